@@ -1,0 +1,128 @@
+"""Dense linear algebra that the solvers share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+EPSILON = float(np.finfo(np.float64).eps)
+# A few blocks of this many entries fit in a core's cache together.
+CACHE_ENTRIES = 32_768
+# Blocks for matrix products: long enough for BLAS, short enough to add no memory.
+PRODUCT_ENTRIES = 524_288
+
+
+def row_blocks(n_rows: int, n_columns: int, entries: int = PRODUCT_ENTRIES) -> Iterator[slice]:
+    step = max(1, entries // max(1, n_columns))
+    return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
+
+
+def row_dots(first: Array, second: Array) -> Array:
+    return np.einsum("ij,ij->i", first, second)
+
+
+def row_norms(matrix: Array) -> Array:
+    return np.sqrt(row_dots(matrix, matrix))
+
+
+def unit_rows(matrix: Array) -> Array:
+    """Scale each row to length 1. A zero row stays zero."""
+    norms = row_norms(matrix)
+    return matrix / np.where(norms > 0, norms, 1)[:, None]
+
+
+def frobenius(array: Array) -> float:
+    return float(np.linalg.norm(array))
+
+
+def safe_scale(matrix: Array) -> float:
+    """A power of two to divide by, so that fourth powers neither overflow nor vanish."""
+    largest = max(float(matrix.max()), -float(matrix.min()))
+    if largest == 0 or 1e-30 < largest < 1e30:
+        return 1.0
+    return float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return (U, s, V) with matrix = U diag(s) V^T."""
+    try:
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # gesdd sometimes fails where the slower gesvd works
+        left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return left, values, right.T
+
+
+def descending_eigh(symmetric: Array) -> tuple[Array, Array]:
+    """Every eigenpair in float64, largest first. (LAPACK's subsets can miss clustered values.)"""
+    values, vectors = np.linalg.eigh(symmetric.astype(np.float64, copy=False))
+    return values[::-1], vectors[:, ::-1]
+
+
+def triangular_factor(tall: Array) -> Array | None:
+    """R of tall = QR by Cholesky, or None unless the columns are close to orthogonal."""
+    gram = (tall.T @ tall).astype(np.float64, copy=False)
+    lengths = np.sqrt(np.diag(gram))
+    if not lengths.all():
+        return None
+    try:
+        factor = np.linalg.cholesky(gram / np.outer(lengths, lengths), upper=True)
+    except np.linalg.LinAlgError:
+        return None
+    return factor * lengths if np.diag(factor).min() > 0.5 else None
+
+
+def orthonormal_columns(tall: Array) -> Array:
+    factor = triangular_factor(tall)
+    if factor is None:
+        return np.linalg.qr(tall).Q
+    return tall @ np.linalg.inv(factor).astype(tall.dtype)
+
+
+@dataclass(frozen=True)
+class SkinnySvd:
+    """The matrix U diag(s) V^T, with orthonormal columns in U and V and s > 0 descending."""
+
+    U: Array
+    s: Array
+    V: Array
+
+    @classmethod
+    def zero(cls, n_rows: int, n_columns: int) -> "SkinnySvd":
+        return cls(np.zeros((n_rows, 0)), np.zeros(0), np.zeros((n_columns, 0)))
+
+    @classmethod
+    def of_product(cls, left: Array, right: Array) -> "SkinnySvd":
+        """The SVD of left @ right.T, which is never formed."""
+        if left.shape[1] == 0:
+            return cls.zero(len(left), len(right))
+        sides = []
+        for tall in (left, right):
+            factor = triangular_factor(tall)
+            if factor is None:
+                orthonormal, factor = np.linalg.qr(tall)
+                sides.append((orthonormal, np.eye(len(factor)), factor))
+            else:
+                sides.append((tall, np.linalg.inv(factor), factor))
+        (left, left_mix, left_factor), (right, right_mix, right_factor) = sides
+        u, s, v = thin_svd(left_factor @ right_factor.T)
+        kept = s > s[0] * EPSILON * len(s)
+        return cls(left @ (left_mix @ u[:, kept]), s[kept], right @ (right_mix @ v[:, kept]))
+
+    @property
+    def rank(self) -> int:
+        return len(self.s)
+
+    def dense(self) -> Array:
+        return (self.U * self.s) @ self.V.T
+
+    def distance(self, other: "SkinnySvd") -> float:
+        """Frobenius distance, summed over orthogonal parts so that a small one does not cancel."""
+        overlap = self.U.T @ other.U
+        inside = self.V * self.s - (other.V * other.s) @ overlap.T
+        outside = (other.U - self.U @ overlap) * other.s
+        return float(np.hypot(frobenius(inside), frobenius(outside)))
