@@ -1,0 +1,38 @@
+"""Low-rank representation and subspace clustering. The names listed here are the public ones."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from solver.errors import InputError
+    from solver.estimator import LowRankSubspaceClustering
+    from solver.general import LinearMap, ladmap
+    from solver.lrr import solve_lrr
+    from solver.pipeline import cluster
+    from solver.prox import shrink_columns, shrink_entries, shrink_singular_values
+
+__all__ = [
+    "InputError",
+    "LinearMap",
+    "LowRankSubspaceClustering",
+    "cluster",
+    "ladmap",
+    "shrink_columns",
+    "shrink_entries",
+    "shrink_singular_values",
+    "solve_lrr",
+]
+
+# Imported on first use, so that the command line can read the options without loading SciPy.
+_MODULES = ("errors", "general", "prox", "lrr", "pipeline", "estimator")
+
+
+def __getattr__(name: str) -> Any:
+    for module in _MODULES if name in __all__ else ():
+        if hasattr(loaded := import_module(f"solver.{module}"), name):
+            return getattr(loaded, name)
+    raise AttributeError(f"module 'solver' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

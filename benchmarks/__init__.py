@@ -1,0 +1,1 @@
+"""Run each as `python -m benchmarks.NAME`. The figures stand in docs/benchmarks.md."""

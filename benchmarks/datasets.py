@@ -1,0 +1,55 @@
+"""The public benchmark sets, one sample a row. docs/benchmarks.md says where they come from."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from scipy.io import loadmat
+
+from solver.linalg import Array
+
+Labelled: TypeAlias = tuple[Array, Array]
+
+# File, matrix, labels, and whether the samples are columns.
+_SETS = {
+    "YaleB 38": ("YaleB_32x32", "fea", "gnd", False),
+    "ORL": ("ORL_32x32", "fea", "gnd", False),
+    "COIL20": ("COIL20", "fea", "gnd", False),
+    "USPS test": ("USPS", "Test_DAT", "testlabels", True),
+    "USPS train": ("USPS", "Train_DAT", "trainlabels", True),
+    "pendigits": ("pendigits", "DATA", "labels", True),
+    "tr45": ("tr45_sparse", "X", "y", False),
+}
+
+
+def _labelled(matrix: Array, labels: Array) -> Labelled:
+    return np.ascontiguousarray(matrix, np.float64), np.ravel(labels).astype(int)
+
+
+def load(folder: Path, name: str) -> Labelled:
+    if name == "yaleb10":
+        struct = loadmat(folder / "yaleb10.mat", simplify_cells=True)["obj"]
+        return _labelled(struct["X"].T, struct["cids"])
+    if name == "USPS all":
+        parts = zip(load(folder, "USPS train"), load(folder, "USPS test"), strict=True)
+        return _labelled(*map(np.concatenate, parts))
+    if name not in _SETS:
+        sequence = loadmat(folder / "hopkins155" / f"{name}_truth.mat")
+        tracks = sequence["x"][:2].transpose(1, 2, 0)
+        return _labelled(tracks.reshape(len(tracks), -1), sequence["s"])
+    file, matrix_name, labels_name, columns = _SETS[name]
+    content = loadmat(folder / f"{file}.mat", spmatrix=False)
+    matrix = content[matrix_name]
+    matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    return _labelled(matrix.T if columns else matrix, content[labels_name])
+
+
+def hopkins(folder: Path, *, with_dancing: bool = False) -> Iterator[Labelled]:
+    """The usual 155 sequences. The paper's 156 include `dancing`, which has five motions."""
+    files = sorted((folder / "hopkins155").glob("*_truth.mat"))
+    if not files:
+        raise FileNotFoundError(f"No Hopkins155 sequences in {folder / 'hopkins155'}.")
+    for file in files:
+        if with_dancing or not file.name.startswith("dancing"):
+            yield load(folder, file.name.removesuffix("_truth.mat"))

@@ -1,0 +1,87 @@
+"""The scikit-learn face of `cluster`."""
+
+import warnings
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+
+from solver.linalg import Array
+from solver.options import Affinity, SolverName
+from solver.pipeline import cluster
+
+
+class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """Cluster samples by the low-dimensional subspaces that they lie in.
+
+    The parameters are the options of `solver.cluster`, with `random_state` for `seed`.
+
+    Attributes
+    ----------
+    labels_, outlier_scores_, confidence_ : ndarray of shape (n_samples,)
+    n_clusters_ : int
+    mu_ : float
+    n_iter_ : int
+    subspaces_ : list of Subspace
+    clustering_ : Clustering
+        Everything else: the factors of Z, the trace, the duality gap and the warnings.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | Literal["auto"] = "auto",
+        *,
+        mu: float | Literal["auto"] = "auto",
+        normalize: bool | None = None,
+        affine: bool = False,
+        affinity: Affinity | Literal["auto"] = "auto",
+        refine: bool | None = None,
+        solver: SolverName = "ladmap",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.mu = mu
+        self.normalize = normalize
+        self.affine = affine
+        self.affinity = affinity
+        self.refine = refine
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Cluster X of shape (n_samples, n_features). `y` is ignored."""
+        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64)
+        options = self.get_params()
+        seed = options.pop("random_state")
+        if not isinstance(seed, int | np.integer):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        self.clustering_ = result = cluster(X, seed=int(seed), **options)
+        self.labels_ = result.labels
+        self.n_clusters_ = result.n_clusters
+        self.mu_ = result.solution.mu
+        self.n_iter_ = result.solution.iterations
+        self.subspaces_ = result.subspaces
+        self.outlier_scores_ = result.outlier_scores
+        self.confidence_ = result.confidence
+        for message in result.warnings:
+            category = ConvergenceWarning if message.startswith("Not converged") else UserWarning
+            warnings.warn(message, category, stacklevel=2)
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Assign each row of X to a cluster, with no new solve."""
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+        return self.clustering_.predict(X)[0]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags

@@ -1,0 +1,106 @@
+"""From solves to labels for the landmarks: which graph to cut, and how to refine the cut."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.affinity import Graph, build_graph
+from solver.basis import Samples
+from solver.counting import CountCandidate, eigenvalues_needed, rank_counts
+from solver.linalg import Array
+from solver.lrr import LrrSolution
+from solver.mixture import Mixture
+from solver.options import Affinity, Options
+from solver.preparation import directions
+from solver.spectral import Spectrum, laplacian_spectrum, normalised_cut, partition
+
+# A refinement may cut this much more of the graph, unless the subspaces are tight.
+_CUT_ALLOWANCE = 1.25
+# Smaller clusters say too little of their covariance to be merged by it.
+_MERGE_CLUSTER_SIZE = 30
+# Costs closer than this differ by rounding, and the earlier candidate stays.
+_COST_TIE = 1e-6
+
+
+@dataclass(frozen=True)
+class Cut:
+    solution: LrrSolution
+    affinity: Affinity
+    graph: Graph
+    spectrum: Spectrum
+    labels: Array
+    cost: float
+
+
+def count_clusters(
+    solutions: Iterable[LrrSolution], landmarks: Array, options: Options
+) -> list[CountCandidate]:
+    affinities: list[Affinity] = (
+        ["knn", "power"] if options.affinity == "auto" else [options.affinity]
+    )
+    needed = eigenvalues_needed(len(landmarks))
+    spectra = []
+    for solution in solutions:
+        for affinity in affinities if solution.rank else []:
+            graph = build_graph(solution, landmarks, affinity)
+            spectra.append((solution.rank, laplacian_spectrum(graph, needed, options.seed).values))
+    return rank_counts(spectra) if any(rank > 1 for rank, _ in spectra) else []
+
+
+class Judge:
+    """Cuts the graphs of solves on the same samples, and keeps the cut that fits the data best."""
+
+    def __init__(self, samples: Samples, landmarks: Array, n_clusters: int, seed: int) -> None:
+        basis = samples.quick_basis
+        self.n_clusters = min(n_clusters, len(landmarks))
+        self.mixture = Mixture(directions(basis.B[landmarks] * basis.S), self.n_clusters)
+        self._landmarks, self._seed = landmarks, seed
+        self._n_pieces = min(len(landmarks), n_clusters + max(2, round(0.3 * n_clusters)))
+
+    def cut(self, solution: LrrSolution, affinity: Affinity) -> Cut:
+        graph = build_graph(solution, self._landmarks, affinity)
+        spectrum = laplacian_spectrum(graph, self._n_pieces, self._seed)
+        labels = partition(spectrum, self.n_clusters, self._seed)
+        return Cut(solution, affinity, graph, spectrum, labels, self.mixture.cost(labels))
+
+    def best(self, solutions: list[LrrSolution], options: Options) -> Cut:
+        if options.affinity != "auto":
+            return self._cheapest(solutions, options.affinity)
+        sparse = self._cheapest(solutions, "knn")
+        # On curved clusters the likelihood favours `power` although `knn` is right.
+        if not self.mixture.is_tight(sparse.labels):
+            return sparse
+        return self._cheapest(solutions, "power", sparse)
+
+    def _cheapest(
+        self, solutions: list[LrrSolution], affinity: Affinity, best: Cut | None = None
+    ) -> Cut:
+        for solution in reversed(solutions):
+            cut = self.cut(solution, affinity)
+            if best is None or cut.cost < best.cost - _COST_TIE:
+                best = cut
+        assert best is not None
+        return best
+
+    def refine(self, cut: Cut) -> Array:
+        """Try cutting finer and merging back, then reassigning. Keep what the graph can accept."""
+        labels, mixture = cut.labels, self.mixture
+        if self.n_clusters in (1, len(labels)):
+            return labels
+        tight = mixture.is_tight(labels)
+        limit = np.inf if tight else _CUT_ALLOWANCE * normalised_cut(cut.graph, labels)
+
+        def better(proposal: Array) -> bool:
+            return (
+                len(np.unique(proposal)) == self.n_clusters
+                and mixture.cost(proposal) < mixture.cost(labels) - _COST_TIE
+                and normalised_cut(cut.graph, proposal) <= limit
+            )
+
+        if len(labels) >= _MERGE_CLUSTER_SIZE * self.n_clusters:
+            pieces = partition(cut.spectrum, self._n_pieces, self._seed, restarts=0)
+            if better(merged := mixture.merge(pieces, self.n_clusters)):
+                labels = merged
+        reassigned = mixture.reassign(labels)
+        return reassigned if better(reassigned) else labels
