@@ -53,6 +53,8 @@ def build_graph(solution: LrrSolution, rows: Array, affinity: Affinity) -> Graph
         G = M @ M.T
         return np.square(np.square(G, out=G), out=G)
     indices, weights = nearest(M, M, NEIGHBOURS, skip_own=True)
+    # Every sample hands out the same total, so that dense regions do not outweigh sparse ones.
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-3)
     starts = np.arange(len(M) + 1) * indices.shape[1]
     links = scipy.sparse.csr_array((weights.ravel(), indices.ravel(), starts), (len(M), len(M)))
     return (links + links.T) / 2

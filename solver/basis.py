@@ -24,6 +24,8 @@ _GRAM_FLOOR = 1e-9
 _ROUNDING = 4 * EPSILON
 # Below this size an SVD costs too little to be worth avoiding.
 _SMALLEST_GRAM_ENTRIES = 20_000
+# SciPy's wrapper holds the GIL. A longer call would stall a worker's other threads.
+_LARGEST_CHOLESKY = 4096
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ class Samples:
 
 
 def _gram_eigenpairs(gram: Array) -> tuple[Array, Array]:
+    if len(gram) > _LARGEST_CHOLESKY:
+        return descending_eigh(gram)
     # Pivoted Cholesky finds a low rank for a tenth of the price of the eigenproblem it shrinks.
     factor, pivots, rank, _ = dpstrf(gram, lower=1, tol=_ROUNDING * float(np.trace(gram)))
     if rank > 0.8 * len(gram):

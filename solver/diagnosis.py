@@ -12,6 +12,8 @@ from solver.subspaces import Subspace, estimate_dimension, fit_subspace, outlier
 
 _TRANSPOSED_SAMPLES, _TRANSPOSED_FEATURES = 600, 600
 _FEWEST_SAMPLES = 20
+# A gap after fewer directions marks what all samples share, and not where the data ends.
+_SMALLEST_SPAN = 8
 
 
 def data_warnings(X: Array, samples: Samples, fit: Fit, subspaces: list[Subspace]) -> list[str]:
@@ -48,7 +50,7 @@ def _is_union(samples: Samples, subspaces: list[Subspace]) -> bool:
     """Whether most samples are in clusters far flatter than the data as a whole allows."""
     values = samples.quick_basis.S
     span, sharp = estimate_dimension(values, len(samples.X))
-    if not sharp or span == 1 or values[span - 1] < 10 * values[span]:
+    if not sharp or span < _SMALLEST_SPAN or values[span - 1] < 10 * values[span]:
         span = len(values)
     flat = [
         each.size

@@ -46,7 +46,7 @@ class Fitter:
         callback: Callback | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self._samples, self._options = samples, options
+        self._samples, self._options = samples, options.with_defaults()
         self._callback: Callback = callback or (lambda row: None)
         self._progress: Progress = progress or (lambda stage, row: None)
         self._sampled = len(samples.X) > max_landmarks
@@ -66,12 +66,11 @@ class Fitter:
         if self._n_clusters is None:
             self._count([solution], self._landmarks)
         n_clusters = self._n_clusters or 1
-        refine = options.affinity == "auto" if options.refine is None else options.refine
         labels, noise, tight = np.zeros(len(self._landmarks), np.intp), 1e-2, False
         if solution.rank:
             judge = Judge(self._samples, self._landmarks, n_clusters, options.seed)
             cut = cut or judge.best([solution], self._options)
-            labels = judge.refine(cut) if refine else cut.labels
+            labels = judge.refine(cut) if options.refine else cut.labels
             noise, tight = judge.mixture.noise, judge.mixture.is_tight(labels)
         unused_affinity = "knn" if options.affinity == "auto" else options.affinity
         resolved = options.model_copy(
@@ -79,7 +78,6 @@ class Fitter:
                 "mu": solution.mu,
                 "n_clusters": n_clusters,
                 "affinity": cut.affinity if cut else unused_affinity,
-                "refine": refine,
             }
         )
         return Fit(resolved, solution, self._landmarks, labels, cut, self._counts, noise, tight)

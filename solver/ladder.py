@@ -24,7 +24,7 @@ def rungs(samples: Samples, n_clusters: int | None) -> list[int]:
         ranks = [round(each * n_clusters) + shared for each in _RANKS_PER_CLUSTER]
     highest = 2 * q // 3  # The rule in `mu_at` breaks as the rank nears q.
     ladder = sorted({min(rank, highest) for rank in ranks}) if q > 2 else []
-    if not ladder or (q < 0.75 * n and (ranks[-1] > highest or q < min(n, d))):
+    if not ladder or (q < 0.75 * n and (ranks[-1] > highest or q < 0.75 * min(n, d))):
         ladder.append(EXACT_FIT)
     return ladder
 

@@ -1,6 +1,6 @@
 """The options of a clustering, declared once for Python, HTTP, OpenAPI and the command line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
@@ -14,7 +14,7 @@ SolverName: TypeAlias = Literal[
 Auto: TypeAlias = Literal["auto"]
 
 
-def _expecting(description: str) -> WrapValidator:
+def expecting(description: str) -> WrapValidator:
     """One plain message, where pydantic would give one for each member of a union."""
 
     def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
@@ -28,18 +28,27 @@ def _expecting(description: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
-class Options(BaseModel):
+class OptionGroup(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(explain(error.errors(), list(cls.model_fields))) from None
+
+
+class Options(OptionGroup):
     mu: Annotated[
         Annotated[float, Field(gt=0, allow_inf_nan=False)] | Auto,
-        _expecting("a finite number above 0, or 'auto'"),
+        expecting("a finite number above 0, or 'auto'"),
     ] = "auto"
     """Weight of the error term. Larger fits the samples more closely; auto picks it from them."""
 
     n_clusters: Annotated[
         Annotated[int, Field(ge=1, lt=2**31)] | Auto,
-        _expecting("a whole number from 1 to the number of samples, or 'auto'"),
+        expecting("a whole number from 1 to the number of samples, or 'auto'"),
     ] = "auto"
     """How many clusters to find. Give it if you know it; auto estimates it."""
 
@@ -50,7 +59,7 @@ class Options(BaseModel):
     """The subspaces need not pass through the origin, as with motion tracks."""
 
     affinity: Annotated[
-        Literal["auto", "knn", "power", "abs"], _expecting("auto, knn, power or abs")
+        Literal["auto", "knn", "power", "abs"], expecting("auto, knn, power or abs")
     ] = "auto"
     """The graph to cut: knn suits images, power suits motion, abs is the paper's."""
 
@@ -61,31 +70,31 @@ class Options(BaseModel):
     """ladmap is ours. The others run as the paper published them, for comparison."""
 
     tol: Annotated[
-        float, Field(ge=1e-12, lt=1, allow_inf_nan=False), _expecting("from 1e-12 to below 1")
+        float, Field(ge=1e-12, lt=1, allow_inf_nan=False), expecting("from 1e-12 to below 1")
     ] = 1e-4
     """The relative duality gap to reach."""
 
     max_iter: Annotated[
-        int, Field(ge=1, le=100_000), _expecting("a whole number from 1 to 100000")
+        int, Field(ge=1, le=100_000), expecting("a whole number from 1 to 100000")
     ] = 1000
     """The most iterations of one solve."""
 
     seed: Annotated[
-        int, Field(ge=0, lt=2**32), _expecting("a whole number from 0 to 4294967295")
+        int, Field(ge=0, lt=2**32), expecting("a whole number from 0 to 4294967295")
     ] = 0
     """Equal input, options and seed give equal labels."""
 
-    @classmethod
-    def parse(cls, values: Mapping[str, Any]) -> Self:
-        try:
-            return cls.model_validate(values)
-        except ValidationError as error:
-            raise InputError(explain(error, list(cls.model_fields))) from None
+    def with_defaults(self) -> Self:
+        """Settle the two options whose defaults follow from others."""
+        implied = {"normalize": self.mu == "auto", "refine": self.affinity == "auto"}
+        return self.model_copy(
+            update={name: value for name, value in implied.items() if getattr(self, name) is None}
+        )
 
 
-def explain(error: ValidationError, known: list[str]) -> str:
+def explain(problems: Sequence[Mapping[str, Any]], known: list[str]) -> str:
     sentences = []
-    for problem in error.errors():
+    for problem in problems:
         name = str(problem["loc"][0])[:80] if problem["loc"] else "The request"
         if problem["type"] == "extra_forbidden":
             sentences.append(f"Unknown option {name!r}. The options are: {', '.join(known)}.")

@@ -24,6 +24,7 @@ from solver.options import Options
 from solver.preparation import Preparation, directions
 from solver.spectral import by_first_appearance
 from solver.subspaces import Subspace, fit_subspace, outlier_scores
+from solver.threads import thread_budget
 from solver.trace import Callback
 from solver.validation import as_matrix
 
@@ -75,10 +76,20 @@ def run(
     max_landmarks: int = MAX_EXACT_SAMPLES,
 ) -> Clustering:
     """As `cluster`, on a matrix and options that are already checked."""
+    with thread_budget(*X.shape):
+        return _run(X, options, callback, progress, max_landmarks)
+
+
+def _run(
+    X: Array,
+    options: Options,
+    callback: Callback | None,
+    progress: Progress | None,
+    max_landmarks: int,
+) -> Clustering:
     started = time.perf_counter()
-    normalize = options.mu == "auto" if options.normalize is None else options.normalize
-    options = options.model_copy(update={"normalize": normalize})
-    preparation = Preparation.fit(X, normalize=normalize, affine=options.affine)
+    options = options.with_defaults()
+    preparation = Preparation.fit(X, normalize=bool(options.normalize), affine=options.affine)
     samples = Samples(preparation.apply(X))
     fit = Fitter(samples, options, max_landmarks, callback, progress).fit()
 

@@ -15,8 +15,9 @@ from solver.options import Affinity, Options
 from solver.preparation import directions
 from solver.spectral import Spectrum, laplacian_spectrum, normalised_cut, partition
 
-# A refinement may cut this much more of the graph, unless the subspaces are tight.
-_CUT_ALLOWANCE = 1.25
+# A refinement may cut this much more of the graph, unless the subspaces are tight. Moving single
+# samples gets a little slack on top; a merge, which can ruin whole clusters, gets none.
+_CUT_FACTOR, _REASSIGN_SLACK = 1.15, 0.01
 # Smaller clusters say too little of their covariance to be merged by it.
 _MERGE_CLUSTER_SIZE = 30
 # Costs closer than this differ by rounding, and the earlier candidate stays.
@@ -89,13 +90,13 @@ class Judge:
         if self.n_clusters in (1, len(labels)):
             return labels
         tight = mixture.is_tight(labels)
-        limit = np.inf if tight else _CUT_ALLOWANCE * normalised_cut(cut.graph, labels)
+        limit = np.inf if tight else _CUT_FACTOR * normalised_cut(cut.graph, labels)
 
-        def better(proposal: Array) -> bool:
+        def better(proposal: Array, slack: float = 0.0) -> bool:
             return (
                 len(np.unique(proposal)) == self.n_clusters
                 and mixture.cost(proposal) < mixture.cost(labels) - _COST_TIE
-                and normalised_cut(cut.graph, proposal) <= limit
+                and normalised_cut(cut.graph, proposal) <= limit + slack
             )
 
         if len(labels) >= _MERGE_CLUSTER_SIZE * self.n_clusters:
@@ -103,4 +104,4 @@ class Judge:
             if better(merged := mixture.merge(pieces, self.n_clusters)):
                 labels = merged
         reassigned = mixture.reassign(labels)
-        return reassigned if better(reassigned) else labels
+        return reassigned if better(reassigned, _REASSIGN_SLACK) else labels

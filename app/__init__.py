@@ -1,0 +1,1 @@
+"""The service around the solver. Only `app.client` is public."""

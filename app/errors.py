@@ -1,0 +1,57 @@
+"""The one error that the service raises on purpose."""
+
+import errno
+import sqlite3
+
+
+class Problem(Exception):
+    """An HTTP status, a stable `code`, and a `detail` that says what to do."""
+
+    def __init__(
+        self,
+        status: int,
+        code: str,
+        detail: str,
+        *,
+        headers: dict[str, str] | None = None,
+        **extra: object,
+    ) -> None:
+        super().__init__(detail)
+        self.status, self.code, self.detail = status, code, detail
+        self.headers, self.extra = headers or {}, extra
+
+
+def not_found(kind: str) -> Problem:
+    return Problem(404, "not_found", f"No such {kind}. GET /v1/{kind}s lists yours.")
+
+
+def storage_full() -> Problem:
+    return Problem(
+        507,
+        "storage_full",
+        "The server's disk is full, so nothing was stored. Delete old jobs or run `ladmap prune`.",
+    )
+
+
+def is_disk_full(error: BaseException) -> bool:
+    cause = getattr(error, "orig", error)
+    return (
+        getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        or getattr(cause, "sqlstate", None) == "53100"
+        or getattr(cause, "sqlite_errorcode", None)
+        in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
+    )
+
+
+def shown(text: object, limit: int = 60) -> str:
+    """A user's text, quoted and cut short, for use inside a message."""
+    text = str(text)
+    return repr(text if len(text) <= limit else text[:limit] + "…")
+
+
+def size_text(n_bytes: float) -> str:
+    for unit in ("bytes", "KiB", "MiB", "GiB"):
+        if n_bytes < 1024:
+            return f"{n_bytes:.4g} {unit}"
+        n_bytes /= 1024
+    return f"{n_bytes:.4g} TiB"

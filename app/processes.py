@@ -1,0 +1,27 @@
+"""Starting our own helper processes."""
+
+import os
+import sys
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def module_command(module: str, *arguments: str) -> list[str]:
+    """-P keeps the working directory, and any app.py of the user's in it, off the path."""
+    return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def thread_environment(threads: int) -> dict[str, str]:
+    """Takes effect only if set before NumPy is imported."""
+    return dict.fromkeys(_THREAD_VARIABLES, str(threads))
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

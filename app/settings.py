@@ -1,0 +1,42 @@
+"""Every LADMAP_* setting. docs/settings.md describes them."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, ByteSize, Field, PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+Size = Annotated[ByteSize, Field(gt=0)]
+GIB = 2**30
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="LADMAP_", env_ignore_empty=True)
+
+    data_dir: Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())] = Path(
+        "ladmap-data"
+    )
+    database_url: str | None = None
+    broker_url: str | None = None
+
+    allow_open_access: bool = False
+    published_host: str | None = None
+    allowed_hosts: str = ""
+
+    max_upload_bytes: Size = ByteSize(2 * GIB)
+    max_decoded_bytes: Size = ByteSize(8 * GIB)
+    max_in_memory_bytes: Size = ByteSize(GIB // 2)
+    reader_memory_bytes: Size = ByteSize(6 * GIB)
+    reader_seconds: PositiveFloat = 300
+    max_unfinished_jobs: PositiveInt = 1000
+    max_page_size: PositiveInt = 1000
+    time_limit: PositiveFloat = 6 * 3600
+    retention_days: PositiveFloat | None = None
+
+    worker_memory_bytes: Size | None = None
+    threads: PositiveInt | None = None
+    lease_seconds: Annotated[float, Field(ge=2)] = 20
+    visibility_timeout: PositiveInt = 3600
+
+    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"

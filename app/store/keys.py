@@ -1,0 +1,53 @@
+"""API keys. A key is 256 random bits, so a plain SHA-256 of it is safe to store."""
+
+import hashlib
+import secrets
+
+from sqlalchemy import func, select, update
+
+from app.errors import Problem, shown
+from app.store.database import Database, now
+from app.store.tables import LOCAL_OWNER, ApiKey, Dataset, Job
+
+
+def _digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def _unknown(key_id: str) -> Problem:
+    return Problem(404, "not_found", f"No key has the id {shown(key_id)}. See `ladmap keys list`.")
+
+
+def create(db: Database, name: str, take_over: str | None = None) -> tuple[str, str]:
+    """The new key's id and its secret. It gets the datasets and jobs of the owner `take_over`."""
+    key_id, secret = secrets.token_hex(6), "ladmap_" + secrets.token_urlsafe(32)
+    with db.write(lock=take_over) as session:
+        if take_over not in (None, LOCAL_OWNER) and session.get(ApiKey, take_over) is None:
+            raise _unknown(str(take_over))
+        session.add(ApiKey(id=key_id, name=name, digest=_digest(secret)))
+        for table in (Dataset, Job) if take_over else ():
+            session.execute(update(table).filter_by(owner=take_over).values(owner=key_id))
+    return key_id, secret
+
+
+def list_all(db: Database) -> list[ApiKey]:
+    with db.read() as session:
+        return list(session.scalars(select(ApiKey).order_by(ApiKey.created_at)))
+
+
+def revoke(db: Database, key_id: str) -> None:
+    revocation = update(ApiKey).filter_by(id=key_id).returning(ApiKey.id)
+    with db.write() as session:
+        if not session.scalar(revocation.values(revoked_at=func.coalesce(ApiKey.revoked_at, now()))):
+            raise _unknown(key_id)
+
+
+def required(db: Database) -> bool:
+    """Revoked keys count, so that revoking the last one does not open the service."""
+    with db.read() as session:
+        return session.scalar(select(ApiKey.id).limit(1)) is not None
+
+
+def owner_of(db: Database, secret: str) -> str | None:
+    with db.read() as session:
+        return session.scalar(select(ApiKey.id).filter_by(digest=_digest(secret), revoked_at=None))

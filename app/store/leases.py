@@ -1,0 +1,130 @@
+"""A worker's side of the job lifecycle. Every write is conditional on the lease's token."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, and_, delete, func, insert, select, update
+from sqlalchemy.orm import Session
+
+from app.store.blobs import Staging
+from app.store.database import Database, now
+from app.store.tables import Iteration, Job, Result, new_id
+from solver.trace import TraceRow
+
+MAX_ATTEMPTS = 3
+_QUEUED = {"status": "queued", "stage": "queued", "lease_token": None, "worker_id": None}
+
+
+class LeaseLost(Exception):
+    """The job was cancelled, deleted or given to another worker."""
+
+
+def _failure(code: str, detail: str) -> dict[str, Any]:
+    return _final("failed") | {"error_code": code, "error_detail": detail}
+
+
+def _final(status: str) -> dict[str, Any]:
+    return {"status": status, "stage": status, "finished_at": now(), "lease_token": None}
+
+
+@dataclass(frozen=True)
+class Lease:
+    db: Database
+    job: Job
+    seconds: float
+
+    @property
+    def _held(self) -> ColumnElement[bool]:
+        return and_(Job.id == self.job.id, Job.lease_token == self.job.lease_token)
+
+    def _write(self, session: Session, rows: Sequence[TraceRow], values: dict[str, Any]) -> None:
+        if not session.scalar(update(Job).where(self._held).values(values).returning(Job.id)):
+            raise LeaseLost
+        if rows:
+            # A commit whose answer was lost in an outage may have stored these already.
+            repeated = Iteration.job_id == self.job.id, Iteration.iteration >= rows[0].iteration
+            session.execute(delete(Iteration).where(*repeated))
+            session.execute(insert(Iteration), [{"job_id": self.job.id} | asdict(r) for r in rows])
+
+    def renew(self, rows: Sequence[TraceRow], progress: dict[str, Any]) -> None:
+        with self.db.write() as session:
+            self._write(session, rows, progress | {"lease_until": now() + self.seconds})
+
+    def succeed(self, rows: Sequence[TraceRow], summary: dict[str, Any], arrays: Staging) -> None:
+        progress = {"iteration": summary["iterations"], "duality_gap": summary["duality_gap"]}
+        with self.db.write() as session:
+            self._write(session, rows, _final("succeeded") | progress)
+            session.add(Result(job_id=self.job.id, summary=summary))
+            arrays.attach(session, job_id=self.job.id)
+
+    def fail(self, rows: Sequence[TraceRow], code: str, detail: str) -> None:
+        with self.db.write() as session:
+            self._write(session, rows, _failure(code, detail))
+
+    def hand_back(self) -> None:
+        _hand_back(self.db, self._held)
+
+
+def claim_next(db: Database, worker_id: str, memory_bytes: int, seconds: float) -> Lease | None:
+    """Take the oldest queued job that fits in `memory_bytes`, and start its trace afresh."""
+    oldest = (
+        select(Job)
+        .where(Job.status == "queued", Job.memory_bytes <= memory_bytes)
+        .order_by(Job.serial)
+        .limit(1)
+        .with_for_update(of=Job, skip_locked=True)
+    )
+    with db.write() as session:
+        job = session.scalar(oldest)
+        if job is None:
+            return None
+        job.started_at = started = session.execute(select(now())).scalar_one()
+        job.status, job.stage, job.iteration, job.duality_gap = "running", "loading", 0, None
+        job.lease_token, job.lease_until, job.worker_id = new_id(), started + seconds, worker_id
+        job.attempts += 1
+        session.execute(delete(Iteration).filter_by(job_id=job.id))
+    return Lease(db, job, seconds)
+
+
+def _hand_back(db: Database, which: ColumnElement[bool]) -> list[str]:
+    requeue = update(Job).where(which, Job.status == "running")
+    with db.write() as session:
+        values = _QUEUED | {"attempts": Job.attempts - 1}
+        return list(session.scalars(requeue.values(values).returning(Job.id)))
+
+
+def hand_back_all(db: Database, worker_id: str) -> list[str]:
+    """Requeue the jobs of a worker that is stopping. It is not their fault, so no attempt counts."""
+    return _hand_back(db, Job.worker_id == worker_id)
+
+
+def recover_expired(db: Database) -> dict[str, str]:
+    """Requeue or fail the jobs whose workers went silent. Returns each one's new status."""
+    expired = select(Job.id, Job.attempts).where(Job.status == "running", Job.lease_until < now())
+    gave_up = _failure(
+        "worker_lost",
+        f"The worker died or froze on each of {MAX_ATTEMPTS} attempts. The usual cause is running "
+        "out of memory: use a smaller matrix, or give the workers more.",
+    )
+    outcomes = {}
+    with db.write() as session:
+        for job_id, attempts in session.execute(expired.with_for_update(skip_locked=True)).all():
+            values = gave_up if attempts >= MAX_ATTEMPTS else _QUEUED
+            session.execute(update(Job).filter_by(id=job_id).values(values))
+            outcomes[job_id] = str(values["status"])
+    return outcomes
+
+
+def fail_oversized(db: Database, memory_bytes: int, queued_seconds: float) -> None:
+    """End the jobs that were accepted for a larger worker than any that is left."""
+    stuck = Job.status == "queued", Job.created_at < now() - queued_seconds
+    failure = _failure("out_of_memory", "No worker has the memory that this job needs.")
+    with db.write() as session:
+        session.execute(update(Job).where(*stuck, Job.memory_bytes > memory_bytes).values(failure))
+
+
+def count_queued(db: Database, memory_bytes: int) -> int:
+    query = select(func.count()).where(Job.status == "queued", Job.memory_bytes <= memory_bytes)
+    with db.read() as session:
+        return session.scalar(query) or 0

@@ -1,0 +1,82 @@
+"""A succeeded job's summary and arrays."""
+
+import io
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+
+from app.arrays import npy_pieces, read_npy
+from app.errors import Problem, not_found
+from app.results import Summary
+from app.store import blobs
+from app.store.database import Database
+from app.store.tables import UNFINISHED, Blob, Job, Result
+from solver.linalg import Array
+from solver.model import Model
+
+if TYPE_CHECKING:
+    from solver.pipeline import Clustering
+
+ArrayName: TypeAlias = Literal[
+    "labels", "outlier_scores", "confidence", "U", "s", "V", "E", "bases", "offsets"
+]
+
+
+def stage(staging: blobs.Staging, clustering: "Clustering") -> None:
+    """Every array but E, which the caller streams."""
+    solution, model = clustering.solution, clustering._model.to_arrays()
+    arrays: dict[ArrayName, Array] = {
+        "labels": clustering.labels.astype(np.int64),
+        "outlier_scores": clustering.outlier_scores,
+        "confidence": clustering.confidence,
+        "U": solution.U,
+        "s": solution.s,
+        "V": solution.V,
+        "bases": model.pop("bases"),
+        "offsets": model.pop("offsets"),
+    }
+    for name, array in arrays.items():
+        staging.add(name, npy_pieces(array))
+    archive = io.BytesIO()
+    np.savez(archive, allow_pickle=False, **model)
+    staging.add("model", [archive.getvalue()])
+
+
+def require_success(job: Job) -> None:
+    if job.status == "succeeded":
+        return
+    waiting = job.status in UNFINISHED
+    advice = f"GET /v1/jobs/{job.id}?wait=60 waits for it." if waiting else job.error_detail or ""
+    raise Problem(
+        409,
+        "job_not_succeeded",
+        f"There is no result, as the job's status is {job.status}. {advice}".strip(),
+        headers={"Retry-After": "1"} if waiting else None,
+        job_status=job.status,
+    )
+
+
+def load_summary(db: Database, job: Job) -> Summary:
+    with db.read() as session:
+        result = session.get(Result, job.id)
+    if result is None:
+        raise not_found("job")
+    return Summary.model_validate(result.summary)
+
+
+def find_blob(db: Database, job: Job, name: str) -> Blob:
+    blob = blobs.find(db, name, job_id=job.id)
+    if blob is None:
+        raise not_found("job")
+    return blob
+
+
+def load_array(db: Database, job: Job, name: ArrayName) -> Array:
+    return read_npy(blobs.open_blob(db, find_blob(db, job, name)))
+
+
+def load_model(db: Database, job: Job) -> Model:
+    archive = io.BytesIO(b"".join(blobs.stream(db, find_blob(db, job, "model"))))
+    with np.load(archive) as arrays:
+        bases, offsets = load_array(db, job, "bases"), load_array(db, job, "offsets")
+        return Model.from_arrays({**arrays, "bases": bases, "offsets": offsets})

@@ -1,0 +1,171 @@
+"""The schema. Times are seconds since 1970. A change here needs a new migration."""
+
+import uuid
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    String,
+    UniqueConstraint,
+)
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
+
+from app.store.database import now
+
+Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+UNFINISHED = ("queued", "running")
+# The owner of whatever is made while the service has no keys.
+LOCAL_OWNER = "local"
+
+# SQLite counts up only in a column declared INTEGER, which holds 64 bits there.
+_Serial = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+class Base(DeclarativeBase):
+    # Named constraints can be changed by a later migration, on SQLite too.
+    metadata = MetaData(
+        naming_convention={
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "pk": "pk_%(table_name)s",
+        }
+    )
+    type_annotation_map: ClassVar = {
+        int: BigInteger,
+        float: Double,
+        Status: String,
+        dict[str, Any]: JSON,
+        list[str]: JSON,
+        list[int]: JSON,
+    }
+
+
+class ApiKey(Base):
+    __tablename__ = "api_keys"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    digest: Mapped[str] = mapped_column(unique=True)
+    created_at: Mapped[float] = mapped_column(default=now())
+    revoked_at: Mapped[float | None]
+
+
+class Owned(Base):
+    __abstract__ = True
+    __mapper_args__: ClassVar = {"eager_defaults": True}  # type: ignore[misc]
+
+    serial: Mapped[int] = mapped_column(_Serial, primary_key=True, sort_order=-1)
+    id: Mapped[str] = mapped_column(unique=True, default=new_id, sort_order=-1)
+    owner: Mapped[str] = mapped_column(sort_order=-1)
+    created_at: Mapped[float] = mapped_column(default=now())
+
+
+class Dataset(Owned):
+    __tablename__ = "datasets"
+    __table_args__ = (Index(None, "owner", "serial"),)
+
+    name: Mapped[str]
+    sha256: Mapped[str]
+    format: Mapped[str]
+    variable: Mapped[str | None]
+    shape: Mapped[list[int]]
+    sample_axes: Mapped[list[int]]
+    n_samples: Mapped[int]
+    n_features: Mapped[int]
+    warnings: Mapped[list[str]]
+    # Uploaded with a job, and so deleted with the last job that uses it.
+    came_with_job: Mapped[bool]
+
+
+class Job(Owned):
+    __tablename__ = "jobs"
+    __table_args__ = (
+        UniqueConstraint("owner", "idempotency_key"),
+        Index(None, "owner", "serial"),
+        Index(None, "status", "serial"),
+    )
+
+    dataset_id: Mapped[str] = mapped_column(ForeignKey("datasets.id"), index=True)
+    status: Mapped[Status] = mapped_column(default="queued")
+    options: Mapped[dict[str, Any]]
+    memory_bytes: Mapped[int]
+    idempotency_key: Mapped[str | None]
+    fingerprint: Mapped[str]
+    attempts: Mapped[int] = mapped_column(default=0)
+    # New with every claim. An attempt that is handed back gives up its number, but not this.
+    lease_token: Mapped[str | None]
+    lease_until: Mapped[float | None]
+    worker_id: Mapped[str | None]
+    stage: Mapped[str] = mapped_column(default="queued")
+    iteration: Mapped[int] = mapped_column(default=0)
+    duality_gap: Mapped[float | None]
+    error_code: Mapped[str | None]
+    error_detail: Mapped[str | None]
+    started_at: Mapped[float | None]
+    finished_at: Mapped[float | None]
+
+    dataset: Mapped[Dataset] = relationship(lazy="joined", innerjoin=True)
+
+
+class Iteration(Base):
+    __tablename__ = "trace_rows"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    iteration: Mapped[int] = mapped_column(primary_key=True)
+    objective: Mapped[float]
+    duality_gap: Mapped[float | None]
+    estimated_gap: Mapped[float | None]
+    feasibility: Mapped[float]
+    change: Mapped[float]
+    beta: Mapped[float]
+    rank: Mapped[int]
+    seconds: Mapped[float]
+
+
+class Result(Base):
+    __tablename__ = "results"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    summary: Mapped[dict[str, Any]]
+
+
+class Blob(Base):
+    """A file in chunks. With neither a dataset nor a job, it is being written or is garbage."""
+
+    __tablename__ = "blobs"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    size: Mapped[int]
+    touched_at: Mapped[float] = mapped_column(default=now())
+    dataset_id: Mapped[str | None] = mapped_column(ForeignKey("datasets.id"), index=True)
+    job_id: Mapped[str | None] = mapped_column(ForeignKey("jobs.id"), index=True)
+
+
+class Chunk(Base):
+    __tablename__ = "chunks"
+
+    blob_id: Mapped[str] = mapped_column(
+        ForeignKey("blobs.id", ondelete="CASCADE"), primary_key=True
+    )
+    position: Mapped[int] = mapped_column(primary_key=True)
+    data: Mapped[bytes]
+
+
+class Worker(Base):
+    __tablename__ = "workers"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    memory_bytes: Mapped[int]
+    seen_at: Mapped[float]

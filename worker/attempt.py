@@ -1,0 +1,110 @@
+"""One attempt at one job: store -> solver -> store."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+import structlog
+from sqlalchemy.exc import SQLAlchemyError
+
+from app.arrays import as_uploaded
+from app.errors import Problem, is_disk_full, storage_full
+from app.options import JobOptions
+from app.results import summarise
+from app.store import datasets, results
+from app.store.blobs import Staging
+from app.store.database import is_outage
+from app.store.leases import Lease, LeaseLost
+from solver import pipeline
+from solver.errors import InputError
+from solver.linalg import Array
+from worker.keeper import Keeper
+
+T = TypeVar("T")
+
+# Finished work waits this long for the database to return, before it is given up.
+_OUTAGE_SECONDS = 300
+
+log = structlog.get_logger(__name__)
+
+
+class Attempt:
+    def __init__(self, lease: Lease) -> None:
+        self._lease, self._db, self._job = lease, lease.db, lease.job
+        self._options = JobOptions.model_validate(lease.job.options)
+        self._keeper = Keeper(lease, self._options.time_limit or float("inf"))
+        self._log = log.bind(job_id=lease.job.id, attempt=lease.job.attempts)
+
+    def run(self) -> None:
+        self._log.info("job started")
+        with self._keeper:
+            try:
+                self._work()
+                self._log.info("job succeeded")
+            except LeaseLost:
+                self._log.info("job stopped: cancelled, deleted, out of time or handed on")
+            except SystemExit:  # SIGTERM, sent to this process and not only to the worker.
+                self._lease.hand_back()
+                raise
+            except Exception as error:
+                self._give_up(error)
+
+    def _work(self) -> None:
+        db, job, keeper = self._db, self._job, self._keeper
+        X = self._patiently(lambda: datasets.load_samples(db, job.dataset))
+        clustering = pipeline.run(X, self._options.for_solver(), keeper.on_row, keeper.on_progress)
+        keeper.on_progress("storing", None)
+        true_labels = self._patiently(lambda: datasets.load_true_labels(db, job))
+        summary = summarise(clustering, true_labels).model_dump()
+
+        def errors() -> Iterator[Array]:
+            for block in pipeline.error_blocks(X, clustering):
+                keeper.check()
+                yield block
+
+        def store() -> None:
+            with Staging(db) as staging:
+                results.stage(staging, clustering)
+                staging.add("E", as_uploaded(errors(), job.dataset.shape, job.dataset.sample_axes))
+                with keeper.unwritten_rows() as rows:
+                    self._lease.succeed(rows, summary, staging)
+
+        self._patiently(store)
+
+    def _patiently(self, step: Callable[[], T]) -> T:
+        deadline = time.monotonic() + _OUTAGE_SECONDS
+        while True:
+            try:
+                return step()
+            except SQLAlchemyError as error:
+                if is_disk_full(error) or not is_outage(error) or time.monotonic() > deadline:
+                    raise
+                self._log.warning("waiting for the database", error=str(error))
+            self._keeper.check()
+            time.sleep(1)
+
+    def _give_up(self, error: Exception) -> None:
+        if is_disk_full(error):
+            error = storage_full()
+        if is_outage(error):
+            self._log.warning("job left for the sweep to recover", error=str(error))
+            return
+        if isinstance(error, Problem):
+            code, detail = error.code, error.detail
+        elif isinstance(error, InputError):
+            code, detail = "invalid_input", str(error)
+        elif isinstance(error, MemoryError):
+            code, detail = "out_of_memory", "The worker ran out of memory. Use a smaller matrix."
+        else:
+            self._log.error("job crashed", exc_info=error)
+            code = "internal_error"
+            detail = f"The job met an unexpected {type(error).__name__}. The worker's log has more."
+
+        def record() -> None:
+            with self._keeper.unwritten_rows() as rows:
+                self._lease.fail(rows, code, detail)
+
+        with suppress(LeaseLost):
+            self._patiently(record)
+            self._log.info("job failed", code=code)

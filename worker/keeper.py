@@ -1,0 +1,89 @@
+"""The thread beside a running job. It stays responsive while LAPACK holds the main thread."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import structlog
+from sqlalchemy.exc import SQLAlchemyError
+
+from app.store.leases import Lease, LeaseLost
+from solver.trace import TraceRow
+
+_TICK_SECONDS = 0.25
+_IDLE_RENEWAL_SECONDS = 0.7
+# How long the main thread gets to notice that it must stop, before the process exits.
+_GRACE_SECONDS = 1.5
+
+log = structlog.get_logger(__name__)
+
+
+class Keeper:
+    """Renews the lease, writes the trace in batches, and ends a job that must not go on."""
+
+    def __init__(self, lease: Lease, time_limit: float) -> None:
+        self._lease, self._time_limit = lease, time_limit
+        self._started = self._renewed = time.monotonic()
+        self._rows: list[TraceRow] = []
+        self._progress: dict[str, Any] = {}
+        self._written_progress = self._progress
+        self._writing = threading.Lock()
+        self._done, self._lost = threading.Event(), False
+        self._thread = threading.Thread(target=self._keep, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+
+    def check(self) -> None:
+        if self._lost:
+            raise LeaseLost
+
+    def on_row(self, row: TraceRow) -> None:
+        self._rows.append(row)
+
+    def on_progress(self, stage: str, row: TraceRow | None) -> None:
+        self.check()
+        progress = self._progress | {"stage": stage}
+        if row:
+            progress |= {"iteration": row.iteration, "duality_gap": row.estimated_gap}
+        self._progress = progress
+
+    @contextmanager
+    def unwritten_rows(self) -> Iterator[list[TraceRow]]:
+        """The rows count as written once the block ends without an error."""
+        with self._writing:
+            rows = self._rows[:]
+            yield rows
+            del self._rows[: len(rows)]
+
+    def _keep(self) -> None:
+        job_id = self._lease.job.id
+        while not self._lost and not self._done.wait(_TICK_SECONDS):
+            try:
+                self._tick()
+            except LeaseLost:
+                self._lost = True
+            except SQLAlchemyError as error:
+                log.warning("lease not renewed", job_id=job_id, error=str(error))
+        if not self._done.wait(_GRACE_SECONDS):
+            log.info("job stopped inside a long call; replacing its process", job_id=job_id)
+            os._exit(1)
+
+    def _tick(self) -> None:
+        now, progress = time.monotonic(), self._progress
+        with self.unwritten_rows() as rows:
+            if now - self._started > self._time_limit:
+                detail = f"The job ran past its time_limit of {self._time_limit:g} seconds."
+                self._lease.fail(rows, "time_limit", detail)
+                raise LeaseLost
+            news = rows or progress != self._written_progress
+            if news or now - self._renewed > _IDLE_RENEWAL_SECONDS:
+                self._lease.renew(rows, progress)
+                self._renewed, self._written_progress = now, progress

@@ -1,0 +1,90 @@
+"""The thread in each worker's main process that keeps the table and the queue in step."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+import structlog
+
+from app.broker import Broker
+from app.settings import Settings
+from app.store import blobs, leases, retention, workers
+from app.store.database import Database
+
+_SWEEP_SECONDS = 2.0
+_CLEAN_UP_SECONDS = 60.0
+_MOST_WAKE_UPS = 200
+
+log = structlog.get_logger(__name__)
+
+
+class Sweeper:
+    def __init__(self, settings: Settings, worker_id: str, memory_bytes: int) -> None:
+        self._settings, self._worker_id, self._memory = settings, worker_id, memory_bytes
+        self._db, self._broker = Database(settings), Broker(settings)
+        self._stopping = threading.Event()
+
+    def start(self) -> None:
+        # Apart, since deleting can take long, and heartbeats must not wait for it.
+        for loop in (self._sweep, self._clean_up):
+            threading.Thread(target=loop, daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _sweep(self) -> None:
+        while not self._stopping.is_set():
+            _attempt(lambda: workers.beat(self._db, self._worker_id, self._memory))
+            _attempt(self._recover)
+            _attempt(self._top_up)
+            self._stopping.wait(min(_SWEEP_SECONDS, self._settings.lease_seconds / 4))
+        while True:  # Until the process ends, as the pool may yet claim a job that it holds.
+            _attempt(self.leave)
+            time.sleep(0.5)
+
+    def leave(self) -> None:
+        for job_id in leases.hand_back_all(self._db, self._worker_id):
+            log.info("job handed back", job_id=job_id)
+        workers.sign_off(self._db, self._worker_id)
+
+    def _recover(self) -> None:
+        for job_id, status in leases.recover_expired(self._db).items():
+            log.warning("job lost its worker", job_id=job_id, status=status)
+
+    def _top_up(self) -> None:
+        """One message for each queued job. A long queue has them already, and gets no more."""
+        queued = leases.count_queued(self._db, self._memory)
+        if queued and (missing := queued - self._broker.length()) > 0:
+            self._broker.wake(min(missing, _MOST_WAKE_UPS))
+
+    def _clean_up(self) -> None:
+        while not self._stopping.is_set():
+            _attempt(self._remove_leftovers)
+            self._stopping.wait(_CLEAN_UP_SECONDS)
+
+    def _remove_leftovers(self) -> None:
+        blobs.purge_abandoned(self._db)
+        largest = max(self._memory, workers.largest_memory(self._db) or 0)
+        leases.fail_oversized(self._db, largest, workers.REMEMBERED_SECONDS)
+        if self._settings.retention_days:
+            retention.delete_older_than(self._db, self._settings.retention_days)
+
+
+def _attempt(step: Callable[[], None]) -> None:
+    try:
+        step()
+    except Exception as error:  # Whatever is down, the next round must still come.
+        log.warning("sweep step failed", error=f"{type(error).__name__}: {error}")
+
+
+def stop_with_parent(parent_pid: int) -> None:
+    """Stop this worker if `ladmap serve` is killed too abruptly to do it."""
+
+    def watch() -> None:
+        while os.getppid() == parent_pid:
+            time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
