@@ -28,6 +28,7 @@ def npy_header(dtype: Any, shape: Sequence[int], *, fortran_order: bool = False)
 
 def npy_pieces(array: Array) -> Iterator[bytes]:
     yield npy_header(array.dtype, array.shape)
+    array = np.atleast_1d(array)
     for rows in row_blocks(len(array), math.prod(array.shape[1:])):
         yield array[rows].tobytes()
 
@@ -45,7 +46,7 @@ def read_npy(file: IO[bytes]) -> Array:
     """Load a checked .npy from a stream that need not seek."""
     shape, fortran_order, dtype = read_header(file)
     flat = np.empty(math.prod(shape), dtype)
-    step = _PIECE_BYTES // max(1, dtype.itemsize)
+    step = max(1, _PIECE_BYTES // max(1, dtype.itemsize))
     for start in range(0, len(flat), step):
         part = flat[start : start + step]
         part[:] = np.frombuffer(file.read(part.nbytes), dtype)

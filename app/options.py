@@ -45,5 +45,8 @@ class UploadOptions(OptionGroup):
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark of a text table. Found if unambiguous."""
 
+    encoding: Name | None = None
+    """The character encoding of a text table, such as cp1250. By default, it is detected."""
+
     name: Name | None = None
     """A name for the dataset. By default, the file's."""

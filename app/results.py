@@ -3,15 +3,11 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel, ConfigDict
+from app.documents import Document
 
 if TYPE_CHECKING:
     from solver.linalg import Array
     from solver.pipeline import Clustering
-
-
-class Document(BaseModel):
-    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
 
 
 class Seconds(Document):

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from app.arrays import as_samples, file_pieces, npy_pieces, read_npy
 from app.errors import Problem, not_found
-from app.readers import Upload
+from app.readers.upload import Upload
 from app.store import blobs, owned
 from app.store.database import Database
 from app.store.tables import Blob, Dataset, Job
@@ -16,10 +16,11 @@ from solver.linalg import Array
 
 def stage(staging: blobs.Staging, upload: Upload) -> None:
     staging.add("matrix", file_pieces(upload.npy))
-    if upload.names is not None:
-        staging.add("names", [json.dumps(upload.names).encode()])
-    if upload.true_labels is not None:
-        staging.add("true_labels", npy_pieces(upload.true_labels))
+    names, true_labels = upload.findings.names, upload.findings.true_labels
+    if names is not None:
+        staging.add("names", [json.dumps(names).encode()])
+    if true_labels is not None:
+        staging.add("true_labels", npy_pieces(true_labels))
 
 
 def insert(

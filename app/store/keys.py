@@ -38,7 +38,9 @@ def list_all(db: Database) -> list[ApiKey]:
 def revoke(db: Database, key_id: str) -> None:
     revocation = update(ApiKey).filter_by(id=key_id).returning(ApiKey.id)
     with db.write() as session:
-        if not session.scalar(revocation.values(revoked_at=func.coalesce(ApiKey.revoked_at, now()))):
+        if not session.scalar(
+            revocation.values(revoked_at=func.coalesce(ApiKey.revoked_at, now()))
+        ):
             raise _unknown(key_id)
 
 

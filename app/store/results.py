@@ -1,25 +1,22 @@
 """A succeeded job's summary and arrays."""
 
 import io
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from app.arrays import npy_pieces, read_npy
+from app.documents import UNFINISHED, ArrayName
 from app.errors import Problem, not_found
 from app.results import Summary
 from app.store import blobs
 from app.store.database import Database
-from app.store.tables import UNFINISHED, Blob, Job, Result
+from app.store.tables import Blob, Job, Result
 from solver.linalg import Array
 from solver.model import Model
 
 if TYPE_CHECKING:
     from solver.pipeline import Clustering
-
-ArrayName: TypeAlias = Literal[
-    "labels", "outlier_scores", "confidence", "U", "s", "V", "E", "bases", "offsets"
-]
 
 
 def stage(staging: blobs.Staging, clustering: "Clustering") -> None:

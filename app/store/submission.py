@@ -9,14 +9,15 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.arrays import npy_pieces
+from app.documents import UNFINISHED
 from app.errors import Problem
 from app.options import JobOptions
-from app.readers import Upload
 from app.readers.labels import check_label_count
+from app.readers.upload import Upload
 from app.settings import Settings
 from app.store import blobs, datasets, owned, workers
 from app.store.database import Database
-from app.store.tables import UNFINISHED, Dataset, Job
+from app.store.tables import Dataset, Job
 from solver.feasibility import check_feasible
 from solver.linalg import Array
 from solver.memory import job_bytes

@@ -1,7 +1,7 @@
 """The schema. Times are seconds since 1970. A change here needs a new migration."""
 
 import uuid
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar
 
 from sqlalchemy import (
     JSON,
@@ -16,10 +16,9 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
+from app.documents import Status
 from app.store.database import now
 
-Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-UNFINISHED = ("queued", "running")
 # The owner of whatever is made while the service has no keys.
 LOCAL_OWNER = "local"
 

@@ -1,0 +1,1 @@
+"""The HTTP API. Routes parse and present; `app.store` does the work."""

@@ -1,0 +1,42 @@
+"""The FastAPI application: the routes, the web page and the offline OpenAPI page."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import FastAPI
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+from app.api import datasets, downloads, jobs, operations, problems, results
+from app.api.middleware import Envelope
+from app.api.service import Service
+
+_WEB = Path(__file__).parent.parent / "web"
+_PAGE_POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPIOffline(
+        title="ladmap",
+        summary="Subspace clustering, certified optimal by a duality gap.",
+        version=version("ladmap"),
+        redoc_url=None,
+        static_url="/docs-assets",
+        responses=problems.RESPONSES,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    problems.install(app)
+    app.add_middleware(Envelope, metrics=service.metrics)
+    for module in (jobs, results, downloads, datasets, operations):
+        app.include_router(module.router)
+    app.mount("/static", StaticFiles(directory=_WEB))
+
+    @app.get("/", include_in_schema=False)
+    @app.get("/jobs", include_in_schema=False)
+    @app.get("/jobs/{job_id}", include_in_schema=False)
+    def page() -> FileResponse:
+        return FileResponse(_WEB / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+
+    return app

@@ -1,0 +1,155 @@
+"""Request bodies, read by hand: FastAPI would read them before the key had been checked."""
+
+import json
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from tempfile import SpooledTemporaryFile
+from typing import Any, TypeVar
+
+from anyio import to_thread
+from fastapi import Request
+from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+
+from app.api.service import Service
+from app.errors import Problem, shown, size_text
+from app.options import UploadOptions
+from app.readers.axes import Arrangement
+from app.readers.formats import sniff
+from app.readers.intake import read_upload
+from app.readers.upload import Upload
+from solver.options import OptionGroup
+
+T = TypeVar("T")
+
+# For JSON, or the fields beside a file: room for a few million true labels.
+_MAX_FIELD_BYTES = 16 * 2**20
+_MULTIPART_OVERHEAD_BYTES = 2**16
+
+
+@dataclass
+class Body:
+    """The query's options and the body's, as one set. Files are among the values."""
+
+    values: dict[str, Any]
+
+    def options(self, group: type[OptionGroup]) -> dict[str, Any]:
+        """Take out those of one group. Forms send an empty field for one that is not set."""
+        fields = group.model_fields
+        taken = {name: self.values.pop(name) for name in fields if name in self.values}
+        return {k: v for k, v in taken.items() if v != "" or fields[k].default is not None}
+
+    def take(self, name: str) -> Any:
+        value = self.values.pop(name, None)
+        return None if value == "" else value
+
+    def take_file(self) -> UploadFile | None:
+        file = self.take("file")
+        if file is not None and not isinstance(file, UploadFile):
+            detail = f"file is the text {shown(file)}, not a file. With curl, write -F file=@X.npy"
+            raise Problem(422, "file_required", detail)
+        return file
+
+    def refuse_rest(self, known: Iterable[str]) -> None:
+        if self.values:
+            unknown = ", ".join(map(shown, list(self.values)[:10]))
+            detail = f"Unknown option {unknown}. The options are: {', '.join(known)}."
+            raise Problem(422, "unknown_option", detail)
+
+    def file_and_options(self) -> tuple[UploadFile, UploadOptions]:
+        file, options = self.take_file(), self.options(UploadOptions)
+        self.refuse_rest(["file", *UploadOptions.model_fields])
+        if file is None:
+            raise Problem(422, "file_required", "Send the matrix as the multipart field `file`.")
+        return file, UploadOptions.parse(options)
+
+
+@asynccontextmanager
+async def read_body(request: Request, limit: int, *, raw_is_file: bool) -> AsyncIterator[Body]:
+    """A body that is not multipart is the file itself, or else JSON."""
+    pairs: list[tuple[str, Any]] = list(request.query_params.multi_items())
+    async with AsyncExitStack() as cleanup:
+        if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+            parser = MultiPartParser(
+                request.headers,
+                _stream(request, limit, _MULTIPART_OVERHEAD_BYTES),
+                max_files=4,
+                max_fields=40,
+                max_part_size=_MAX_FIELD_BYTES,
+            )
+            try:
+                form = await parser.parse()
+            except MultiPartException as error:
+                raise Problem(400, "invalid_body", f"Bad multipart body: {error.message}") from None
+            cleanup.push_async_callback(form.close)
+            pairs += form.multi_items()
+        elif raw_is_file:
+            spool: Any = cleanup.enter_context(SpooledTemporaryFile(MultiPartParser.spool_max_size))
+            file = UploadFile(spool, size=0)
+            async for piece in _stream(request, limit):
+                await file.write(piece)
+            pairs.append(("file", file))
+        else:
+            pairs += await _json_pairs(request)
+        if any(isinstance(each, UploadFile) and (each.size or 0) > limit for _, each in pairs):
+            raise _too_large(limit)
+        yield Body(_once_each(pairs))
+
+
+async def with_upload(
+    service: Service,
+    file: UploadFile,
+    options: UploadOptions,
+    use: Callable[[Upload], T],
+    like: Arrangement | None = None,
+) -> T:
+    """Read the file and pass it to `use`, in a thread."""
+
+    def work() -> T:
+        with read_upload(file.file, file.filename, options, service.settings, like) as upload:
+            return use(upload)
+
+    light = like is None and sniff(file.file) == "npy"
+    return await to_thread.run_sync(work, limiter=service.storing if light else service.parsing)
+
+
+def _too_large(limit: int) -> Problem:
+    detail = f"The upload is over the limit of {size_text(limit)} (LADMAP_MAX_UPLOAD_BYTES)."
+    return Problem(413, "too_large", detail)
+
+
+async def _stream(request: Request, limit: int, slack: int = 0) -> AsyncGenerator[bytes, None]:
+    if int(request.headers.get("content-length", 0)) > limit + slack:
+        raise _too_large(limit)
+    received = 0
+    async for piece in request.stream():
+        received += len(piece)
+        if received > limit + slack:
+            raise _too_large(limit)
+        yield piece
+
+
+async def _json_pairs(request: Request) -> list[tuple[str, Any]]:
+    advice = "Send JSON with dataset_id, or multipart with a file, as curl -F file=@X.npy does."
+    try:
+        content = b"".join([piece async for piece in _stream(request, _MAX_FIELD_BYTES)])
+    except Problem:
+        detail = f"A JSON body may be {size_text(_MAX_FIELD_BYTES)} at most. {advice}"
+        raise Problem(413, "too_large", detail) from None
+    try:
+        document = json.loads(content or "{}", object_pairs_hook=_once_each)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise Problem(400, "invalid_body", f"The body is not a JSON object. {advice}")
+    return list(document.items())
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in values:
+            raise Problem(422, "invalid_option", f"{shown(name)} is given more than once.")
+        values[name] = value
+    return values

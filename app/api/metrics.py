@@ -1,0 +1,47 @@
+"""Prometheus metrics. Those of jobs and workers come from the database, so any API has them all."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+from sqlalchemy.exc import SQLAlchemyError
+
+from app.documents import Status
+from app.store import jobs, workers
+from app.store.database import Database
+
+
+class _DatabaseCollector(Collector):
+    def __init__(self, db: Database) -> None:
+        self._db = db
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        try:
+            census, alive = jobs.census(self._db), workers.count_alive(self._db)
+        except SQLAlchemyError:
+            census = None
+        yield GaugeMetricFamily("ladmap_database_up", "1 if it answers.", census is not None)
+        if census is None:
+            return
+        by_status = GaugeMetricFamily("ladmap_jobs", "Stored jobs.", labels=["status"])
+        for status in get_args(Status):
+            by_status.add_metric([status], census.get(status, (0, 0))[0])
+        yield by_status
+        waited = census.get("queued", (0, 0))[1]
+        yield GaugeMetricFamily("ladmap_oldest_queued_seconds", "Age of the next job.", waited)
+        yield GaugeMetricFamily("ladmap_workers", "Workers with a recent heartbeat.", alive)
+
+
+class Metrics:
+    def __init__(self, db: Database) -> None:
+        self.registry = registry = CollectorRegistry()
+        registry.register(_DatabaseCollector(db))
+        ProcessCollector(registry=registry)
+        self.requests = Counter(
+            "ladmap_http_requests", "Requests.", ["method", "route", "status"], registry=registry
+        )
+        self.seconds = Histogram(
+            "ladmap_http_request_seconds", "Time to answer.", ["method", "route"], registry=registry
+        )

@@ -1,0 +1,56 @@
+"""OpenAPI for the bodies that `bodies` reads by hand, made from the same option classes."""
+
+from typing import Any
+
+from app.options import JobOptions, UploadOptions
+from solver.options import OptionGroup
+
+_FILE = {"type": "string", "format": "binary", "description": "The matrix."}
+_DATASET_ID = {"type": "string", "description": "A stored dataset, in place of a file."}
+_LABELS = "One label for each sample. They score the result, and never affect it."
+
+
+def _properties(group: type[OptionGroup]) -> dict[str, Any]:
+    return group.model_json_schema()["properties"]
+
+
+def _object(required: list[str], **properties: Any) -> dict[str, Any]:
+    schema = {"type": "object", "properties": properties, "additionalProperties": False}
+    return {"schema": schema | {"required": required}}
+
+
+def download(media_type: str) -> dict[int | str, dict[str, Any]]:
+    return {200: {"content": {media_type: {"schema": {"type": "string", "format": "binary"}}}}}
+
+
+FILE_BODY = {
+    "description": "Multipart, or the file as the raw body with the same options in the query.",
+    "required": True,
+    "content": {
+        "multipart/form-data": _object(["file"], file=_FILE, **_properties(UploadOptions)),
+        "application/octet-stream": {"schema": _FILE},
+    },
+}
+
+JOB_BODY = {
+    "required": True,
+    "content": {
+        "multipart/form-data": _object(
+            ["file"],
+            file=_FILE,
+            **_properties(JobOptions),
+            true_labels=_FILE | {"description": _LABELS},
+            **_properties(UploadOptions),
+        ),
+        "application/json": _object(
+            ["dataset_id"],
+            dataset_id=_DATASET_ID,
+            **_properties(JobOptions),
+            true_labels={
+                "type": "array",
+                "items": {"type": ["string", "number"]},
+                "description": _LABELS,
+            },
+        ),
+    },
+}

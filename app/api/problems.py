@@ -1,0 +1,95 @@
+"""Every error, whoever raises it, leaves as an RFC 9457 document."""
+
+from collections.abc import Iterator
+from http import HTTPStatus
+from typing import Any
+
+import structlog
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from app.documents import Document
+from app.errors import Problem, is_disk_full, storage_full
+from app.readers.upload import storable
+from app.store.database import is_outage
+from solver.errors import InputError
+from solver.options import explain
+
+MEDIA_TYPE = "application/problem+json"
+
+log = structlog.get_logger(__name__)
+
+
+class ProblemDocument(Document):
+    type: str
+    title: str
+    status: int
+    code: str
+    """Stable, for programs."""
+    detail: str
+    """What went wrong and what to do, for people."""
+
+
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    statuses: {
+        "description": description,
+        "content": {MEDIA_TYPE: {"schema": ProblemDocument.model_json_schema()}},
+    }
+    for statuses, description in (("4XX", "Refused"), ("5XX", "Unavailable or out of space"))
+}
+
+
+def install(app: FastAPI) -> None:
+    expected = Problem, InputError, RequestValidationError, HTTPException, ClientDisconnect
+    for kind in (*expected, SQLAlchemyError, OSError, Exception):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> JSONResponse:
+    problem = _as_problem(error)
+    document = ProblemDocument(
+        type="about:blank",
+        title=HTTPStatus(problem.status).phrase,
+        status=problem.status,
+        code=problem.code,
+        detail=storable(problem.detail),
+    )
+    content = document.model_dump() | problem.extra
+    return JSONResponse(content, problem.status, problem.headers, MEDIA_TYPE)
+
+
+def _as_problem(error: Exception) -> Problem:
+    match error:
+        case Problem():
+            return error
+        case InputError():
+            return Problem(422, "invalid_option", str(error))
+        case RequestValidationError():
+            return Problem(422, "invalid_option", " ".join(_sentences(error)))
+        case ClientDisconnect():
+            return Problem(400, "upload_cut_off", "The upload was cut off. Nothing was stored.")
+        case HTTPException():
+            code = HTTPStatus(error.status_code).name.lower()
+            detail = f"{error.detail.rstrip('.')}. /docs describes every route."
+            return Problem(error.status_code, code, detail, headers=dict(error.headers or {}))
+    if is_disk_full(error):
+        log.error("disk full", error=str(error))
+        return storage_full()
+    if is_outage(error):
+        log.warning("database unavailable", error=str(error))
+        detail = "The database is unavailable. Try again in a few seconds."
+        return Problem(503, "database_unavailable", detail, headers={"Retry-After": "2"})
+    log.error("request crashed", exc_info=error)
+    return Problem(500, "internal_error", "The server met an unexpected error. Its log has more.")
+
+
+def _sentences(error: RequestValidationError) -> Iterator[str]:
+    for each in error.errors()[:10]:
+        if each["type"] == "extra_forbidden":
+            yield f"Unknown option {each['loc'][-1]!r:.80}. /docs lists those of this route."
+        else:
+            yield explain([{**each, "loc": each["loc"][1:]}], [])

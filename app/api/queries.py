@@ -1,0 +1,43 @@
+"""Query parameters. An unknown one is refused, so that a typo never gets a default."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from app.documents import Status
+from app.errors import Problem
+from app.settings import Settings
+from solver.options import OptionGroup
+
+_DEFAULT_PAGE = 50
+
+
+class Limited(OptionGroup):
+    limit: Annotated[int, Field(ge=1)] | None = None
+    """The most items in the answer."""
+
+    def page_size(self, settings: Settings, default: int = _DEFAULT_PAGE) -> int:
+        most = settings.max_page_size
+        if (self.limit or 0) > most:
+            detail = f"limit may be at most {most} (LADMAP_MAX_PAGE_SIZE). Ask for further pages."
+            raise Problem(422, "invalid_option", detail)
+        return self.limit or min(default, most)
+
+
+class PageQuery(Limited):
+    cursor: Annotated[str, Field(pattern=r"^[0-9]{1,18}$")] | None = None
+    """The `next_cursor` of the page before."""
+
+
+class JobsQuery(PageQuery):
+    status: Status | None = None
+
+
+class TraceQuery(Limited):
+    after: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    """Only iterations later than this."""
+
+
+class WaitQuery(OptionGroup):
+    wait: Annotated[float, Field(ge=0, le=60, allow_inf_nan=False)] = 0
+    """Hold the answer for up to this many seconds, until the job has finished."""

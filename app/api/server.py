@@ -1,0 +1,36 @@
+"""Running the application under uvicorn."""
+
+import socket
+from types import FrameType
+
+import uvicorn
+
+from app.api.application import create_app
+from app.api.service import Service
+from app.settings import Settings
+from app.store.database import Database
+
+_DRAIN_SECONDS = 5
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        config = uvicorn.Config(
+            create_app(service),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=_DRAIN_SECONDS,
+            # Longer than clients and proxies keep theirs, so that we never close one in use.
+            timeout_keep_alive=75,
+        )
+        super().__init__(config)
+        self._service = service
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._service.watcher.closing = True
+        super().handle_exit(sig, frame)
+
+
+def run_api(settings: Settings, db: Database, listener: socket.socket) -> None:
+    _Server(Service(settings, db)).run([listener])

@@ -1,0 +1,83 @@
+"""Commands that work on the database itself."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from app.cli.failures import printable
+from app.cli.shared import data_dir_flag, open_database, print_table
+
+
+@click.command()
+@data_dir_flag
+def migrate(data_dir: Path | None) -> None:
+    """Bring the database to the current schema."""
+    open_database(data_dir)
+    click.echo("The database is up to date.")
+
+
+@click.command()
+@click.option(
+    "--older-than",
+    type=click.FloatRange(0),
+    metavar="DAYS",
+    help="Also delete finished jobs and unused datasets this old. [default: LADMAP_RETENTION_DAYS]",
+)
+@data_dir_flag
+def prune(older_than: float | None, data_dir: Path | None) -> None:
+    """Give back the space of what was deleted, and optionally delete what is old."""
+    from app.store import blobs, retention
+
+    settings, db = open_database(data_dir)
+    days = settings.retention_days if older_than is None else older_than
+    n_jobs, n_datasets = (0, 0) if days is None else retention.delete_older_than(db, days)
+    blobs.purge_abandoned(db)
+    retention.compact(db)
+    click.echo(f"Deleted {n_jobs} job(s) and {n_datasets} unused dataset(s), and freed the space.")
+
+
+@click.group()
+def keys() -> None:
+    """Manage API keys. Once one has been made, every request needs one."""
+
+
+@keys.command("create")
+@click.argument("name", default="unnamed")
+@click.option(
+    "--take-over",
+    metavar="ID|local",
+    help="Give it the jobs and datasets of another key, or those made before there were keys.",
+)
+@data_dir_flag
+def create_key(name: str, take_over: str | None, data_dir: Path | None) -> None:
+    """Make a key and print it. Only its hash is stored, so it cannot be shown again."""
+    from app.store import keys as store
+
+    key_id, secret = store.create(open_database(data_dir)[1], printable(name), take_over)
+    click.echo(f"Made key {key_id}. Keep it now, as it cannot be shown again:", err=True)
+    click.echo(secret)
+
+
+@keys.command("list")
+@data_dir_flag
+def list_keys(data_dir: Path | None) -> None:
+    """Show each key's id, name and state."""
+    from app.store import keys as store
+
+    rows = [["ID", "CREATED", "STATE", "NAME"]]
+    for key in store.list_all(open_database(data_dir)[1]):
+        created = f"{datetime.fromtimestamp(key.created_at, UTC):%Y-%m-%d}"
+        rows.append([key.id, created, "revoked" if key.revoked_at else "active", key.name])
+    print_table(rows)
+
+
+@keys.command("revoke")
+@click.argument("key_id", metavar="ID")
+@data_dir_flag
+def revoke_key(key_id: str, data_dir: Path | None) -> None:
+    """Stop a key from working. Its data stays, for `create --take-over`."""
+    from app.store import keys as store
+
+    store.revoke(open_database(data_dir)[1], key_id)
+    click.echo(f"Revoked key {key_id}.")

@@ -1,0 +1,46 @@
+"""A result in a few lines."""
+
+import json
+from typing import TYPE_CHECKING
+
+import click
+
+from app.cli.failures import printable
+from app.cli.shared import print_table
+
+if TYPE_CHECKING:
+    from app.client import Result
+
+_MOST_LISTED = 20
+
+
+def _listed(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:_MOST_LISTED])) + ", …" * (len(numbers) > _MOST_LISTED)
+
+
+def print_summary(result: "Result") -> None:
+    verdict = "certified" if result.converged else "NOT converged"
+    rows = [
+        ["clusters", f"{result.n_clusters}, of {len(result.labels)} samples"],
+        ["sizes", _listed(result.cluster_sizes)],
+        ["dimensions", _listed([each.dimension for each in result.clusters])],
+        ["options", f"mu {result.mu:g}, affinity {result.options['affinity']}"],
+        ["objective", f"{result.objective:.6g}, with Z of rank {result.rank}"],
+        ["duality gap", f"{result.duality_gap:.1e} in {result.iterations} iterations ({verdict})"],
+        ["seconds", f"{result.seconds.solve:.2f} to solve, {result.seconds.cluster:.2f} the rest"],
+    ]
+    if scores := result.scores:
+        rows.append(
+            ["accuracy", f"{scores.accuracy:.1%} (NMI {scores.nmi:.3f}, ARI {scores.ari:.3f})"]
+        )
+    print_table(rows + ([["job", result.job_id]] if result.job_id else []))
+
+
+def print_warnings(result: "Result") -> None:
+    for warning in result.warnings:
+        click.echo(f"Warning: {printable(warning)}", err=True)
+
+
+def print_json(result: "Result") -> None:
+    document = result.model_dump() | {"job_id": result.job_id or None}
+    click.echo(json.dumps(document, default=lambda array: array.tolist()))

@@ -1,0 +1,76 @@
+"""Commands that run the service, or one of its parts."""
+
+import os
+import signal
+import sys
+from contextlib import nullcontext, suppress
+from pathlib import Path
+
+import click
+
+from app.cli.shared import data_dir_flag, open_database
+from app.processes import thread_environment
+
+host_flag = click.option("--host", default="127.0.0.1", show_default=True)
+port_flag = click.option(
+    "--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0 picks one."
+)
+workers_flag = click.option(
+    "--workers",
+    type=click.IntRange(1),
+    default=1,
+    show_default=True,
+    help="Jobs to run at once. They share the cores and the memory.",
+)
+
+
+@click.command()
+@host_flag
+@port_flag
+@data_dir_flag
+@workers_flag
+def serve(host: str, port: int, data_dir: Path | None, workers: int) -> None:
+    """Run the API, the web page and a worker, on SQLite unless told otherwise."""
+    _run_api(host, port, data_dir, workers)
+
+
+@click.command()
+@host_flag
+@port_flag
+@data_dir_flag
+def api(host: str, port: int, data_dir: Path | None) -> None:
+    """Run the API alone, on LADMAP_DATABASE_URL and LADMAP_BROKER_URL."""
+    _run_api(host, port, data_dir, 0)
+
+
+def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
+    from app.listening import listen, url_of
+    from app.store import keys
+    from app.supervisor import Supervisor
+
+    os.environ.update(thread_environment(1))  # The cores are the workers'.
+    settings, db = open_database(data_dir)
+    listener = listen(host, port, settings, has_keys=keys.required(db))
+    # uvicorn raises the signal again once it has stopped, and the worker must still be ended.
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if stop != signal.SIGHUP or signal.getsignal(stop) != signal.SIG_IGN:  # Mind nohup.
+            signal.signal(stop, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), Supervisor(settings, workers) if workers else nullcontext():
+        from app.api.server import run_api
+
+        click.echo(f"ladmap is at {url_of(listener)} (Ctrl-C stops it)")
+        run_api(settings, db, listener)
+
+
+@click.command()
+@data_dir_flag
+@workers_flag
+@click.option("--parent-pid", type=int, hidden=True)
+def worker(data_dir: Path | None, workers: int, parent_pid: int | None) -> None:
+    """Run a worker alone, on LADMAP_DATABASE_URL and LADMAP_BROKER_URL."""
+    os.environ.update(thread_environment(1))  # `run_worker` sets the pool's own.
+    settings, _ = open_database(data_dir)
+
+    from worker.main import run_worker
+
+    sys.exit(run_worker(settings, workers, parent_pid))

@@ -1,0 +1,97 @@
+"""Datasets, jobs and traces, as the API serves them and the client reads them."""
+
+from datetime import datetime
+from typing import Any, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict
+
+Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+UNFINISHED = ("queued", "running")
+ArrayName: TypeAlias = Literal[
+    "labels", "outlier_scores", "confidence", "U", "s", "V", "E", "bases", "offsets"
+]
+
+
+class Document(BaseModel):
+    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
+
+
+class DatasetDocument(Document):
+    id: str
+    name: str
+    n_samples: int
+    n_features: int
+    sha256: str
+    """Of the file as it was sent."""
+    format: str
+    variable: str | None
+    shape: list[int]
+    """Of the array as it was read."""
+    sample_axes: list[int]
+    warnings: list[str]
+    """All that the reader skipped or guessed."""
+    created_at: datetime
+
+
+class DatasetPage(Document):
+    items: list[DatasetDocument]
+    next_cursor: str | None
+
+
+class Progress(Document):
+    stage: str
+    iteration: int
+    duality_gap: float | None
+    """An estimate while the job runs, and the proven figure once it has succeeded."""
+
+
+class JobError(Document):
+    code: str
+    detail: str
+
+
+class JobDocument(Document):
+    id: str
+    status: Status
+    dataset: DatasetDocument
+    options: dict[str, Any]
+    progress: Progress
+    attempts: int
+    error: JobError | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+class JobPage(Document):
+    items: list[JobDocument]
+    next_cursor: str | None
+
+
+class TraceItem(Document):
+    iteration: int
+    objective: float
+    duality_gap: float | None
+    """Proven. Null in an iteration that attempted no proof."""
+    estimated_gap: float | None
+    """The cheaper figure that decides when to attempt one."""
+    feasibility: float
+    change: float
+    beta: float
+    rank: int
+    seconds: float
+
+
+class TracePage(Document):
+    items: list[TraceItem]
+    next_after: int | None
+    """The next request's `after`. Null once the job has finished and no rows are left."""
+    attempt: int
+    """A new attempt starts the trace again from iteration 1."""
+
+
+class Prediction(Document):
+    labels: list[int]
+    residuals: list[float]
+    """Each sample's distance from its cluster's subspace, in the units of the data."""
+    warnings: list[str]

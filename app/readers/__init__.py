@@ -1,0 +1,1 @@
+"""From a user's file to a checked .npy. `intake.read_upload` is the way in."""

@@ -1,0 +1,48 @@
+"""Which axes of an array count its samples."""
+
+from typing import Protocol
+
+from app.errors import Problem
+from app.options import UploadOptions
+from app.readers.upload import shape_text
+
+
+class Arrangement(Protocol):
+    @property
+    def shape(self) -> list[int]: ...
+    @property
+    def sample_axes(self) -> list[int]: ...
+
+
+def sample_axes(
+    shape: tuple[int, ...], options: UploadOptions, like: Arrangement | None = None
+) -> list[int]:
+    """With no option given, an array whose features match those of `like` is read as that was."""
+    last = len(shape) - 1
+    if options.sample_axes is None:
+        if like and "samples" not in options.model_fields_set and len(shape) == len(like.shape):
+            features = set(range(len(shape))) - set(like.sample_axes)
+            if all(shape[axis] == like.shape[axis] for axis in features):
+                return like.sample_axes
+        if len(shape) == 2:
+            return [0] if options.samples == "rows" else [1]
+        raise Problem(
+            422,
+            "sample_axes_required",
+            f"The array is {shape_text(shape)}, so say which axes count the samples; the others "
+            f"become features. sample_axes=0 gives {shape[0]} samples and sample_axes={last} gives "
+            f"{shape[-1]}, as for a stack of images. sample_axes=0,1 gives {shape[0] * shape[1]}, "
+            "as for the pixels of a hyperspectral cube.",
+            shape=list(shape),
+        )
+    axes = [int(axis) for axis in options.sample_axes.split(",")]
+    if max(axes) > last or len(set(axes)) != len(axes) or len(axes) == len(shape):
+        raise Problem(
+            422,
+            "invalid_option",
+            f"The array is {shape_text(shape)}, so sample_axes takes distinct axes from 0 to "
+            f"{last}, and must leave one for the features.",
+        )
+    if options.samples == "columns" and axes != [1]:
+        raise Problem(422, "invalid_option", "Give samples or sample_axes, and not both.")
+    return axes

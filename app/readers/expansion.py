@@ -1,0 +1,25 @@
+"""Telling a compression bomb from data, before it has cost much."""
+
+import os
+from typing import IO
+
+from app.errors import Problem, size_text
+
+# Deflate reaches about 1,000 to 1 on a run of equal bytes. Real matrices stay far below this.
+_LARGEST_RATIO = 250
+_ALWAYS_ALLOWED_BYTES = 256 * 2**20
+
+
+def expansion_limit(packed: IO[bytes], max_decoded_bytes: int) -> int:
+    size = packed.seek(0, os.SEEK_END)
+    packed.seek(0)
+    return min(max_decoded_bytes, max(_ALWAYS_ALLOWED_BYTES, _LARGEST_RATIO * size))
+
+
+def too_expansive(allowed: int) -> Problem:
+    return Problem(
+        413,
+        "decoded_too_large",
+        f"The compressed data expands to over {size_text(allowed)}, the most allowed for a file "
+        "of this size. If it is real data, send it uncompressed or as a sparse matrix.",
+    )

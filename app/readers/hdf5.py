@@ -1,0 +1,110 @@
+"""HDF5, which is what MATLAB's version 7.3 is. MATLAB writes the axes in reverse."""
+
+from collections.abc import Iterator
+from typing import IO, Any
+
+import h5py
+import numpy as np
+import scipy.sparse
+
+from app.errors import Problem, shown
+from app.readers.expansion import expansion_limit, too_expansive
+from app.readers.sparse import densify
+from app.readers.upload import unreadable
+from app.readers.variables import Variable
+from solver.linalg import Array
+
+_DEEPEST_NESTING = 16
+_MOST_NODES = 200_000
+# Strings, tables and other objects are stored as opaque integers.
+_MATLAB_OBJECT = "MATLAB_object_decode"
+
+
+def hdf5_variables(file: IO[bytes], *, matlab: bool) -> Iterator[Variable]:
+    walker = _Walker(expansion_limit(file, 2**62), matlab)
+    for name, node in _members(h5py.File(file, "r")):
+        if not (matlab and name.startswith("#")):
+            yield from walker.walk(name, node, 0)
+
+
+def _outside(name: str) -> Problem:
+    return unreadable(
+        f"{shown(name)} is a link to data elsewhere, and links are never followed. Save the "
+        "array itself in the file."
+    )
+
+
+def _members(group: Any) -> Iterator[tuple[str, Any]]:
+    for name in group:
+        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            raise _outside(name)
+        yield name, group[name]
+
+
+def _is_text(node: Any) -> bool:
+    return isinstance(node, h5py.Dataset) and node.attrs.get("MATLAB_class") == b"char"
+
+
+class _Walker:
+    def __init__(self, allowed_bytes: int, matlab: bool) -> None:
+        self._allowed_bytes, self._matlab, self._visited = allowed_bytes, matlab, 0
+
+    def walk(self, name: str, node: Any, depth: int) -> Iterator[Variable]:
+        self._visited += 1
+        if depth > _DEEPEST_NESTING or self._visited > _MOST_NODES:
+            raise unreadable("The file nests too deeply, or in a loop. Save the matrix by itself.")
+        if "MATLAB_sparse" in node.attrs:
+            yield self._sparse(name, node)
+        elif isinstance(node, h5py.Group):
+            for field, member in _members(node):
+                yield from self.walk(f"{name}.{field}", member, depth + 1)
+        elif isinstance(node, h5py.Dataset) and node.shape is not None:
+            if node.external or node.is_virtual:
+                raise _outside(name)
+            if h5py.check_ref_dtype(node.dtype):
+                yield from self._cells(name, node, depth)
+            elif not ("MATLAB_empty" in node.attrs or _MATLAB_OBJECT in node.attrs):
+                shape = node.shape[::-1] if self._matlab else node.shape
+                numeric = node.dtype.kind in "biufcV" and not _is_text(node)
+                yield Variable(name, shape, numeric, lambda: self._dense(node))
+
+    def _read(self, node: Any) -> Array:
+        if node.external or node.is_virtual:
+            raise _outside(node.name)
+        if node.nbytes > self._allowed_bytes:
+            raise too_expansive(self._allowed_bytes)
+        values = np.asarray(node[()])
+        if values.dtype.names == ("real", "imag"):
+            return values["real"] + 1j * values["imag"]
+        return values.astype(bytes) if h5py.check_string_dtype(node.dtype) else values
+
+    def _dense(self, node: Any) -> Array:
+        values = self._read(node).T if self._matlab else self._read(node)
+        if _is_text(node):
+            return np.array(["".join(map(chr, row)) for row in values])
+        return values
+
+    def _cells(self, name: str, node: Any, depth: int) -> Iterator[Variable]:
+        if node.size > _MOST_NODES:
+            return
+        cells = [node.file[reference] for reference in self._read(node).ravel()]
+        if cells and all(map(_is_text, cells)):
+            yield Variable(
+                name, node.shape[::-1], False, lambda: np.concatenate([*map(self._dense, cells)])
+            )
+            return
+        for number, cell in enumerate(cells, start=1):
+            yield from self.walk(f"{name}{{{number}}}", cell, depth + 1)
+
+    def _sparse(self, name: str, group: Any) -> Variable:
+        parts = dict(_members(group))
+        shape = int(group.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1
+
+        def load() -> Array:
+            if "data" not in parts:
+                return np.zeros(shape)
+            values, rows, starts = (self._read(parts[part]) for part in ("data", "ir", "jc"))
+            indices = rows.astype(np.int64), starts.astype(np.int64)
+            return densify(scipy.sparse.csc_array((values, *indices), shape))
+
+        return Variable(name, shape, True, load)

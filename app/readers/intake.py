@@ -1,0 +1,63 @@
+"""The one way in for a file, for the API and the command line alike."""
+
+import hashlib
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO
+
+from app.arrays import file_pieces
+from app.errors import Problem
+from app.options import UploadOptions
+from app.readers.axes import Arrangement, sample_axes
+from app.readers.formats import sniff
+from app.readers.labels import check_label_count
+from app.readers.npy import check_npy
+from app.readers.sandbox import convert_apart
+from app.readers.upload import Findings, Upload, storable
+from app.settings import Settings
+
+_FOR_TEXT = {"header", "index", "decimal", "encoding"}
+_FOR_ARCHIVES = {"variable"}
+_FOR_BOTH = {"labels_variable"}
+
+
+@contextmanager
+def read_upload(
+    file: IO[bytes],
+    filename: str | None,
+    options: UploadOptions,
+    settings: Settings,
+    like: Arrangement | None = None,
+) -> Iterator[Upload]:
+    """A .npy is checked where it is. Any other format is first converted in a capped process."""
+    with ExitStack() as cleanup:
+        npy, findings = file, Findings("npy")
+        if sniff(file) != "npy":
+            npy = cleanup.enter_context(tempfile.TemporaryFile())
+            findings = convert_apart(file, npy, options, settings)
+        _refuse_unused(options, findings.format)
+        shape = check_npy(npy, settings.max_decoded_bytes)
+        digest = hashlib.sha256()
+        for piece in file_pieces(file):
+            digest.update(piece)
+        upload = Upload(
+            npy=npy,
+            name=storable(options.name or filename or "matrix")[:255],
+            sha256=digest.hexdigest(),
+            shape=list(shape),
+            sample_axes=sample_axes(shape, options, like),
+            findings=findings,
+            identity=[digest.hexdigest(), options.model_dump(exclude_defaults=True)],
+        )
+        if findings.true_labels is not None:
+            check_label_count(findings.true_labels, upload.n_samples)
+        yield upload
+
+
+def _refuse_unused(options: UploadOptions, format: str) -> None:
+    useless = {"npy": _FOR_TEXT | _FOR_ARCHIVES | _FOR_BOTH, "text": _FOR_ARCHIVES}
+    given = options.model_dump(exclude_none=True).keys()
+    if unused := sorted(given & useless.get(format, _FOR_TEXT)):
+        detail = f"{unused[0]} does not apply to this file, whose format is {format}. Leave it out."
+        raise Problem(422, "invalid_option", detail)

@@ -1,0 +1,56 @@
+"""Parsing in another process, under a memory and time cap: one wrong byte can crash a parser."""
+
+import json
+import os
+import subprocess
+from typing import IO
+
+import numpy as np
+
+from app.errors import Problem
+from app.options import UploadOptions
+from app.processes import module_command, thread_environment
+from app.readers.upload import Findings, unreadable
+from app.settings import Settings
+
+
+def convert_apart(
+    source: IO[bytes], target: IO[bytes], options: UploadOptions, settings: Settings
+) -> Findings:
+    """Write the matrix in `source` to `target` as a .npy."""
+    request = {
+        "source": source.fileno(),
+        "target": target.fileno(),
+        "options": options.model_dump(),
+        "max_decoded_bytes": settings.max_decoded_bytes,
+        "memory_bytes": settings.reader_memory_bytes,
+        "seconds": settings.reader_seconds,
+    }
+    source.flush()
+    inherited = {name: value for name, value in os.environ.items() if "LADMAP_" not in name}
+    try:
+        child = subprocess.run(
+            module_command("app.readers.convert"),
+            input=json.dumps(request).encode(),
+            capture_output=True,
+            pass_fds=(source.fileno(), target.fileno()),
+            env=inherited | thread_environment(1),
+            timeout=settings.reader_seconds,
+        )
+    except subprocess.TimeoutExpired:
+        raise Problem(
+            422,
+            "reader_timeout",
+            f"Reading the file took over {settings.reader_seconds:g} seconds "
+            "(LADMAP_READER_SECONDS). If it is sound, send it as .npy, which needs no parsing.",
+        ) from None
+    if child.returncode != 0:
+        raise unreadable(
+            f"The file is corrupt: it crashed the reader (exit status {child.returncode}). "
+            "Save it again, as .npy if you can."
+        )
+    answer = json.loads(child.stdout)
+    if "code" in answer:
+        raise Problem(**answer)
+    labels = answer.pop("true_labels")
+    return Findings(**answer, true_labels=None if labels is None else np.array(labels, np.int64))

@@ -1,0 +1,91 @@
+"""From lines of text to rows of cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import IO, NamedTuple
+
+from app.readers.text.numbers import is_value
+
+# In order of preference, should two explain a file equally well. A space stands for any blanks.
+_DELIMITERS = "\t;,| "
+_COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|%|//)")
+_DECLARATION = re.compile(r'"?sep=(.)"?')
+_HEAD_ROWS, _HEAD_CELLS, _FEWEST_HEAD_ROWS = 200, 40_000, 12
+_PADDING = " \t\r\n\xa0\ufeff\u200b\x1a\0"
+
+
+class Row(NamedTuple):
+    """`number` is the row's line in the file. The cells are trimmed; empty ones at the end, cut."""
+
+    number: int
+    cells: list[str]
+    commented: bool
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def read_rows(text: IO[str], delimiter: str) -> Iterator[Row]:
+    text.seek(0)
+    lines = enumerate(text, start=1)
+    for number, line in lines:
+        line = line.lstrip("\ufeff")
+        if number == 1 and _DECLARATION.fullmatch(line.rstrip("\n")):
+            continue
+        commented = bool(_COMMENT.match(line.lstrip()))
+        if '"' in line and not commented:
+            cells = _quoted_cells(line, (more for _, more in lines), delimiter)
+        else:
+            cells = line.split(None if delimiter == " " else delimiter)
+        cells = [cell.strip(_PADDING) for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        yield Row(number, cells, commented)
+
+
+def _quoted_cells(line: str, following: Iterator[str], delimiter: str) -> list[str]:
+    def lines() -> Iterator[str]:  # The parser takes more only while a quote is open.
+        yield re.sub(r"[ \t]+", " ", line.lstrip()) if delimiter == " " else line
+        yield from islice(following, 20)
+
+    return next(csv.reader(lines(), delimiter=delimiter, skipinitialspace=True))
+
+
+def head(rows: Iterable[Row]) -> list[Row]:
+    """Enough of the first rows, with no empty ones or comments, to tell the layout from."""
+    kept, n_cells = [], 0
+    for row in rows:
+        if row.cells and not row.commented:
+            kept.append(row)
+            n_cells += len(row.cells)
+        if len(kept) == _HEAD_ROWS or (n_cells > _HEAD_CELLS and len(kept) >= _FEWEST_HEAD_ROWS):
+            break
+    return kept
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest width of the rows that hold values, and of two as common, the larger."""
+    with_values = [row for row in rows if any(cell and is_value(cell) for cell in row.cells)]
+    widths = Counter(len(row.cells) for row in with_values or rows)
+    return max(widths, key=lambda width: (widths[width], width))
+
+
+def find_delimiter(text: IO[str]) -> str:
+    text.seek(0)
+    if declared := _DECLARATION.fullmatch(text.readline().lstrip("\ufeff").rstrip("\n")):
+        return declared[1]
+
+    def share_explained(delimiter: str) -> float:
+        try:
+            rows = head(read_rows(text, delimiter))
+        except csv.Error:
+            return -1
+        if not rows or (width := usual_width(rows)) < 2:
+            return 0
+        full = [row.cells[:200] for row in rows if len(row.cells) == width]
+        return sum(sum(map(is_value, cells)) / len(cells) for cells in full) / len(rows)
+
+    return max(_DELIMITERS, key=share_explained)
