@@ -50,9 +50,10 @@ def cluster_file(
 
     with ProgressBar(progress) as bar:
         clustering = pipeline.run(X, options.for_solver(), progress=report)
+    summary = summarise(clustering, true_labels)
+    summary.warnings = found.warnings + summary.warnings
     return Result(
-        **dict(summarise(clustering, true_labels))
-        | {"warnings": found.warnings + clustering.warnings},
+        **dict(summary),
         job_id="",
         labels=clustering.labels.astype(np.int64),
         outlier_scores=clustering.outlier_scores,

@@ -8,7 +8,7 @@ from sqlalchemy import event
 _POLL_SECONDS = 0.03
 
 
-class Channel(stock.Channel):  # type: ignore[misc]
+class Channel(stock.Channel):
     def _engine_from_config(self) -> Any:
         engine = super()._engine_from_config()
         if engine.dialect.name == "sqlite":
@@ -16,7 +16,7 @@ class Channel(stock.Channel):  # type: ignore[misc]
             event.listen(engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = OFF"))
         return engine
 
-    def _get(self, queue: str) -> Any:
+    def _get(self, queue: str, timeout: float | None = None) -> Any:
         message = super()._get(queue)
         # The stock transport keeps delivered rows for ever.
         self.session.query(self.message_cls).filter_by(visible=False).delete()
@@ -24,10 +24,10 @@ class Channel(stock.Channel):  # type: ignore[misc]
         return message
 
 
-class Transport(stock.Transport):  # type: ignore[misc]
+class Transport(stock.Transport):
     Channel = Channel
     polling_interval = _POLL_SECONDS
 
-    def drain_events(self, connection: Any, timeout: float | None = None) -> Any:
+    def drain_events(self, connection: Any, **_: Any) -> Any:
         # Celery acknowledges only between these calls, and takes no task until it has.
         return super().drain_events(connection, timeout=_POLL_SECONDS / 2)

@@ -5,6 +5,7 @@ decomposition cut. Lower: <Y, B> for any Y whose spectral norm is at most 1 and 
 the ellipsoid |y / (mu S)| <= 1. Both are computed in float64, whatever made Z and Y.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,9 +86,9 @@ def _ellipsoid_excess(dual: Array, axes: Array) -> Array:
 
 def estimate_lower_bound(dual: Array, B: Array, axes: Array) -> float:
     """What `lower_bound` gives if the spectral norm is indeed 1. Cheap, and not a proof."""
-    return sum(
-        float((row_dots(dual[rows], B[rows]) / _ellipsoid_excess(dual[rows], axes)).sum())
-        for rows in row_blocks(*dual.shape, CACHE_ENTRIES)
+    return math.fsum(
+        (row_dots(dual[rows], B[rows]) / _ellipsoid_excess(dual[rows], axes)).sum()
+        for rows in row_blocks(len(dual), len(axes), CACHE_ENTRIES)
     )
 
 

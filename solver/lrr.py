@@ -67,7 +67,7 @@ def solve_lrr(
         raise InputError("solve_lrr needs a number for mu. `cluster` can choose one.")
     tracer = Tracer(callback)
     matrix = as_matrix(X)
-    require_memory(solve_bytes(*matrix.shape, solver), solver)
+    require_memory(solve_bytes(len(matrix), matrix.shape[1], solver), solver)
     return solve(Samples(matrix), options.mu, options, tracer)
 
 

@@ -64,7 +64,7 @@ def cluster(X: ArrayLike, *, callback: Callback | None = None, **options: Any) -
     solver, tol, max_iter and seed. `callback` gets each `TraceRow` of the chosen solve.
     """
     parsed, matrix = Options.parse(options), as_matrix(X)
-    check_feasible(*matrix.shape, parsed)
+    check_feasible(len(matrix), matrix.shape[1], parsed)
     return run(matrix, parsed, callback)
 
 

@@ -3,10 +3,12 @@
 import os
 import socket
 import uuid
+import warnings
 from contextlib import suppress
 from typing import Any
 
 from celery import signals
+from celery.exceptions import SecurityWarning
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.broker import broker_url, make_celery
@@ -29,6 +31,8 @@ def run_worker(settings: Settings, concurrency: int, parent_pid: int | None = No
         **{WORKER_ID_VARIABLE: worker_id},
     )
     settings = Settings()
+    # Celery warns of root because it can be set to unpickle messages. Ours accepts JSON alone.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
     # Celery imports from the working directory first, where a user may have an app.py.
     os.chdir(os.sep)
 

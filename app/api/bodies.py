@@ -26,6 +26,7 @@ T = TypeVar("T")
 # For JSON, or the fields beside a file: room for a few million true labels.
 _MAX_FIELD_BYTES = 16 * 2**20
 _MULTIPART_OVERHEAD_BYTES = 2**16
+_SPOOL_BYTES = 2**20
 
 
 @dataclass
@@ -85,8 +86,8 @@ async def read_body(request: Request, limit: int, *, raw_is_file: bool) -> Async
             cleanup.push_async_callback(form.close)
             pairs += form.multi_items()
         elif raw_is_file:
-            spool: Any = cleanup.enter_context(SpooledTemporaryFile(MultiPartParser.spool_max_size))
-            file = UploadFile(spool, size=0)
+            file = UploadFile(SpooledTemporaryFile(_SPOOL_BYTES), size=0)  # type: ignore[arg-type]  # noqa: SIM115
+            cleanup.push_async_callback(file.close)
             async for piece in _stream(request, limit):
                 await file.write(piece)
             pairs.append(("file", file))

@@ -27,7 +27,9 @@ api_key_flag = click.option(
 _SHORT_FLAGS = {"n_clusters": ["-k"]}
 
 
-def flags_of(group: type[OptionGroup], *, without: tuple[str, ...] = ()) -> Any:
+def flags_of(
+    group: type[OptionGroup], *, without: tuple[str, ...] = ()
+) -> Callable[[Command], Command]:
     """A flag for each option. Values stay text, so that the option's own checks read them."""
 
     def decorate(command: Command) -> Command:

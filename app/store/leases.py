@@ -95,7 +95,7 @@ def _hand_back(db: Database, which: ColumnElement[bool]) -> list[str]:
 
 
 def hand_back_all(db: Database, worker_id: str) -> list[str]:
-    """Requeue the jobs of a worker that is stopping. It is not their fault, so no attempt counts."""
+    """Requeue the jobs of a worker that is stopping. This costs them no attempt."""
     return _hand_back(db, Job.worker_id == worker_id)
 
 

@@ -1,0 +1,35 @@
+// Building blocks. Text only ever enters the page as text nodes, never as markup.
+
+export function el(tag, properties = {}, ...children) {
+  const [name, ...classes] = tag.split(".");
+  const element = document.createElement(name);
+  element.classList.add(...classes);
+  for (const [key, value] of Object.entries(properties)) {
+    if (key.startsWith("aria-")) element.setAttribute(key, value);
+    else element[key] = value;
+  }
+  element.append(...children.flat().filter((child) => child != null && child !== false));
+  return element;
+}
+
+export const help = (text) => el("p.help", {}, text);
+export const card = (title, ...children) => el("section.card", {}, el("h2", {}, title), ...children);
+export const badge = (status) => el(`span.status.${status}`, {}, status);
+export const button = (text, onclick) => el("button", { type: "button", onclick }, text);
+
+export function notice(kind, text) {
+  return el(`p.notice.${kind}`, kind === "error" ? { role: "alert" } : {}, text);
+}
+
+export const tableRow = (cells) => el("tr", {}, cells.map((cell) => el("td", {}, cell)));
+
+export function table(kind, headings, rows) {
+  const head = el("tr", {}, headings.map((text) => el("th", { scope: "col" }, text)));
+  return el(`table.${kind}`, {}, el("thead", {}, head), el("tbody", {}, rows.map(tableRow)));
+}
+
+export const count = (number) => number.toLocaleString("en");
+export const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+export const shapeOf = (dataset) =>
+  `${count(dataset.n_samples)} samples of ${count(dataset.n_features)} features`;
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));

@@ -1,0 +1,65 @@
+// Form fields, made from the options in the service's own OpenAPI document.
+
+import { request } from "./api.js";
+import { el } from "./dom.js";
+
+const TITLES = {
+  n_clusters: "Number of clusters",
+  mu: "Error weight μ",
+  affine: "Affine subspaces",
+  normalize: "Unit length",
+  tol: "Tolerance",
+  max_iter: "Most iterations",
+  samples: "Samples are",
+  header: "Header row",
+  index: "Column of row names",
+  decimal: "Decimal mark",
+  labels_variable: "True labels in the file",
+  true_labels: "True labels from a file",
+};
+const WORDS = { "": "automatic", true: "yes", false: "no" };
+
+export async function loadOptions() {
+  const { paths } = await request("/openapi.json");
+  const of = (path) => paths[path].post.requestBody.content["multipart/form-data"].schema.properties;
+  const { file, name, ...reading } = of("/v1/datasets");
+  const ofJob = Object.entries(of("/v1/jobs")).filter(([key]) => !(key in of("/v1/datasets")));
+  return { reading, job: Object.fromEntries(ofJob) };
+}
+
+function control(schema) {
+  if (schema.format === "binary") return el("input", { type: "file" });
+  const kinds = schema.anyOf ?? [schema];
+  const choices = kinds.flatMap((kind) => kind.enum ?? (kind.type === "boolean" ? ["true", "false"] : []));
+  const preset = String(schema.default ?? "");
+  if (!choices.length) return el("input", { type: "text", placeholder: preset, spellcheck: false });
+  const option = (value) => el("option", { value, defaultSelected: value === preset }, WORDS[value] ?? value);
+  return el("select", {}, [...(preset ? [] : [""]), ...choices].map(option));
+}
+
+function field(name, schema) {
+  const input = Object.assign(control(schema), { name, id: `option-${name}` });
+  input.setAttribute("aria-describedby", `help-${name}`);
+  return el(
+    "div.field",
+    {},
+    el("label", { htmlFor: input.id }, TITLES[name] ?? schema.title, " ", el("code", {}, name)),
+    input,
+    el("p.help", { id: `help-${name}` }, schema.description),
+  );
+}
+
+// The `first` options in view, and the others folded under `summary`.
+export function fields(schemas, first, summary) {
+  const grid = (names) => el("div.grid", {}, names.map((name) => field(name, schemas[name])));
+  const rest = Object.keys(schemas).filter((name) => !first.includes(name));
+  return [grid(first), el("details", {}, el("summary", {}, summary), grid(rest))];
+}
+
+export function filledIn(form) {
+  const data = new FormData();
+  for (const [name, value] of new FormData(form)) {
+    if (value instanceof File ? value.name : value.trim()) data.append(name, value.trim?.() ?? value);
+  }
+  return data;
+}

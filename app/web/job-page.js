@@ -1,0 +1,78 @@
+import { request } from "./api.js";
+import { convergence } from "./convergence.js";
+import { badge, button, el, notice, pause, shapeOf, when } from "./dom.js";
+import { showResult } from "./result.js";
+
+const UNFINISHED = ["queued", "running"];
+const SLOW_START_MILLISECONDS = 10_000;
+
+export async function jobPage(main, id) {
+  const path = `/v1/jobs/${id}`;
+  let job = await request(path);
+  const state = el("span.row", { role: "status" });
+  const [notices, trouble, result] = [el("div.stack.notices"), el("div.stack"), el("div.stack")];
+  const report = (problem) => trouble.replaceChildren(notice("error", problem.message));
+  const cancel = button("Cancel", () => request(`${path}/cancel`, { method: "POST" }).catch(report));
+  const plots = convergence(job.options.tol);
+  document.title = `${job.dataset.name} · ladmap`;
+  main.append(
+    el(
+      "div.row.spread",
+      {},
+      el("div", {}, el("h1", {}, job.dataset.name), el("p.lead", {}, `${shapeOf(job.dataset)} · ${when(job.created_at)}`)),
+      el(
+        "div.row",
+        {},
+        state,
+        cancel,
+        el("a.button", { href: `/?from=${job.id}` }, "Run again with other options"),
+        button("Delete", () => remove(job).catch(report)),
+      ),
+    ),
+    trouble,
+    notices,
+    result,
+    plots.element,
+  );
+  notices.append(...job.dataset.warnings.map((text) => notice("note", text)));
+
+  let trace = { rows: [], attempt: job.attempts };
+  for (;;) {
+    const unfinished = UNFINISHED.includes(job.status);
+    state.replaceChildren(badge(job.status), unfinished ? el("span.help", {}, doing(job)) : "");
+    cancel.hidden = !unfinished;
+    try {
+      trace = await extended(trace, path, unfinished);
+      plots.draw(trace.rows, unfinished);
+      if (!unfinished) break;
+      job = await request(`${path}?wait=0.4`);
+      trouble.replaceChildren();
+    } catch (problem) {
+      if (!problem.passing) throw problem;
+      report({ message: `${problem.message} The job is safe, and this page keeps trying.` });
+      await pause(2000);
+    }
+  }
+  if (job.error) notices.prepend(notice("error", job.error.detail));
+  if (job.status === "succeeded") await showResult(result, notices, path, report);
+}
+
+function doing({ status, progress, attempts, created_at }) {
+  if (status === "running") return progress.stage + (attempts > 1 ? ` (attempt ${attempts})` : "");
+  return Date.now() - new Date(created_at) > SLOW_START_MILLISECONDS ? "no worker is free yet" : "";
+}
+
+// While the job runs, one page a turn is enough to keep up.
+async function extended({ rows, attempt }, path, unfinished) {
+  const page = await request(`${path}/trace?after=${rows.length}`);
+  if (page.attempt !== attempt) return extended({ rows: [], attempt: page.attempt }, path, unfinished);
+  const longer = { rows: [...rows, ...page.items], attempt };
+  return page.items.length && page.next_after !== null && !unfinished ? extended(longer, path, false) : longer;
+}
+
+async function remove(job) {
+  if (!confirm("Delete this job, and its data if no other job uses it?")) return;
+  await request(`/v1/jobs/${job.id}`, { method: "DELETE" });
+  await request(`/v1/datasets/${job.dataset.id}`, { method: "DELETE" }).catch(() => {});
+  location.assign("/jobs");
+}
