@@ -28,6 +28,6 @@ class Transport(stock.Transport):
     Channel = Channel
     polling_interval = _POLL_SECONDS
 
-    def drain_events(self, connection: Any, **_: Any) -> Any:
+    def drain_events(self, connection: Any, timeout: Any = None) -> Any:  # type: ignore[override]
         # Celery acknowledges only between these calls, and takes no task until it has.
         return super().drain_events(connection, timeout=_POLL_SECONDS / 2)

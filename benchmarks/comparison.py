@@ -1,0 +1,86 @@
+"""One solver on one problem, measured as the paper's tables measure it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from solver import cluster, solve_lrr
+from solver.linalg import Array, frobenius
+from solver.lrr import LrrSolution
+from solver.scoring import accuracy
+from solver.trace import TraceRow
+
+SOLVERS = ("apg", "adm", "ladm", "paper-standard", "paper-accelerated", "ladmap")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Errors and accuracy are in percent."""
+
+    trace: list[TraceRow]
+    capped: bool
+    gap: float
+    z_error: float
+    e_error: float
+    accuracy: float
+
+    @property
+    def seconds(self) -> float:
+        return self.trace[-1].seconds
+
+
+class _TimeUp(Exception):
+    pass
+
+
+def _dense(X: Array, solution: LrrSolution) -> tuple[Array, Array]:
+    Z = (solution.U * solution.s) @ solution.V.T
+    return Z, X - Z.T @ X
+
+
+class Problem:
+    def __init__(self, X: Array, truth: Array, mu: float) -> None:
+        self._X, self._truth, self._mu = X, truth, mu
+        self._optimal = _dense(X, solve_lrr(X, mu, tol=1e-9))
+
+    def run(self, solver: str, cap_seconds: float, max_iter: int = 1000) -> Run:
+        def watch(row: TraceRow) -> None:
+            if row.seconds > cap_seconds and max_iter == 1000:
+                raise _TimeUp(row.iteration)
+
+        n_clusters = len(np.unique(self._truth))
+        options = {"mu": self._mu, "n_clusters": n_clusters, "affinity": "abs", "solver": solver}
+        try:
+            result = cluster(self._X, callback=watch, max_iter=max_iter, **options)
+        except _TimeUp as stop:  # Once more, as far as it got, to have its answer at the cap.
+            return self.run(solver, cap_seconds, min(999, stop.args[0]))
+        z_error, e_error = (
+            # Where the optimal E is zero, its error is taken against a millionth of X.
+            100 * frobenius(found - best) / max(frobenius(best), 1e-6 * frobenius(self._X))
+            for found, best in zip(_dense(self._X, result.solution), self._optimal, strict=True)
+        )
+        solution, score = result.solution, 100 * accuracy(self._truth, result.labels)
+        return Run(solution.trace, max_iter < 1000, solution.duality_gap, z_error, e_error, score)
+
+
+def plot_convergence(panels: dict[str, dict[str, Run]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    columns = min(2, len(panels))
+    rows = -(-len(panels) // columns)
+    figure = Figure((4.8 * columns + 0.4, 3.1 * rows + 0.6), layout="constrained")
+    for position, (title, runs) in enumerate(panels.items(), start=1):
+        axes = figure.add_subplot(rows, columns, position)
+        for solver, run in runs.items():
+            times = [row.seconds for row in run.trace]
+            gaps = [max(row.estimated_gap or 0, 1e-7) for row in run.trace]
+            axes.loglog(times, gaps, "-o", markevery=[-1], markersize=4, label=solver)
+        axes.axhline(1e-4, color="grey", linestyle="--", linewidth=0.8)
+        axes.set(title=title, xlabel="seconds", ylabel="relative duality gap")
+        axes.grid(alpha=0.25)
+    handles = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=3 * columns, frameon=False)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=100)
+    print(f"\nThe convergence plot is in {path}")

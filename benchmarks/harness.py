@@ -1,0 +1,67 @@
+"""What every benchmark shares: flags, the hardware line, timing, and Markdown tables."""
+
+import argparse
+import platform
+import re
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import scipy.linalg  # noqa: F401 (Loads SciPy's BLAS, so that the thread limit reaches it.)
+from threadpoolctl import threadpool_limits
+
+from app.processes import available_cores
+
+
+def parser(description: str | None, *, data: bool = False) -> argparse.ArgumentParser:
+    flags = argparse.ArgumentParser(description=description)
+    flags.add_argument("--quick", action="store_true", help="smaller, for a first look")
+    flags.add_argument("--threads", type=int, default=1, help="BLAS threads, for every method")
+    if data:
+        flags.add_argument("--data", type=Path, help="the folder of public data sets")
+    return flags
+
+
+def start(flags: argparse.ArgumentParser) -> argparse.Namespace:
+    arguments = flags.parse_args()
+    threadpool_limits(arguments.threads)
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    print(
+        f"{model[1] if model else platform.machine()}, {available_cores()} cores, "
+        f"{arguments.threads} BLAS thread(s), Python {platform.python_version()}, "
+        f"NumPy {np.__version__}"
+    )
+    return arguments
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def median_seconds(works: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """The works take turns, so that a slow spell of the machine falls on all of them."""
+    times = [[seconds(work) for work in works] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
+def thin_svd_of(X: np.ndarray) -> Callable[[], object]:
+    return lambda: np.linalg.svd(X, full_matrices=False)
+
+
+def peak_bytes(pid: int, field: str = "VmHWM") -> int:
+    """The most resident memory that the process has had. Linux only."""
+    match = re.search(rf"{field}:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())
+    assert match
+    return 1024 * int(match[1])
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Each row is printed as soon as it has been measured."""
+    print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

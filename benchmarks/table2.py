@@ -1,0 +1,69 @@
+"""The paper's Table 2: six solvers on Hopkins155, with its figures in brackets."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean, median
+
+import numpy as np
+from tqdm import tqdm
+
+from benchmarks import datasets, harness
+from benchmarks.comparison import SOLVERS, Problem, Run, plot_convergence
+from solver.linalg import thin_svd
+
+MU, DIMENSIONS = 2.4, 5
+# Lin, Liu and Su (2011): seconds, iterations, and error in percent for two, three and all motions.
+PUBLISHED = {
+    "apg": (22.6, 90, 5.77, 16.52, 8.36),
+    "adm": (77.1, 282, 5.72, 16.52, 8.33),
+    "ladm": (12.5, 99, 5.77, 16.52, 8.36),
+    "paper-standard": (5.3, 22, 5.72, 16.52, 8.33),
+    "paper-accelerated": (3.0, 22, 5.72, 16.52, 8.33),
+}
+
+
+def _rows(sequences: list[tuple[int, dict[str, Run]]]) -> Iterator[list[str]]:
+    for solver in SOLVERS:
+        runs = [each[solver] for _, each in sequences]
+        cells = [
+            f"{fmean(r.seconds for r in runs):.3g}",
+            f"{fmean(len(r.trace) for r in runs):.0f}",
+        ]
+        for motions in (2, 3, None):
+            errors = [100 - each[solver].accuracy for k, each in sequences if motions in (k, None)]
+            cells.append(f"{fmean(errors):.2f}" if errors else "none")
+        if published := PUBLISHED.get(solver):
+            cells = [f"{ours} ({theirs:g})" for ours, theirs in zip(cells, published, strict=True)]
+        yield [
+            solver,
+            *cells,
+            f"{median(run.z_error for run in runs):.2g}",
+            f"{median(run.e_error for run in runs):.2g}",
+            f"{median(run.gap for run in runs):.0e}",
+            str(sum(run.capped for run in runs)),
+        ]
+
+
+def main() -> None:
+    flags = harness.parser(__doc__, data=True)
+    flags.add_argument("--cap", type=float, default=10, help="seconds for one run")
+    flags.add_argument("--plot", type=Path, default=Path("benchmark-results/table2.png"))
+    arguments = harness.start(flags)
+    if not arguments.data:
+        flags.error("--data is required")
+    chosen = list(datasets.hopkins(arguments.data, with_dancing=True))
+    sequences = []
+    for X, truth in tqdm(chosen[:: 52 if arguments.quick else 1], disable=None, leave=False):
+        left, values, _ = thin_svd(X)
+        problem = Problem((left * values)[:, :DIMENSIONS], truth, MU)
+        runs = {solver: problem.run(solver, arguments.cap) for solver in SOLVERS}
+        sequences.append((len(np.unique(truth)), runs))
+    print(f"{len(sequences)} sequences, at most {arguments.cap:g} s a run. Means, then medians.")
+    means = ["Seconds", "Iterations", "Error, 2 motions", "3 motions", "All"]
+    harness.table(["Solver", *means, "Z error, %", "E error, %", "Gap", "Capped"], _rows(sequences))
+    panels = {"First sequence": sequences[0][1], "Last sequence": sequences[-1][1]}
+    plot_convergence(panels, arguments.plot)
+
+
+if __name__ == "__main__":
+    main()
