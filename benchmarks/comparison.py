@@ -40,8 +40,10 @@ def _dense(X: Array, solution: LrrSolution) -> tuple[Array, Array]:
 
 
 class Problem:
-    def __init__(self, X: Array, truth: Array, mu: float) -> None:
-        self._X, self._truth, self._mu = X, truth, mu
+    """With `exact_fit`, the optimal E is zero or nearly, so E's error is taken against X."""
+
+    def __init__(self, X: Array, truth: Array, mu: float, *, exact_fit: bool = False) -> None:
+        self._X, self._truth, self._mu, self._exact_fit = X, truth, mu, exact_fit
         self._optimal = _dense(X, solve_lrr(X, mu, tol=1e-9))
 
     def run(self, solver: str, cap_seconds: float, max_iter: int = 1000) -> Run:
@@ -55,11 +57,9 @@ class Problem:
             result = cluster(self._X, callback=watch, max_iter=max_iter, **options)
         except _TimeUp as stop:  # Once more, as far as it got, to have its answer at the cap.
             return self.run(solver, cap_seconds, min(999, stop.args[0]))
-        z_error, e_error = (
-            # Where the optimal E is zero, its error is taken against a millionth of X.
-            100 * frobenius(found - best) / max(frobenius(best), 1e-6 * frobenius(self._X))
-            for found, best in zip(_dense(self._X, result.solution), self._optimal, strict=True)
-        )
+        (Z, E), (best_Z, best_E) = _dense(self._X, result.solution), self._optimal
+        z_error = 100 * frobenius(Z - best_Z) / frobenius(best_Z)
+        e_error = 100 * frobenius(E - best_E) / frobenius(self._X if self._exact_fit else best_E)
         solution, score = result.solution, 100 * accuracy(self._truth, result.labels)
         return Run(solution.trace, max_iter < 1000, solution.duality_gap, z_error, e_error, score)
 

@@ -46,7 +46,7 @@ def _rows(sequences: list[tuple[int, dict[str, Run]]]) -> Iterator[list[str]]:
 
 def main() -> None:
     flags = harness.parser(__doc__, data=True)
-    flags.add_argument("--cap", type=float, default=10, help="seconds for one run")
+    flags.add_argument("--cap", type=float, default=5, help="seconds for one run")
     flags.add_argument("--plot", type=Path, default=Path("benchmark-results/table2.png"))
     arguments = harness.start(flags)
     if not arguments.data:
@@ -55,12 +55,14 @@ def main() -> None:
     sequences = []
     for X, truth in tqdm(chosen[:: 52 if arguments.quick else 1], disable=None, leave=False):
         left, values, _ = thin_svd(X)
-        problem = Problem((left * values)[:, :DIMENSIONS], truth, MU)
+        problem = Problem((left * values)[:, :DIMENSIONS], truth, MU, exact_fit=True)
         runs = {solver: problem.run(solver, arguments.cap) for solver in SOLVERS}
         sequences.append((len(np.unique(truth)), runs))
     print(f"{len(sequences)} sequences, at most {arguments.cap:g} s a run. Means, then medians.")
     means = ["Seconds", "Iterations", "Error, 2 motions", "3 motions", "All"]
-    harness.table(["Solver", *means, "Z error, %", "E error, %", "Gap", "Capped"], _rows(sequences))
+    harness.table(
+        ["Solver", *means, "Z error, %", "E error, % of X", "Gap", "Capped"], _rows(sequences)
+    )
     panels = {"First sequence": sequences[0][1], "Last sequence": sequences[-1][1]}
     plot_convergence(panels, arguments.plot)
 

@@ -71,7 +71,7 @@ class Fitter:
             judge = Judge(self._samples, self._landmarks, n_clusters, options.seed)
             cut = cut or judge.best([solution], self._options)
             labels = judge.refine(cut) if options.refine else cut.labels
-            noise, tight = judge.mixture.noise, judge.mixture.is_tight(labels)
+            noise, tight = judge.mixture.noise, judge.is_tight_but_for_outliers(labels)
         unused_affinity = "knn" if options.affinity == "auto" else options.affinity
         resolved = options.model_copy(
             update={

@@ -75,11 +75,14 @@ class Mixture:
 
     def is_tight(self, labels: Array) -> bool:
         """Whether the clusters lie so close to subspaces that this model can overrule a graph."""
+        return self.are_tight(groups(labels))
+
+    def are_tight(self, clusters: list[Array]) -> bool:
         misfit = 0.0
-        for rows in groups(labels):
+        for rows in clusters:
             dimension = min(len(rows) // 3, self.points.shape[1] * 2 // 3, _TIGHT_DIMENSION)
             misfit += float(scatter_spectrum(self.points[rows])[dimension:].sum())
-        return misfit < _TIGHT_MISFIT * len(labels)
+        return misfit < _TIGHT_MISFIT * sum(map(len, clusters))
 
     def reassign(self, labels: Array) -> Array:
         """Move each sample to the cluster that best explains it without its own help."""

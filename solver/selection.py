@@ -1,7 +1,8 @@
 """From solves to labels for the landmarks: which graph to cut, and how to refine the cut."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -10,16 +11,19 @@ from solver.basis import Samples
 from solver.counting import CountCandidate, eigenvalues_needed, rank_counts
 from solver.linalg import Array
 from solver.lrr import LrrSolution
-from solver.mixture import Mixture
+from solver.mixture import Mixture, groups
 from solver.options import Affinity, Options
 from solver.preparation import directions
 from solver.spectral import Spectrum, laplacian_spectrum, normalised_cut, partition
+from solver.subspaces import is_inlier, outlier_scores
 
 # A refinement may cut this much more of the graph, unless the subspaces are tight. Moving single
 # samples gets a little slack on top; a merge, which can ruin whole clusters, gets none.
 _CUT_FACTOR, _REASSIGN_SLACK = 1.15, 0.01
 # Smaller clusters say too little of their covariance to be merged by it.
 _MERGE_CLUSTER_SIZE = 30
+# A cut's cost is raised by this many percent for each percent of the graph that it cuts.
+_CUT_WEIGHT = 2.0
 # Costs closer than this differ by rounding, and the earlier candidate stays.
 _COST_TIE = 1e-6
 
@@ -32,6 +36,16 @@ class Cut:
     spectrum: Spectrum
     labels: Array
     cost: float
+
+
+def _cheapest(cuts: Iterable[Cut], cut_weight: float = 0.0) -> Cut:
+    best, lowest = None, np.inf
+    for cut in cuts:
+        price = cut.cost * (1 + (cut_weight and cut_weight * normalised_cut(cut.graph, cut.labels)))
+        if best is None or price < lowest - _COST_TIE:
+            best, lowest = cut, price
+    assert best is not None
+    return best
 
 
 def count_clusters(
@@ -66,30 +80,31 @@ class Judge:
         return Cut(solution, affinity, graph, spectrum, labels, self.mixture.cost(labels))
 
     def best(self, solutions: list[LrrSolution], options: Options) -> Cut:
-        if options.affinity != "auto":
-            return self._cheapest(solutions, options.affinity)
-        sparse = self._cheapest(solutions, "knn")
-        # On curved clusters the likelihood favours `power` although `knn` is right.
-        if not self.mixture.is_tight(sparse.labels):
-            return sparse
-        return self._cheapest(solutions, "power", sparse)
+        if options.affinity in ("power", "abs"):
+            return _cheapest(self._cuts(solutions, options.affinity))
+        sparse = list(self._cuts(solutions, "knn"))
+        likeliest = _cheapest(sparse)
+        # Loose clusters can fool the likelihood: it favours `power` on curved ones, and likes to
+        # gather every noisy sample in one. The share of the graph that is cut tells on both.
+        if not self.mixture.is_tight(likeliest.labels):
+            return _cheapest(sparse, _CUT_WEIGHT)
+        dense = self._cuts(solutions if options.affinity == "auto" else [], "power")
+        return _cheapest(chain([likeliest], dense))
 
-    def _cheapest(
-        self, solutions: list[LrrSolution], affinity: Affinity, best: Cut | None = None
-    ) -> Cut:
-        for solution in reversed(solutions):
-            cut = self.cut(solution, affinity)
-            if best is None or cut.cost < best.cost - _COST_TIE:
-                best = cut
-        assert best is not None
-        return best
+    def _cuts(self, solutions: list[LrrSolution], affinity: Affinity) -> Iterator[Cut]:
+        return (self.cut(solution, affinity) for solution in reversed(solutions))
+
+    def is_tight_but_for_outliers(self, labels: Array) -> bool:
+        points, noise = self.mixture.points, self.mixture.noise
+        kept = [rows[is_inlier(outlier_scores(points[rows], noise))] for rows in groups(labels)]
+        return self.mixture.is_tight(labels) or self.mixture.are_tight(kept)
 
     def refine(self, cut: Cut) -> Array:
         """Try cutting finer and merging back, then reassigning. Keep what the graph can accept."""
         labels, mixture = cut.labels, self.mixture
         if self.n_clusters in (1, len(labels)):
             return labels
-        tight = mixture.is_tight(labels)
+        tight = self.is_tight_but_for_outliers(labels)
         limit = np.inf if tight else _CUT_FACTOR * normalised_cut(cut.graph, labels)
 
         def better(proposal: Array, slack: float = 0.0) -> bool:

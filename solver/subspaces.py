@@ -44,6 +44,11 @@ def outlier_scores(members: Array, noise: float) -> Array:
     return np.sqrt(np.clip(ridge * left_out(leverage), 0, 1))
 
 
+def is_inlier(scores: Array) -> Array:
+    """For the members of one cluster."""
+    return scores <= _OUTLIER_FACTOR * np.median(scores)
+
+
 def estimate_dimension(values: Array, n_samples: int) -> tuple[int, bool]:
     """At a clear gap in the singular values if there is one, else where 95% of the energy ends."""
     if len(values) == 0 or values[0] == 0:
@@ -60,7 +65,7 @@ def estimate_dimension(values: Array, n_samples: int) -> tuple[int, bool]:
 
 def fit_subspace(X: Array, rows: Array, scores: Array, *, affine: bool) -> Subspace:
     """Fit the cluster `rows` of X, without the members that score far above their fellows."""
-    inliers = rows[scores[rows] <= _OUTLIER_FACTOR * np.median(scores[rows])]
+    inliers = rows[is_inlier(scores[rows])]
     members = X[inliers[:: -(-len(inliers) // _FIT_SAMPLES)]]
     offset = np.zeros(X.shape[1])
     if affine:
