@@ -1,7 +1,6 @@
 """Start a worker in this process, and block until it is told to stop."""
 
 import os
-import socket
 import uuid
 import warnings
 from contextlib import suppress
@@ -14,6 +13,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from app.broker import broker_url, make_celery
 from app.processes import available_cores, thread_environment
 from app.settings import Settings
+from app.store import workers
 from app.store.database import database_url
 from solver.memory import machine_bytes
 from worker.sweep import Sweeper, stop_with_parent
@@ -21,7 +21,7 @@ from worker.tasks import WORKER_ID_VARIABLE
 
 
 def run_worker(settings: Settings, concurrency: int, parent_pid: int | None = None) -> int:
-    worker_id = f"{socket.gethostname()}-{uuid.uuid4().hex[:8]}"
+    worker_id = workers.id_prefix() + uuid.uuid4().hex[:8]
     memory = settings.worker_memory_bytes or machine_bytes() // concurrency
     os.environ.update(
         thread_environment(settings.threads or max(1, available_cores() // concurrency)),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from app.cli.shared import data_dir_flag, open_database
+from app.cli.shared import data_dir_flag, load_settings, open_database
 from app.processes import thread_environment
 
 host_flag = click.option("--host", default="127.0.0.1", show_default=True)
@@ -65,10 +65,16 @@ def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
 @click.command()
 @data_dir_flag
 @workers_flag
+@click.option("--check", is_flag=True, help="Only exit with 0 if one is alive on this machine.")
 @click.option("--parent-pid", type=int, hidden=True)
-def worker(data_dir: Path | None, workers: int, parent_pid: int | None) -> None:
+def worker(data_dir: Path | None, workers: int, check: bool, parent_pid: int | None) -> None:
     """Run a worker alone, on LADMAP_DATABASE_URL and LADMAP_BROKER_URL."""
     os.environ.update(thread_environment(1))  # `run_worker` sets the pool's own.
+    if check:
+        from app.store.database import Database
+        from app.store.workers import count_alive
+
+        sys.exit(not count_alive(Database(load_settings(data_dir)), here=True))
     settings, _ = open_database(data_dir)
 
     from worker.main import run_worker

@@ -1,5 +1,7 @@
 """Which workers there are, by their heartbeats."""
 
+import socket
+
 from sqlalchemy import delete, func, select, update
 
 from app.store.database import Database, now
@@ -22,8 +24,14 @@ def sign_off(db: Database, worker_id: str) -> None:
         session.execute(update(Worker).filter_by(id=worker_id).values(seen_at=gone))
 
 
-def count_alive(db: Database) -> int:
+def id_prefix() -> str:
+    return f"{socket.gethostname()}:"
+
+
+def count_alive(db: Database, *, here: bool = False) -> int:
     alive = select(func.count()).where(Worker.seen_at > now() - _ALIVE_SECONDS)
+    if here:
+        alive = alive.where(Worker.id.startswith(id_prefix(), autoescape=True))
     with db.read() as session:
         return session.scalar(alive) or 0
 

@@ -1,0 +1,20 @@
+FROM python:3.11.14-slim-bookworm AS build
+WORKDIR /src
+RUN python -m venv /opt/ladmap
+COPY requirements/runtime.txt requirements/
+RUN /opt/ladmap/bin/pip install --no-cache-dir --no-deps -r requirements/runtime.txt
+COPY pyproject.toml README.md ./
+COPY app app
+COPY migrations migrations
+COPY solver solver
+COPY worker worker
+RUN /opt/ladmap/bin/pip install --no-cache-dir --no-deps .
+
+FROM python:3.11.14-slim-bookworm
+RUN useradd --uid 10001 --create-home ladmap
+COPY --from=build /opt/ladmap /opt/ladmap
+ENV PATH=/opt/ladmap/bin:$PATH PYTHONUNBUFFERED=1
+USER 10001
+WORKDIR /home/ladmap
+EXPOSE 8000
+CMD ["ladmap", "api", "--host", "0.0.0.0", "--port", "8000"]

@@ -1,0 +1,37 @@
+# Each target makes its own virtual environment, from the pinned requirements.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo serve install test lint lock
+
+demo: install
+	@$(BIN)/ladmap demo
+
+serve: install
+	@exec $(BIN)/ladmap serve $(ARGS)
+
+install: $(VENV)/runtime.installed
+
+test: $(VENV)/dev.installed
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+
+lint: $(VENV)/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Needs uv. ARGS=--upgrade moves every pin to the newest release.
+LOCK := uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+lock:
+	$(LOCK) $(ARGS) -o requirements/runtime.txt
+	$(LOCK) $(ARGS) --extra dev -c requirements/runtime.txt -o requirements/dev.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ladmap needs Python 3.11 or later. Try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/%.installed: requirements/%.txt pyproject.toml | $(BIN)/pip
+	@echo "Installing the $* requirements into $(VENV). This takes a minute or two."
+	@$(BIN)/pip install -q --disable-pip-version-check --no-deps -r $< -e .
+	@touch $@

@@ -1,0 +1,91 @@
+"""What the service adds to the mathematics: latency, the cost of tracing, and the API's memory."""
+
+import io
+import time
+from contextlib import ExitStack
+from functools import partial
+from statistics import median
+
+import numpy as np
+
+from app.client import Client
+from app.store import leases
+from benchmarks import harness
+from benchmarks.deployment import Deployment
+from benchmarks.servers import Postgres, Redis
+from solver import solve_lrr
+from solver.synthetic import paper_subspaces
+from worker.keeper import Keeper
+
+
+def _latency(service: Deployment, rounds: int) -> list[str]:
+    np.save(file := io.BytesIO(), paper_subspaces(10, 20, 200, 5).X)
+    extras = []
+    for _ in range(rounds + 1):
+        started = time.perf_counter()
+        form = {"mu": "0.1", "n_clusters": "10"}
+        job = service.http.post("/v1/jobs", files={"file": file.getvalue()}, data=form).json()
+        service.http.get(f"/v1/jobs/{job['id']}", params={"wait": 60})
+        result = service.http.get(f"/v1/jobs/{job['id']}/result").json()
+        extras.append(time.perf_counter() - started - sum(result["seconds"].values()))
+    return [f"{median(extras[1:]):.3f}", f"{max(extras[1:]):.3f}"]
+
+
+def _tracing_cost(service: Deployment, rounds: int, quick: bool) -> str:
+    """The worker's own trace writer, on the real database, beside a solve in this process."""
+    X = paper_subspaces(*((10, 20, 200, 5) if quick else (30, 30, 900, 5))).X
+    with Client(service.url) as client:
+        client.submit(X, mu=0.1)
+    lease = leases.claim_next(service.db, "benchmark", 2**62, 3600)
+    assert lease
+
+    def traced() -> None:
+        with Keeper(lease, float("inf")) as keeper:
+            solve_lrr(X, 0.1, callback=keeper.on_row)
+            with keeper.unwritten_rows() as rows:
+                lease.renew(rows, {})
+
+    with_trace, without = harness.median_seconds([traced, partial(solve_lrr, X, 0.1)], rounds)
+    return f"{100 * (with_trace / without - 1):.1f}"
+
+
+def _api_growth(service: Deployment, n_bytes: int) -> list[str]:
+    """MiB by which the API's peak passes its warm size, after an upload and after a download."""
+    pid, path = service.api.handle.pid, service.folder / "large.npy"
+    n = n_bytes // 800
+    np.lib.format.open_memmap(path, "w+", np.float64, (n, 100))[:] = np.arange(100)
+    before = harness.peak_bytes(pid, "VmRSS")
+    with Client(service.url) as client:
+        job = client.submit(path, mu=1e-12, n_clusters=1)  # Z = 0, so E is as large as X.
+        after_upload = harness.peak_bytes(pid)
+        while client.job(job.id).status in ("queued", "running"):
+            time.sleep(0.5)
+    with service.http.stream("GET", f"/v1/jobs/{job.id}/arrays/E.npy") as answer:
+        assert sum(map(len, answer.iter_raw())) > 800 * n
+    return [f"{(peak - before) / 2**20:.0f}" for peak in (after_upload, harness.peak_bytes(pid))]
+
+
+def _row(name: str, quick: bool, **settings: object) -> list[str]:
+    rounds = 3 if quick else 31
+    with Deployment(**settings) as service:
+        tracing = _tracing_cost(service.start_api(), rounds, quick)
+        service.start_worker()
+        latency = _latency(service.wait_for("/readyz"), rounds)
+        return [name, *latency, tracing, *_api_growth(service, 2**24 if quick else 2**30)]
+
+
+def main() -> None:
+    arguments = harness.start(harness.parser(__doc__))
+    rows = [_row("SQLite", arguments.quick, threads=arguments.threads)]
+    with ExitStack() as servers:
+        urls = {
+            "database_url": servers.enter_context(Postgres()).new_database(),
+            "broker_url": servers.enter_context(Redis()).url,
+        }
+        rows.append(_row("PostgreSQL, Redis", arguments.quick, threads=arguments.threads, **urls))
+    added = ["Added to a 200 x 200 job: median, s", "Worst, s", "Tracing adds, %"]
+    harness.table(["", *added, "API's growth in an upload, MiB", "And a download"], rows)
+
+
+if __name__ == "__main__":
+    main()
