@@ -80,7 +80,7 @@ services:
       retries: 20
 
   redis:
-    image: redis:7.4.6-bookworm
+    image: redis:7.4.6-alpine
     restart: unless-stopped
     # It only wakes workers, so it has nothing to save.
     command: [redis-server, --save, ""]

@@ -43,7 +43,7 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def median_seconds(works: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+def median_seconds(*works: Callable[[], object], rounds: int) -> list[float]:
     """The works take turns, so that a slow spell of the machine falls on all of them."""
     times = [[seconds(work) for work in works] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)]

@@ -68,7 +68,7 @@ def _amid_faults(service: Deployment, redis: Redis, n_jobs: int) -> bool:
     with service.db.read() as session:
         jobs = session.scalars(select(Job)).all()
         per_job = select(Iteration.job_id, func.count()).group_by(Iteration.job_id)
-        trace_lengths = {job_id: length for job_id, length in session.execute(per_job)}
+        trace_lengths = dict(session.execute(per_job).all())
         results = session.scalars(select(Result)).all()
     faulty = {
         "lost or failed": n_jobs - outcomes["succeeded"],

@@ -45,7 +45,7 @@ def _tracing_cost(service: Deployment, rounds: int, quick: bool) -> str:
             with keeper.unwritten_rows() as rows:
                 lease.renew(rows, {})
 
-    with_trace, without = harness.median_seconds([traced, partial(solve_lrr, X, 0.1)], rounds)
+    with_trace, without = harness.median_seconds(traced, partial(solve_lrr, X, 0.1), rounds=rounds)
     return f"{100 * (with_trace / without - 1):.1f}"
 
 

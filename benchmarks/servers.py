@@ -133,7 +133,7 @@ class Postgres(_Server):
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
             shutil.chown(self.folder, "nobody")
             how["user"] = "nobody"
-        create = [programs / "initdb", "-D", "data", "-U", "ladmap", "-A", "trust", "-E", "UTF8"]
+        create = [f"{programs}/initdb", "-D", "data", "-U", "ladmap", "-A", "trust", "-E", "UTF8"]
         subprocess.run(
             [*create, "--no-sync", "--no-locale"], check=True, capture_output=True, **how
         )

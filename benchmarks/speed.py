@@ -27,8 +27,7 @@ def _tall(n: int) -> Array:
 def _against_svd(cases: list[Case], rounds: int) -> Iterator[list[object]]:
     for name, X, mu in cases:
         solution = solve_lrr(X, mu)
-        works = [partial(solve_lrr, X, mu), harness.thin_svd_of(X)]
-        solve, svd = harness.median_seconds(works, rounds)
+        solve, svd = harness.median_seconds(partial(solve_lrr, X, mu), harness.thin_svd_of(X), rounds=rounds)
         gap = f"{solution.duality_gap:.1e}"
         yield [
             name,
@@ -48,7 +47,7 @@ def _against_paper(cases: list[Case], rounds: int) -> Iterator[list[object]]:
         for _ in range(rounds):
             published = solve_lrr(X, mu, solver="paper-accelerated")
             theirs.append(published.trace[-1].seconds)
-            ours += harness.median_seconds([partial(solve_lrr, X, mu)], 3)
+            ours += harness.median_seconds(partial(solve_lrr, X, mu), rounds=3)
         paper, default = np.median(theirs), np.median(ours)
         gap = f"{published.duality_gap:.1e}"
         yield [name, f"{paper:.2f}", gap, f"{default:.3f}", f"{paper / default:.0f}"]
@@ -82,7 +81,7 @@ def main() -> None:
         _against_paper(cases[: 1 if arguments.quick else 2], min(3, rounds)),
     )
     works = [partial(solve_lrr, X, _TALL_MU) for X in (_tall(n // 10), tall)]
-    few, many = harness.median_seconds(works, rounds)
+    few, many = harness.median_seconds(*works, rounds=rounds)
     print(f"\nTime at {n:,} samples ÷ time at {n // 10:,}: {many / few:.1f}")
     with (
         tempfile.TemporaryDirectory() as folder,

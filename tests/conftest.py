@@ -1,0 +1,95 @@
+import os
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+from benchmarks.deployment import Deployment
+from benchmarks.servers import Postgres, Redis, postgres_programs
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+threadpool_limits(1)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-programs",
+        action="store_true",
+        help="fail, and do not skip, without Redis, PostgreSQL, Chromium or docker-compose",
+    )
+
+
+@pytest.fixture(scope="session")
+def require(pytestconfig):
+    def program(name):
+        found = postgres_programs() if name == "postgresql" else shutil.which(name)
+        if not found:
+            stop = pytest.fail if pytestconfig.getoption("--require-programs") else pytest.skip
+            stop(f"{name} is not installed")
+        return found
+
+    return program
+
+
+@pytest.fixture(scope="session")
+def data(pytestconfig):
+    beside = pytestconfig.rootpath.parent.glob("*/data/yaleb10.mat")
+    folder = os.environ.get("BENCHMARK_DATA") or next((file.parent for file in beside), None)
+    if folder is None:
+        pytest.skip("the public data sets are absent: set BENCHMARK_DATA to their folder")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def postgres(require):
+    require("postgresql")
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def deploy(request, require):
+    """deploy("embedded" or "team", **settings) gives a deployment that is not started yet."""
+
+    @contextmanager
+    def make(kind, **settings):
+        if kind == "embedded":
+            with Deployment(threads=1, **settings) as deployment:
+                yield deployment
+            return
+        require("redis-server")
+        url = request.getfixturevalue("postgres").new_database()
+        with (
+            Redis() as redis,
+            Deployment(threads=1, database_url=url, broker_url=redis.url, **settings) as deployment,
+        ):
+            deployment.redis = redis
+            yield deployment
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def embedded(deploy):
+    with deploy("embedded") as deployment:
+        yield deployment.start()
+
+
+@pytest.fixture(scope="session")
+def team(deploy):
+    with deploy("team") as deployment:
+        yield deployment.start()
+
+
+@pytest.fixture(
+    params=[pytest.param(kind, marks=pytest.mark.xdist_group(kind)) for kind in ("embedded", "team")]
+)
+def service(request):
+    """Each running deployment in turn. A test leaves it with no unfinished job."""
+    return request.getfixturevalue(request.param)

@@ -1,0 +1,112 @@
+import io
+
+import numpy as np
+from sqlalchemy import func, select
+
+from app.store.tables import Blob, Chunk, Dataset, Job, Result
+from benchmarks.servers import until
+from solver.synthetic import noisy_subspaces
+
+SMALL, SMALL_TRUTH, _ = noisy_subspaces([20, 25, 30], 16, 3, 0.01)
+# The published solver never settles on a matrix so ill-conditioned, and runs to max_iter.
+STUBBORN = np.random.default_rng(0).standard_normal((200, 5)) * [30, 3, 0.3, 0.1, 0.03]
+ENDLESS = {"mu": 2.4, "n_clusters": 2, "solver": "ladm", "max_iter": 100_000}
+FEW_SECONDS = ENDLESS | {"max_iter": 2000}
+
+
+def npy(array, **how):
+    file = io.BytesIO()
+    np.lib.format.write_array(file, np.asanyarray(array), **how)
+    return file.getvalue()
+
+
+def post(service, path, content, *, filename="X.npy", headers=None, **options):
+    content = content if isinstance(content, bytes) else npy(content)
+    form = {name: str(value) for name, value in options.items()}
+    return service.http.post(path, files={"file": (filename, content)}, data=form, headers=headers)
+
+
+def submit(service, content=SMALL, **options):
+    answer = post(service, "/v1/jobs", content, **options)
+    assert answer.status_code == 202, answer.text
+    return answer.json()["id"]
+
+
+def get(service, job_id, rest="", **query):
+    answer = service.http.get(f"/v1/jobs/{job_id}{rest}", params=query)
+    assert answer.status_code == 200, answer.text
+    return answer.json()
+
+
+def finish(service, job_id):
+    job = get(service, job_id, wait=60)
+    assert job["finished_at"], service.logs()
+    return job
+
+
+def result(service, job_id):
+    assert finish(service, job_id)["status"] == "succeeded", service.logs()
+    return get(service, job_id, "/result")
+
+
+def array(service, job_id, name):
+    return np.load(io.BytesIO(service.http.get(f"/v1/jobs/{job_id}/arrays/{name}.npy").content))
+
+
+def trace(service, job_id):
+    rows, after = [], 0
+    while after is not None:
+        page = get(service, job_id, "/trace", after=after)
+        rows, after = rows + page["items"], page["next_after"]
+    return rows
+
+
+def running(service, job_id, attempt=1):
+    """Wait until that attempt has written some of its trace."""
+
+    def has_begun():
+        job = get(service, job_id)
+        assert job["finished_at"] is None, job
+        state = job["status"], job["attempts"]
+        return state == ("running", attempt) and job["progress"]["iteration"] > 0
+
+    until(has_begun, "the job to run")
+    return job_id
+
+
+def cancel(service, job_id):
+    return service.http.post(f"/v1/jobs/{job_id}/cancel")
+
+
+def refusal(answer, status, code=None):
+    """The detail of a well-formed error."""
+    assert answer.status_code == status, answer.text
+    assert answer.headers["content-type"] == "application/problem+json"
+    problem = answer.json()
+    assert (problem["status"], problem["code"]) == (status, code or problem["code"])
+    return problem["detail"]
+
+
+def stored(service):
+    with service.db.read() as session:
+        return {
+            table.__tablename__: session.scalar(select(func.count()).select_from(table))
+            for table in (Dataset, Job, Result, Blob, Chunk)
+        }
+
+
+def assert_one_clean_outcome(service, job_id):
+    """It succeeded, with one of each array, and with the trace of one attempt alone."""
+    outcome, rows = result(service, job_id), trace(service, job_id)
+    assert [row["iteration"] for row in rows] == list(range(1, outcome["iterations"] + 1))
+    assert [row["seconds"] for row in rows] == sorted(row["seconds"] for row in rows)
+    assert rows[-1]["objective"] == outcome["objective"]
+    with service.db.read() as session:
+        names = session.scalars(select(Blob.name).filter_by(job_id=job_id)).all()
+    assert len(names) == len(set(names)) > 0
+
+
+def objective(X, mu, U, s, V):
+    Z = (U * s) @ V.T
+    errors = np.linalg.norm(X - Z.T @ X, axis=1)
+    return np.linalg.svd(Z, compute_uv=False).sum() + mu * errors.sum()
