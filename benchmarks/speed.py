@@ -27,7 +27,9 @@ def _tall(n: int) -> Array:
 def _against_svd(cases: list[Case], rounds: int) -> Iterator[list[object]]:
     for name, X, mu in cases:
         solution = solve_lrr(X, mu)
-        solve, svd = harness.median_seconds(partial(solve_lrr, X, mu), harness.thin_svd_of(X), rounds=rounds)
+        solve, svd = harness.median_seconds(
+            partial(solve_lrr, X, mu), harness.thin_svd_of(X), rounds=rounds
+        )
         gap = f"{solution.duality_gap:.1e}"
         yield [
             name,

@@ -23,6 +23,20 @@ _NEGLIGIBLE_AXIS = 2e-3
 _QUICK_ITERATIONS = 60
 _PROOF_INTERVAL = 10
 _CLOSED_FORM = Step(1, FIRST_BETA, 0.0, 0.0)
+# The convergence theorem needs a beta that stops falling.
+_LAST_FALL, _FALL_IMBALANCE = 500, 30
+
+
+class _BalancingPenalty(Penalty):
+    """Raises beta while feasibility lags. Lowers it if it overshot, which freezes the dual."""
+
+    def after(self, step: Step) -> float:
+        dual_residual = step.beta * step.change
+        if dual_residual < step.feasibility:
+            return super().after(step)
+        if dual_residual > _FALL_IMBALANCE * step.feasibility and step.iteration < _LAST_FALL:
+            return max(FIRST_BETA, step.beta / self.factor)
+        return step.beta
 
 
 def solve_certified(
@@ -64,11 +78,7 @@ def _run(
         return certificate
 
     splitting = PreconditionedSplitting(basis, mu, single=single, tol=tol)
-    penalty = Penalty(
-        tracer.rows[-1].beta if tracer.rows else FIRST_BETA,
-        limit=1e4,
-        moves=lambda step: step.beta * step.change < step.feasibility,
-    )
+    penalty = _BalancingPenalty(tracer.rows[-1].beta if tracer.rows else FIRST_BETA, limit=1e4)
     lower, attempt_below, surprises = 0.0, tol, 0
     for step in iterate(splitting, penalty, max_iter):
         dual = clip_spectrum(splitting.dual, splitting.subspace, out=splitting.scratch)
@@ -82,6 +92,8 @@ def _run(
             continue
         lower = max(lower, lower_bound(dual, basis, mu))
         certificate = certify(samples, mu, splitting.representation(), lower)
+        if mu * float(samples.lengths.sum()) <= certificate.upper:
+            certificate = certify(samples, mu, SkinnySvd.zero(len(dual), len(dual)), lower)
         tracer.record_proof(step, certificate)
         if certificate.gap <= tol:
             break

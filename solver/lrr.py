@@ -104,11 +104,10 @@ def solve(samples: Samples, mu: float, options: Options, tracer: Tracer) -> LrrS
 
 
 def smallest_useful_mu(samples: Samples) -> float:
-    """Z = 0 is optimal exactly when mu |X^T unit_rows(X)|_2 <= 1."""
+    """Z = 0 is optimal exactly when mu |X unit_rows(X)^T|_2 <= 1."""
     basis = samples.quick_basis
-    coordinates = basis.B * basis.S
-    pull = coordinates.T @ unit_rows(coordinates)
-    return 1 / float(np.linalg.eigvalsh(pull)[-1]) / samples.scale
+    pull = unit_rows(basis.B * basis.S) * basis.S
+    return float(np.linalg.eigvalsh(pull.T @ pull)[-1]) ** -0.5 / samples.scale
 
 
 def _warnings(

@@ -59,6 +59,8 @@ def count_clusters(
     for solution in solutions:
         for affinity in affinities if solution.rank else []:
             graph = build_graph(solution, landmarks, affinity)
+            if affinity != "knn":  # An outlier's link to itself would make it count as a cluster.
+                np.fill_diagonal(graph, 0)
             spectra.append((solution.rank, laplacian_spectrum(graph, needed, options.seed).values))
     return rank_counts(spectra) if any(rank > 1 for rank, _ in spectra) else []
 

@@ -11,7 +11,11 @@ from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis, postgres_programs
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 threadpool_limits(1)
@@ -88,7 +92,9 @@ def team(deploy):
 
 
 @pytest.fixture(
-    params=[pytest.param(kind, marks=pytest.mark.xdist_group(kind)) for kind in ("embedded", "team")]
+    params=[
+        pytest.param(kind, marks=pytest.mark.xdist_group(kind)) for kind in ("embedded", "team")
+    ]
 )
 def service(request):
     """Each running deployment in turn. A test leaves it with no unfinished job."""

@@ -23,7 +23,7 @@ def _convert_here(source, target, options, settings):
     source.flush()
     with open(source.fileno(), "rb", closefd=False) as view:
         return convert(view, target, options, settings.max_decoded_bytes)
-    
+
 
 def refused(content, cause, **options):
     with pytest.raises(Problem, match=cause) as caught:

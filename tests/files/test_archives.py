@@ -119,7 +119,8 @@ def raw_storage(file):
 
 
 def loop(file):
-    file.create_group("a")["again"] = file["a"]
+    group = file.create_group("a")
+    group["again"] = group
 
 
 def stray_index():
@@ -157,7 +158,7 @@ def test_one_wrong_byte_in_a_mat_is_survived():
     for position in (128, 144, 163, 176, 177):
         content = bytearray(mat({"X": X}))
         content[position] = 0x7F
-        with pytest.raises(Problem, match="corrupt|limit|no numeric") as caught:
+        with pytest.raises(Problem, match=r"corrupt|limit|no numeric") as caught:
             read(bytes(content), apart=True)
         statuses.add(caught.value.status)
     assert statuses <= {413, 422}

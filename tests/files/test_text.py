@@ -48,7 +48,10 @@ SAVED_AS = {
     "pandas, filtered": (FRAME.set_axis([8, 2, 31, 5]).to_csv(), "column 1 as row names"),
     "pandas, named index": (FRAME.rename_axis("id").to_csv(), "column 1 as row names"),
     "pandas, printed": (NAMED.set_axis(list("wxyz")).to_string(), "column 1 as row names"),
-    "R": ('"a" "b" "c"\n' + FRAME.set_axis(list("1234")).to_csv(sep=" ", header=False), "row names"),
+    "R": (
+        '"a" "b" "c"\n' + FRAME.set_axis(list("1234")).to_csv(sep=" ", header=False),
+        "row names",
+    ),
     "names last": (FRAME.assign(who=NAMES).to_csv(index=False), "column 4, which is text"),
 }
 

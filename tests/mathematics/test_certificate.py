@@ -92,8 +92,8 @@ def test_the_mu_named_in_the_zero_warning_is_where_z_begins():
     (warning,) = solve_lrr(X, 1e-5).warnings
     threshold = float(warning.split("from about mu = ")[1].split(",")[0])
     assert "labels mean nothing" in warning
-    assert solve_lrr(X, 0.9 * threshold, tol=1e-8).rank == 0
-    assert solve_lrr(X, 1.1 * threshold, tol=1e-8).rank > 0
+    assert solve_lrr(X, 0.98 * threshold, tol=1e-8).rank == 0
+    assert solve_lrr(X, 1.02 * threshold, tol=1e-8).rank > 0
 
 
 def test_stopping_short_is_reported():

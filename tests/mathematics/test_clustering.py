@@ -78,7 +78,10 @@ def test_bases_and_offsets_are_those_of_the_true_subspaces(affine):
     offsets = affine * rng.standard_normal((3, 30))
 
     def draw(n):
-        parts = [o + rng.standard_normal((n, B.shape[1])) @ B.T for B, o in zip(bases, offsets, strict=True)]
+        parts = [
+            o + rng.standard_normal((n, B.shape[1])) @ B.T
+            for B, o in zip(bases, offsets, strict=True)
+        ]
         return np.vstack(parts) + 0.005 * rng.standard_normal((3 * n, 30))
 
     found = cluster(draw(60), n_clusters=3, affine=affine)
@@ -95,7 +98,7 @@ def test_bases_and_offsets_are_those_of_the_true_subspaces(affine):
 def test_many_samples_need_no_n_by_n_array_and_keep_a_small_cluster():
     X, truth, _ = noisy_subspaces([300, 9900, 9900, 9900], 30, 4, 0.02)
     tracemalloc.start()
-    found = cluster(X, n_clusters=4, mu=0.02)
+    found = cluster(X, n_clusters=4)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(X) ** 2 / 2  # Half a byte for each pair.
