@@ -19,8 +19,8 @@ class AffinityPicture(Document):
 
 
 class ViewPicture(Document):
-    points: list[tuple[float, float]]
-    """By t-SNE, so neighbours are meaningful and distances are not."""
+    points: list[list[float]]
+    """Pairs, by t-SNE, so neighbours are meaningful and distances are not."""
     labels: list[int]
 
 

@@ -20,6 +20,7 @@ def too_expansive(allowed: int) -> Problem:
     return Problem(
         413,
         "decoded_too_large",
-        f"The compressed data expands to over {size_text(allowed)}, the most allowed for a file "
-        "of this size. If it is real data, send it uncompressed or as a sparse matrix.",
+        f"The compressed data expands to over {size_text(allowed)}. The limit is {_LARGEST_RATIO} "
+        "times a large file's size, and never over LADMAP_MAX_DECODED_BYTES. If it is real data, "
+        "send it uncompressed or as a sparse matrix.",
     )

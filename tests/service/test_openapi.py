@@ -1,0 +1,38 @@
+"""Schemathesis on the served OpenAPI document: no 5xx, and no answer outside the schema."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.helpers import finish, submit
+
+CHECKS = (
+    "not_a_server_error,status_code_conformance,content_type_conformance,"
+    "response_headers_conformance,response_schema_conformance"
+)
+
+
+def test_schemathesis_finds_nothing(deploy):
+    with deploy("team") as service:  # PostgreSQL refuses more values than SQLite does.
+        job = finish(service.start(), submit(service))
+        # Made-up ids only ever reach the 404, so most requests are aimed at a real job.
+        (service.folder / "schemathesis.toml").write_text(
+            "[[operations]]\n"
+            'include-path-regex = "job_id}."\n'
+            f'parameters = {{ job_id = "{job["id"]}" }}\n'
+            "[[operations]]\n"
+            'include-method = "GET"\n'
+            f'parameters = {{ job_id = "{job["id"]}", dataset_id = "{job["dataset"]["id"]}" }}\n'
+        )
+        run = subprocess.run(
+            [
+                Path(sys.executable).with_name("schemathesis"),
+                *("run", f"{service.url}/openapi.json", f"--checks={CHECKS}"),
+                *("--phases=coverage,fuzzing", "--max-examples=15", "--seed=0"),
+            ],
+            cwd=service.folder,
+            capture_output=True,
+            text=True,
+        )
+        assert run.returncode == 0, run.stdout
+        assert "crashed" not in service.logs()
