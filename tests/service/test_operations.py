@@ -51,7 +51,11 @@ def test_migrations_run_at_once_give_the_schema_of_the_models(deploy, kind):
 def test_prune_deletes_only_what_is_old_and_finished(deploy, kind):
     with deploy(kind) as service:
         service.start_api()
-        old, recent, queued = submit(service, np.ones((1000, 2000))), submit(service), submit(service)
+        old, recent, queued = (
+            submit(service, np.ones((1000, 2000))),
+            submit(service),
+            submit(service),
+        )
         post(service, "/v1/datasets", np.eye(3))
         cancel(service, old), cancel(service, recent)
         with service.db.write() as session:

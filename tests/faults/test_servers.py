@@ -1,0 +1,66 @@
+"""Redis and PostgreSQL go away and come back."""
+
+import signal
+
+import pytest
+
+from benchmarks.servers import until
+from tests.helpers import (
+    FEW_SECONDS,
+    SMALL,
+    STUBBORN,
+    assert_one_clean_outcome,
+    get,
+    post,
+    refusal,
+    running,
+    submit,
+)
+
+pytestmark = pytest.mark.xdist_group("fragile")
+
+
+def test_a_job_is_accepted_while_redis_is_down(fragile):
+    fragile.redis.process.kill()
+    try:
+        job_id = submit(fragile)
+        assert "Down: broker." in refusal(fragile.http.get("/readyz"), 503, "not_ready")
+    finally:
+        fragile.redis.start()
+    assert_one_clean_outcome(fragile, job_id)
+
+
+def test_a_job_is_accepted_while_redis_is_frozen(fragile):
+    fragile.redis.process.signal_all(signal.SIGSTOP)
+    try:
+        job_ids = [submit(fragile) for _ in range(3)]
+        assert "Down: broker." in refusal(fragile.http.get("/readyz"), 503, "not_ready")
+    finally:
+        fragile.redis.process.signal_all(signal.SIGCONT)
+    for job_id in job_ids:
+        assert_one_clean_outcome(fragile, job_id)
+
+
+def test_redis_restarts_empty_with_jobs_running_and_queued(fragile):
+    job_ids = [running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))]
+    job_ids += [submit(fragile) for _ in range(3)]
+    fragile.redis.process.kill()
+    fragile.redis.start()
+    for job_id in job_ids:
+        assert_one_clean_outcome(fragile, job_id)
+        assert get(fragile, job_id)["attempts"] == 1
+
+
+def test_postgresql_restarts_in_the_middle_of_a_job(fragile, postgres):
+    job_id = running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))
+    postgres.process.stop(signal.SIGINT)
+    try:
+        for answer in (fragile.http.get(f"/v1/jobs/{job_id}"), post(fragile, "/v1/jobs", SMALL)):
+            refusal(answer, 503, "database_unavailable")
+            assert answer.headers["retry-after"]
+        assert "database" in refusal(fragile.http.get("/readyz"), 503, "not_ready")
+        assert "ladmap_database_up 0" in fragile.http.get("/metrics").text
+        until(lambda: "lease not renewed" in fragile.logs(), "the worker to notice")
+    finally:
+        postgres.start()
+    assert_one_clean_outcome(fragile, job_id)
