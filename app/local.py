@@ -44,7 +44,8 @@ def cluster_file(
 
     def report(stage: str, row: TraceRow | None) -> None:
         if time.monotonic() > deadline:
-            raise Problem(500, "time_limit", f"Ran past {options.time_limit:g} seconds.")
+            detail = f"The job ran past its time_limit of {options.time_limit:g} seconds."
+            raise Problem(500, "time_limit", detail)
         iteration, gap = (row.iteration, row.estimated_gap) if row else (0, None)
         bar.show(Progress(stage=stage, iteration=iteration, duality_gap=gap), options.tol)
 

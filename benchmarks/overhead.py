@@ -17,6 +17,8 @@ from solver import solve_lrr
 from solver.synthetic import paper_subspaces
 from worker.keeper import Keeper
 
+_TRACED = (10, 20, 200, 5), (30, 30, 900, 5)
+
 
 def _latency(service: Deployment, rounds: int) -> list[str]:
     np.save(file := io.BytesIO(), paper_subspaces(10, 20, 200, 5).X)
@@ -31,22 +33,24 @@ def _latency(service: Deployment, rounds: int) -> list[str]:
     return [f"{median(extras[1:]):.3f}", f"{max(extras[1:]):.3f}"]
 
 
-def _tracing_cost(service: Deployment, rounds: int, quick: bool) -> str:
-    """The worker's own trace writer, on the real database, beside a solve in this process."""
-    X = paper_subspaces(*((10, 20, 200, 5) if quick else (30, 30, 900, 5))).X
+def _tracing_cost(service: Deployment, rounds: int, size: tuple[int, int, int, int]) -> str:
+    """A solve under the worker's lease and closing transaction, with its rows stored and not."""
+    X = paper_subspaces(*size).X
     with Client(service.url) as client:
         client.submit(X, mu=0.1)
     lease = leases.claim_next(service.db, "benchmark", 2**62, 3600)
     assert lease
 
-    def traced() -> None:
+    def solve(traced: bool) -> None:
         with Keeper(lease, float("inf")) as keeper:
-            solve_lrr(X, 0.1, callback=keeper.on_row)
+            solve_lrr(X, 0.1, callback=keeper.on_row if traced else None)
             with keeper.unwritten_rows() as rows:
                 lease.renew(rows, {})
 
-    with_trace, without = harness.median_seconds(traced, partial(solve_lrr, X, 0.1), rounds=rounds)
-    return f"{100 * (with_trace / without - 1):.1f}"
+    traced, bare = harness.median_seconds(
+        *(partial(solve, t) for t in (True, False)), rounds=rounds
+    )
+    return f"{100 * (traced / bare - 1):.1f}% of {1000 * bare:.0f} ms"
 
 
 def _api_growth(service: Deployment, n_bytes: int) -> list[str]:
@@ -68,10 +72,11 @@ def _api_growth(service: Deployment, n_bytes: int) -> list[str]:
 def _row(name: str, quick: bool, **settings: object) -> list[str]:
     rounds = 3 if quick else 31
     with Deployment(**settings) as service:
-        tracing = _tracing_cost(service.start_api(), rounds, quick)
+        service.start_api()
+        tracing = [_tracing_cost(service, rounds, size) for size in _TRACED]
         service.start_worker()
         latency = _latency(service.wait_for("/readyz"), rounds)
-        return [name, *latency, tracing, *_api_growth(service, 2**24 if quick else 2**30)]
+        return [name, *latency, *tracing, *_api_growth(service, 2**24 if quick else 2**30)]
 
 
 def main() -> None:
@@ -83,7 +88,8 @@ def main() -> None:
             "broker_url": servers.enter_context(Redis()).url,
         }
         rows.append(_row("PostgreSQL, Redis", arguments.quick, threads=arguments.threads, **urls))
-    added = ["Added to a 200 x 200 job: median, s", "Worst, s", "Tracing adds, %"]
+    added = ["Added to a 200 x 200 job: median, s", "Worst, s"]
+    added += [f"Tracing adds, on {size}" for size in _TRACED]
     harness.table(["", *added, "API's growth in an upload, MiB", "And a download"], rows)
 
 

@@ -2,7 +2,6 @@ import http.server
 import threading
 from contextlib import contextmanager
 
-import httpx
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,7 +28,7 @@ def test_an_array_goes_in_and_a_typed_result_comes_out(client, wrap, capsys):
     assert client.array(found.job_id, "U").shape == (len(SMALL), found.rank)
     assert client.trace(found.job_id)[-1].duality_gap == found.duality_gap
     np.testing.assert_array_equal(client.predict(found.job_id, SMALL)[0], found.labels)
-    assert "%" in capsys.readouterr().err
+    assert f"gap {found.duality_gap:.1e}" in capsys.readouterr().err
 
 
 def test_one_upload_serves_several_jobs(client):
@@ -66,7 +65,7 @@ def losing_two_answers(upstream):
     class Proxy(http.server.BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
-            answer = upstream.post(self.path, content=body, headers=httpx.Headers(self.headers))
+            answer = upstream.post(self.path, content=body, headers=dict(self.headers))
             answers.append(answer)
             if len(answers) > 1:
                 self.send_response(502 if len(answers) == 2 else answer.status_code)

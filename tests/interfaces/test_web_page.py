@@ -111,8 +111,8 @@ def test_a_running_job_is_plotted_live_and_can_be_cancelled_and_deleted(page, em
     page.goto(f"{embedded.url}/jobs/{job_id}")
     gap_plot = page.locator("canvas").first
     expect(gap_plot).to_be_visible()
-    last_iteration = "c => Chart.getChart(c).data.datasets[0].data.at(-1).x"
-    first = gap_plot.evaluate(last_iteration)
+    last_iteration = "c => Chart.getChart(c).data.datasets[0].data.at(-1)?.x ?? 0"
+    first = until(lambda: gap_plot.evaluate(last_iteration), "the first point")
     until(lambda: gap_plot.evaluate(last_iteration) > first, "the plot to grow")
     button(page, "Cancel").click()
     expect(page.get_by_role("status")).to_have_text("cancelled")

@@ -21,8 +21,9 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text()
 
 
 @pytest.fixture(scope="module")
-def services(require):
-    command = [require("docker-compose"), "--env-file", os.devnull, "config"]
+def services(require, tmp_path_factory):
+    (no_overrides := tmp_path_factory.mktemp("compose") / ".env").touch()
+    command = [require("docker-compose"), "--env-file", no_overrides, "config"]
     printed = subprocess.check_output(command, cwd=ROOT, env={"PATH": os.environ["PATH"]})
     return yaml.safe_load(printed)["services"]
 
