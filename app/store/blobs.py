@@ -1,11 +1,13 @@
 """Files in the database, written and read a chunk at a time.
 
 Each chunk is its own transaction, since one long SQLite write would starve every other writer.
+Small files, up to one chunk between them, go in with their owner and cost no commit of their own.
 """
 
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import Any, Self
 
 from sqlalchemy import ColumnElement, and_, delete, insert, select, update
@@ -39,19 +41,29 @@ class Staging:
     def __init__(self, db: Database) -> None:
         self._db = db
         self._ids: list[str] = []
+        self._held: dict[str, bytes] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(SQLAlchemyError):  # The sweep collects what an outage leaves.
-            purge(self._db, Blob.id.in_(self._ids))
+        if self._ids:
+            with suppress(SQLAlchemyError):  # The sweep collects what an outage leaves.
+                purge(self._db, Blob.id.in_(self._ids))
 
     def add(self, name: str, pieces: Iterable[bytes]) -> None:
+        chunks = _chunked(pieces)
+        first = next(chunks)
+        if len(first) + sum(map(len, self._held.values())) < CHUNK_BYTES:
+            self._held[name] = first
+        else:
+            self._write(name, chain([first], chunks))
+
+    def _write(self, name: str, chunks: Iterable[bytes]) -> None:
         blob_id = new_id()
         self._ids.append(blob_id)
         size = 0
-        for position, data in enumerate(_chunked(pieces)):
+        for position, data in enumerate(chunks):
             size += len(data)
             with self._db.write() as session:
                 if position == 0:
@@ -62,7 +74,18 @@ class Staging:
                 session.execute(insert(Chunk).values(blob_id=blob_id, position=position, data=data))
 
     def attach(self, session: Session, **owner: str) -> None:
-        self._update_all(session, **owner)
+        if self._ids:
+            self._update_all(session, **owner)
+        if self._held:
+            files = [(new_id(), name, data) for name, data in self._held.items()]
+            session.execute(
+                insert(Blob).values(**owner),
+                [{"id": key, "name": name, "size": len(data)} for key, name, data in files],
+            )
+            session.execute(
+                insert(Chunk),
+                [{"blob_id": key, "position": 0, "data": data} for key, _, data in files],
+            )
 
     def _update_all(self, session: Session, **values: Any) -> None:
         alive = update(Blob).where(Blob.id.in_(self._ids), Blob.touched_at > 0)
