@@ -47,10 +47,14 @@ def _tracing_cost(service: Deployment, rounds: int, size: tuple[int, int, int, i
             with keeper.unwritten_rows() as rows:
                 lease.renew(rows, {})
 
-    traced, bare = harness.median_seconds(
-        *(partial(solve, t) for t in (True, False)), rounds=rounds
-    )
-    return f"{100 * (traced / bare - 1):.1f}% of {1000 * bare:.0f} ms"
+    # The difference is smaller than a machine's drift, so neighbours in time are compared.
+    added, bare = [], []
+    for turn in range(rounds):
+        order = (True, False) if turn % 2 else (False, True)
+        seconds = {traced: harness.seconds(partial(solve, traced)) for traced in order}
+        added.append(seconds[True] / seconds[False] - 1)
+        bare.append(seconds[False])
+    return f"{100 * median(added):.1f}% of {1000 * median(bare):.0f} ms"
 
 
 def _api_growth(service: Deployment, n_bytes: int) -> list[str]:
@@ -70,7 +74,7 @@ def _api_growth(service: Deployment, n_bytes: int) -> list[str]:
 
 
 def _row(name: str, quick: bool, **settings: object) -> list[str]:
-    rounds = 3 if quick else 31
+    rounds = 3 if quick else 101
     with Deployment(**settings) as service:
         service.start_api()
         tracing = [_tracing_cost(service, rounds, size) for size in _TRACED]

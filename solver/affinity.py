@@ -1,6 +1,6 @@
 """From Z to a graph on the samples."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -14,6 +14,13 @@ Graph: TypeAlias = Any
 
 NEIGHBOURS = 10
 _SEARCH_BLOCK_ENTRIES = 400_000
+
+
+class GraphSamples(NamedTuple):
+    """Landmarks are the graph's nodes. A bridge is no node, but joins the landmarks around it."""
+
+    landmarks: Array
+    bridges: Array
 
 
 def embed(solution: LrrSolution, rows: Array | slice) -> Array:
@@ -44,7 +51,8 @@ def nearest(
     return indices, cosines / np.arange(1, count + 1)
 
 
-def build_graph(solution: LrrSolution, rows: Array, affinity: Affinity) -> Graph:
+def build_graph(solution: LrrSolution, samples: GraphSamples, affinity: Affinity) -> Graph:
+    rows, bridges = samples
     if affinity == "abs":
         Z = np.abs((solution.U[rows] * solution.s) @ solution.V[rows].T)
         return Z + Z.T
@@ -52,9 +60,20 @@ def build_graph(solution: LrrSolution, rows: Array, affinity: Affinity) -> Graph
     if affinity == "power":
         G = M @ M.T
         return np.square(np.square(G, out=G), out=G)
-    indices, weights = nearest(M, M, NEIGHBOURS, skip_own=True)
-    # Every sample hands out the same total, so that dense regions do not outweigh sparse ones.
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-3)
-    starts = np.arange(len(M) + 1) * indices.shape[1]
-    links = scipy.sparse.csr_array((weights.ravel(), indices.ravel(), starts), (len(M), len(M)))
-    return (links + links.T) / 2
+    # So many landmarks reach as far as NEIGHBOURS would, were the bridges nodes too.
+    count = round(NEIGHBOURS * len(rows) / (len(rows) + len(bridges)))
+    direct = _links(*nearest(M, M, count, skip_own=True), len(M))
+    graph = (direct + direct.T) / 2
+    if len(bridges):
+        spokes = _links(*nearest(embed(solution, bridges), M, count), len(M))
+        graph = graph + spokes.T @ spokes
+    return graph
+
+
+def _links(indices: Array, weights: Array, n_landmarks: int) -> Graph:
+    """Every sample hands out the same total, so that dense regions do not outweigh sparse ones."""
+    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-3)
+    starts = np.arange(len(indices) + 1) * indices.shape[1]
+    return scipy.sparse.csr_array(
+        (shares.ravel(), indices.ravel(), starts), (len(indices), n_landmarks)
+    )

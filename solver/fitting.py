@@ -6,10 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from solver.affinity import GraphSamples
 from solver.basis import Samples
 from solver.counting import CountCandidate
 from solver.ladder import mu_at, rungs
-from solver.landmarks import choose_landmarks
+from solver.landmarks import choose_graph_samples
 from solver.linalg import Array
 from solver.lrr import LrrSolution, solve
 from solver.options import Options
@@ -49,26 +50,26 @@ class Fitter:
         self._samples, self._options = samples, options.with_defaults()
         self._callback: Callback = callback or (lambda row: None)
         self._progress: Progress = progress or (lambda stage, row: None)
-        self._sampled = len(samples.X) > max_landmarks
-        self._landmarks = choose_landmarks(samples.X, samples.lengths, max_landmarks, options.seed)
+        self._sampled = len(samples.X) > 2 * max_landmarks
+        self._chosen = choose_graph_samples(samples.X, samples.lengths, max_landmarks, options.seed)
         self._n_clusters = None if options.n_clusters == "auto" else options.n_clusters
         self._counts: list[CountCandidate] = []
 
     def fit(self) -> Fit:
-        options, cut = self._options, None
+        options, landmarks, cut = self._options, self._chosen.landmarks, None
         if options.mu != "auto":
             solution = self._solve(options.mu)
-        elif len(self._landmarks) == 0:
+        elif len(landmarks) == 0:
             solution = self._solve(1.0)
         else:
             solution, cut = self._search()
         self._progress("clustering", solution.trace[-1])
         if self._n_clusters is None:
-            self._count([solution], self._landmarks)
+            self._count([solution], self._chosen)
         n_clusters = self._n_clusters or 1
-        labels, noise, tight = np.zeros(len(self._landmarks), np.intp), 1e-2, False
+        labels, noise, tight = np.zeros(len(landmarks), np.intp), 1e-2, False
         if solution.rank:
-            judge = Judge(self._samples, self._landmarks, n_clusters, options.seed)
+            judge = Judge(self._samples, self._chosen, n_clusters, options.seed)
             cut = cut or judge.best([solution], self._options)
             labels = judge.refine(cut) if options.refine else cut.labels
             noise, tight = judge.mixture.noise, judge.is_tight_but_for_outliers(labels)
@@ -80,7 +81,7 @@ class Fitter:
                 "affinity": cut.affinity if cut else unused_affinity,
             }
         )
-        return Fit(resolved, solution, self._landmarks, labels, cut, self._counts, noise, tight)
+        return Fit(resolved, solution, landmarks, labels, cut, self._counts, noise, tight)
 
     def _solve(self, mu: float) -> LrrSolution:
         def report(row: TraceRow) -> None:
@@ -90,15 +91,16 @@ class Fitter:
         self._progress("solving", None)
         return solve(self._samples, mu, self._options, Tracer(report))
 
-    def _count(self, solutions: list[LrrSolution], landmarks: Array) -> None:
-        self._counts = count_clusters(solutions, landmarks, self._options)
+    def _count(self, solutions: list[LrrSolution], chosen: GraphSamples) -> None:
+        self._counts = count_clusters(solutions, chosen, self._options)
         self._n_clusters = self._counts[0].n_clusters if self._counts else 1
 
     def _search(self) -> tuple[LrrSolution, Cut | None]:
-        """Choose mu and the affinity, on the landmarks alone if the samples are many."""
-        trial, landmarks, options = self._samples, self._landmarks, self._options
+        """Choose mu and the affinity, on landmarks and bridges alone if the samples are many."""
+        trial, chosen, options = self._samples, self._chosen, self._options
         if self._sampled:
-            trial, landmarks = Samples(trial.X[landmarks]), np.arange(len(landmarks))
+            trial = Samples(trial.X[np.concatenate(chosen)])
+            chosen = GraphSamples(*np.split(np.arange(len(trial.X)), [len(chosen.landmarks)]))
         quick = Options(tol=max(options.tol, _SEARCH_TOL), max_iter=_SEARCH_ITERATIONS)
 
         def climb(stage: str) -> dict[int, LrrSolution]:
@@ -111,10 +113,10 @@ class Fitter:
             }
 
         if self._n_clusters is None:
-            self._count(list(climb("counting clusters").values()), landmarks)
+            self._count(list(climb("counting clusters").values()), chosen)
         solutions = climb("choosing mu")
         usable = [each for each in solutions.values() if each.rank] or list(solutions.values())
-        cut = Judge(trial, landmarks, self._n_clusters or 1, options.seed).best(usable, options)
+        cut = Judge(trial, chosen, self._n_clusters or 1, options.seed).best(usable, options)
         rung = next(rung for rung, each in solutions.items() if each is cut.solution)
         # Resubmitting the resolved options must repeat this very solve.
         repeatable = (

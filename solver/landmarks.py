@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from solver.affinity import nearest
+from solver.affinity import GraphSamples, nearest
 from solver.linalg import Array, row_blocks
 
 _VOTERS = 5
 _TWIN_COSINE = 1 - 1e-6
 
 
-def choose_landmarks(X: Array, lengths: Array, limit: int, seed: int) -> Array:
-    """Every distinct non-zero sample, or a random `limit` of them.
+def choose_graph_samples(X: Array, lengths: Array, limit: int, seed: int) -> GraphSamples:
+    """Every distinct non-zero sample, or `limit` random landmarks and up to as many bridges.
 
     Copies of one sample would be each other's only neighbours, and split off as a cluster.
     """
     rows = np.flatnonzero(lengths > 0)
     if len(rows) > limit:
-        rows = np.sort(np.random.default_rng(seed).choice(rows, limit, replace=False))
+        rows = np.random.default_rng(seed).choice(rows, min(len(rows), 2 * limit), replace=False)
     as_bytes = X[rows].view(np.dtype((np.void, X.shape[1] * X.itemsize))).ravel()
-    return rows[np.sort(np.unique(as_bytes, return_index=True)[1])]
+    rows = rows[np.sort(np.unique(as_bytes, return_index=True)[1])]
+    return GraphSamples(np.sort(rows[:limit]), np.sort(rows[limit:]))
 
 
 def vote(points: Array, landmarks: Array, labels: Array) -> tuple[Array, Array]:

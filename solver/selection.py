@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from solver.affinity import Graph, build_graph
+from solver.affinity import Graph, GraphSamples, build_graph
 from solver.basis import Samples
 from solver.counting import CountCandidate, eigenvalues_needed, rank_counts
 from solver.linalg import Array
@@ -49,16 +49,16 @@ def _cheapest(cuts: Iterable[Cut], cut_weight: float = 0.0) -> Cut:
 
 
 def count_clusters(
-    solutions: Iterable[LrrSolution], landmarks: Array, options: Options
+    solutions: Iterable[LrrSolution], chosen: GraphSamples, options: Options
 ) -> list[CountCandidate]:
     affinities: list[Affinity] = (
         ["knn", "power"] if options.affinity == "auto" else [options.affinity]
     )
-    needed = eigenvalues_needed(len(landmarks))
+    needed = eigenvalues_needed(len(chosen.landmarks))
     spectra = []
     for solution in solutions:
         for affinity in affinities if solution.rank else []:
-            graph = build_graph(solution, landmarks, affinity)
+            graph = build_graph(solution, chosen, affinity)
             if affinity != "knn":  # An outlier's link to itself would make it count as a cluster.
                 np.fill_diagonal(graph, 0)
             spectra.append((solution.rank, laplacian_spectrum(graph, needed, options.seed).values))
@@ -68,15 +68,15 @@ def count_clusters(
 class Judge:
     """Cuts the graphs of solves on the same samples, and keeps the cut that fits the data best."""
 
-    def __init__(self, samples: Samples, landmarks: Array, n_clusters: int, seed: int) -> None:
-        basis = samples.quick_basis
+    def __init__(self, samples: Samples, chosen: GraphSamples, n_clusters: int, seed: int) -> None:
+        basis, landmarks = samples.quick_basis, chosen.landmarks
         self.n_clusters = min(n_clusters, len(landmarks))
         self.mixture = Mixture(directions(basis.B[landmarks] * basis.S), self.n_clusters)
-        self._landmarks, self._seed = landmarks, seed
+        self._chosen, self._seed = chosen, seed
         self._n_pieces = min(len(landmarks), n_clusters + max(2, round(0.3 * n_clusters)))
 
     def cut(self, solution: LrrSolution, affinity: Affinity) -> Cut:
-        graph = build_graph(solution, self._landmarks, affinity)
+        graph = build_graph(solution, self._chosen, affinity)
         spectrum = laplacian_spectrum(graph, self._n_pieces, self._seed)
         labels = partition(spectrum, self.n_clusters, self._seed)
         return Cut(solution, affinity, graph, spectrum, labels, self.mixture.cost(labels))

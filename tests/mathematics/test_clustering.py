@@ -10,7 +10,9 @@ from scipy.linalg import subspace_angles
 from sklearn.metrics import roc_auc_score
 
 from app.results import summarise
-from solver import InputError, cluster, pipeline
+from solver import InputError, cluster, pipeline, solve_lrr
+from solver.affinity import build_graph
+from solver.landmarks import choose_graph_samples
 from solver.options import Options
 from solver.scoring import accuracy
 from solver.synthetic import noisy_subspaces, paper_subspaces
@@ -50,7 +52,7 @@ def test_units_change_nothing(c):
 
 
 @pytest.mark.parametrize("given", [{}, {"n_clusters": 5}, {"affine": True}, {"tol": 1e-7}])
-@pytest.mark.parametrize("max_landmarks", [5000, 150])
+@pytest.mark.parametrize("max_landmarks", [5000, 150, 100])
 def test_the_resolved_options_repeat_the_run(given, max_landmarks):
     X, rows = noisy_subspaces([50] * 5, 20, 4, 0.25).X, []
     first = pipeline.run(X, Options(**given), rows.append, max_landmarks=max_landmarks)
@@ -103,6 +105,19 @@ def test_many_samples_need_no_n_by_n_array_and_keep_a_small_cluster():
     tracemalloc.stop()
     assert peak < len(X) ** 2 / 2  # Half a byte for each pair.
     assert accuracy(truth, found.labels) > 0.995
+
+
+def test_bridges_add_links_inside_subspaces_and_no_nodes():
+    X, truth, _ = noisy_subspaces([100] * 3, 30, 3, 0.0)
+    X = np.vstack([X, X[:50]])
+    landmarks, bridges = chosen = choose_graph_samples(X, np.ones(len(X)), 200, seed=0)
+    assert (len(landmarks), len(bridges)) == (200, 100)
+    assert len(np.unique(X[np.concatenate(chosen)], axis=0)) == 300
+    graph = build_graph(solve_lrr(X, 100), chosen, "knn").toarray()
+    np.testing.assert_allclose(graph, graph.T)
+    classes = np.r_[truth, truth[:50]][landmarks]
+    assert graph[classes == classes[:, None]].sum() == pytest.approx(300)
+    assert not graph[classes != classes[:, None]].any()
 
 
 def test_an_affinity_that_cannot_scale_names_one_that_can():
