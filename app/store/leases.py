@@ -1,10 +1,11 @@
 """A worker's side of the job lifecycle. Every write is conditional on the lease's token."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, and_, delete, func, select, update
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from app.store.blobs import Staging
@@ -14,6 +15,9 @@ from solver.trace import TraceRow
 
 MAX_ATTEMPTS = 3
 _QUEUED = {"status": "queued", "stage": "queued", "lease_token": None, "worker_id": None}
+# A commit whose answer was lost in an outage may have stored the rows already.
+_ADD_ROWS_SQLITE = sqlite.insert(Iteration).on_conflict_do_nothing()
+_ADD_ROWS_POSTGRES = postgresql.insert(Iteration).on_conflict_do_nothing()
 
 
 class LeaseLost(Exception):
@@ -42,10 +46,10 @@ class Lease:
         if not session.scalar(update(Job).where(self._held).values(values).returning(Job.id)):
             raise LeaseLost
         if rows:
-            # A commit whose answer was lost in an outage may have stored these already.
-            repeated = Iteration.job_id == self.job.id, Iteration.iteration >= rows[0].iteration
-            session.execute(delete(Iteration).where(*repeated))
-            session.execute(insert(Iteration), [{"job_id": self.job.id} | asdict(r) for r in rows])
+            session.connection().execute(
+                _ADD_ROWS_SQLITE if self.db.is_sqlite else _ADD_ROWS_POSTGRES,
+                [{"job_id": self.job.id} | vars(row) for row in rows],
+            )
 
     def renew(self, rows: Sequence[TraceRow], progress: dict[str, Any]) -> None:
         with self.db.write() as session:
