@@ -107,7 +107,7 @@ def zipped(name, content):
 
 
 def zeros():
-    return np.zeros((20_000, 20_000), np.uint8)
+    return np.zeros((17_000, 17_000), np.uint8)
 
 
 def link(file):

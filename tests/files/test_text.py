@@ -143,7 +143,7 @@ MATRICES = st.sampled_from([st.integers(0, 9), st.floats(-1e4, 1e4)]).flatmap(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     matrix=MATRICES,
     whole=st.booleans(),

@@ -1,4 +1,4 @@
-"""Metrics, logs, migrations and pruning."""
+"""Metrics, logs, migrations, repeated writes and pruning."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -10,9 +10,11 @@ from alembic.runtime.migration import MigrationContext
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import update
 
+from app.store import leases
 from app.store.tables import Base, Job
 from benchmarks.servers import until
-from tests.helpers import cancel, finish, get, post, stored, submit
+from solver import solve_lrr
+from tests.helpers import SMALL, cancel, finish, get, post, stored, submit, trace
 
 
 def metric(service, name, **labels):
@@ -45,6 +47,17 @@ def test_migrations_run_at_once_give_the_schema_of_the_models(deploy, kind):
             assert compare_metadata(context, Base.metadata) == []
             connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
         assert "from a newer ladmap" in service.run("migrate").stderr
+
+
+@pytest.mark.parametrize("kind", ["embedded", "team"])
+def test_trace_rows_sent_again_after_a_lost_answer_are_stored_once(deploy, kind):
+    rows = solve_lrr(SMALL, 0.1, tol=1e-8).trace
+    with deploy(kind) as service:
+        job_id = submit(service.start_api())
+        lease = leases.claim_next(service.db, "worker", 2**62, 60)
+        lease.renew(rows[:2], {})
+        lease.renew(rows, {})
+        assert [row["objective"] for row in trace(service, job_id)] == [r.objective for r in rows]
 
 
 @pytest.mark.parametrize("kind", ["embedded", "team"])
