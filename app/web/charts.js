@@ -12,7 +12,7 @@ Chart.defaults.plugins.legend.display = false;
 Object.assign(Chart.defaults.plugins.legend.labels, { boxWidth: 14, boxHeight: 2 });
 
 export function axis(title, more = {}) {
-  return { title: { display: true, text: title }, ticks: { precision: 0, maxRotation: 0 }, ...more };
+  return { title: { display: true, text: title }, ticks: { precision: 0, maxRotation: 0, autoSkipPadding: 14 }, ...more };
 }
 
 export function logAxis(title) {

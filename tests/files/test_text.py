@@ -41,7 +41,7 @@ SAVED_AS = {
     "comments": ("# made, today\n" + CLEAN.replace("\n7", "\n% note\n7"), "2 comment row"),
     "empty rows": (CLEAN.replace("\n7", "\n\n,,\n7") + "\n\n", "2 empty row"),
     "footer": (CLEAN + "\nEnd of report\n", "closing text"),
-    "trailing separators": (CLEAN.replace("\n", ",\n"), ""),
+    "trailing separators": (CLEAN.replace("\n", ",\n"), "empty cells after column 3"),
     "leading separators": ("," + CLEAN.replace("\n", "\n,"), "empty column"),
     "pandas": (FRAME.to_csv(), "column 1 as row names"),
     "pandas, no index": (FRAME.to_csv(index=False), "row 1 as the header"),

@@ -38,6 +38,8 @@ def find_layout(rows: list[Row], options: UploadOptions, warnings: list[str]) ->
         raise invalid_matrix(f"The file was read as a text table, and has no numbers.{start}")
     width = usual_width(rows)
     header, body = _split(rows, width, options, warnings)
+    if all(row.ends_empty for row in body):
+        warnings.append(f"Skipped the empty cells after column {width}.")
     full = [row for row in body if len(row.cells) >= width] or body
     spacers = [c for c in range(width) if not any(row.cell(c) for row in body)]
     if header:

@@ -23,6 +23,7 @@ class Row(NamedTuple):
     number: int
     cells: list[str]
     commented: bool
+    ends_empty: bool = False
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -41,9 +42,10 @@ def read_rows(text: IO[str], delimiter: str) -> Iterator[Row]:
         else:
             cells = line.split(None if delimiter == " " else delimiter)
         cells = [cell.strip(_PADDING) for cell in cells]
+        written = len(cells)
         while cells and not cells[-1]:
             cells.pop()
-        yield Row(number, cells, commented)
+        yield Row(number, cells, commented, ends_empty=len(cells) < written)
 
 
 def _quoted_cells(line: str, following: Iterator[str], delimiter: str) -> list[str]:
