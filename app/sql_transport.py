@@ -1,5 +1,7 @@
 """Kombu's SQLAlchemy transport, made prompt enough for a laptop."""
 
+from functools import cached_property
+from queue import Empty
 from typing import Any
 
 from kombu.transport import sqlalchemy as stock
@@ -9,6 +11,8 @@ _POLL_SECONDS = 0.03
 
 
 class Channel(stock.Channel):
+    _found_empty: tuple[str, int] | None = None
+
     def _engine_from_config(self) -> Any:
         engine = super()._engine_from_config()
         if engine.dialect.name == "sqlite":
@@ -16,8 +20,23 @@ class Channel(stock.Channel):
             event.listen(engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = OFF"))
         return engine
 
+    @cached_property
+    def _onlooker(self) -> Any:
+        """A connection that never writes, so that its data_version moves with every commit."""
+        engine = self.session.bind
+        return engine.raw_connection() if engine.dialect.name == "sqlite" else None
+
     def _get(self, queue: str, timeout: float | None = None) -> Any:
-        message = super()._get(queue)
+        state = None
+        if self._onlooker:  # A full look at every poll would keep an idle laptop busy.
+            state = queue, self._onlooker.execute("PRAGMA data_version").fetchone()[0]
+            if state == self._found_empty:
+                raise Empty
+        try:
+            message = super()._get(queue)
+        except Empty:
+            self._found_empty = state
+            raise
         # The stock transport keeps delivered rows for ever.
         self.session.query(self.message_cls).filter_by(visible=False).delete()
         self.session.commit()
