@@ -1,8 +1,11 @@
 import io
+from unittest.mock import patch
 
 import numpy as np
+from click.testing import CliRunner
 from sqlalchemy import func, select
 
+from app.cli import main
 from app.store.tables import Blob, Chunk, Dataset, Job, Result
 from benchmarks.servers import until
 from solver.synthetic import noisy_subspaces
@@ -54,6 +57,7 @@ def array(service, job_id, name):
 
 
 def trace(service, job_id):
+    assert get(service, job_id)["finished_at"], "an unfinished job's trace has no last page"
     rows, after = [], 0
     while after is not None:
         page = get(service, job_id, "/trace", after=after)
@@ -76,6 +80,14 @@ def running(service, job_id, attempt=1):
 
 def cancel(service, job_id):
     return service.http.post(f"/v1/jobs/{job_id}/cancel")
+
+
+def administer(service, *arguments):
+    """The output of a command on the service's database, without the cost of a new process."""
+    with patch("app.logs.configure_logging"):  # It would take over the test run's logging.
+        run = CliRunner().invoke(main, arguments, env=service.environment, catch_exceptions=False)
+    assert run.exit_code == 0, run.output
+    return run.stdout.strip()
 
 
 def refusal(answer, status, code=None):

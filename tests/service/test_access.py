@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import select
 
 from app.store.tables import ApiKey
-from tests.helpers import SMALL, finish, post, refusal, submit
+from tests.helpers import SMALL, administer, finish, post, refusal, submit
 
 
 def bearer(secret):
@@ -17,7 +17,7 @@ def test_keys_keep_their_owners_apart_and_never_reopen_the_service(deploy, kind)
         http = service.start_api().http
         early = submit(service)
         first = service.run("keys", "create", "first", "--take-over=local").stdout.strip()
-        second = service.run("keys", "create", "second").stdout.strip()
+        second = administer(service, "keys", "create", "second")
         assert "Bearer" in refusal(http.get("/v1/jobs"), 401, "unauthorized")
         assert "unknown or revoked" in refusal(http.get("/v1/jobs", headers=bearer("x")), 401)
         assert http.get("/healthz").is_success
@@ -52,8 +52,8 @@ def test_keys_keep_their_owners_apart_and_never_reopen_the_service(deploy, kind)
             keys = session.scalars(select(ApiKey)).all()
         assert first not in repr([vars(key) for key in keys]) + service.logs()
         for key in keys:
-            assert service.run("keys", "revoke", key.id).returncode == 0
-        assert service.run("keys", "list").stdout.count("revoked") == 2
+            administer(service, "keys", "revoke", key.id)
+        assert administer(service, "keys", "list").count("revoked") == 2
         refusal(http.get("/v1/jobs", headers=bearer(first)), 401)
         refusal(http.get("/v1/jobs"), 401)
 

@@ -14,7 +14,7 @@ from app.store import leases
 from app.store.tables import Base, Job
 from benchmarks.servers import until
 from solver import solve_lrr
-from tests.helpers import SMALL, cancel, finish, get, post, stored, submit, trace
+from tests.helpers import SMALL, administer, cancel, finish, get, post, stored, submit
 
 
 def metric(service, name, **labels):
@@ -57,7 +57,8 @@ def test_trace_rows_sent_again_after_a_lost_answer_are_stored_once(deploy, kind)
         lease = leases.claim_next(service.db, "worker", 2**62, 60)
         lease.renew(rows[:2], {})
         lease.renew(rows, {})
-        assert [row["objective"] for row in trace(service, job_id)] == [r.objective for r in rows]
+        kept = get(service, job_id, "/trace")["items"]
+        assert [row["objective"] for row in kept] == [row.objective for row in rows]
 
 
 @pytest.mark.parametrize("kind", ["embedded", "team"])
@@ -74,7 +75,7 @@ def test_prune_deletes_only_what_is_old_and_finished(deploy, kind):
         with service.db.write() as session:
             session.execute(update(Job).values(created_at=1))
             session.execute(update(Job).filter_by(id=old).values(finished_at=2))
-        assert "Deleted 0 job(s)" in service.run("prune").stdout
+        assert "Deleted 0 job(s)" in administer(service, "prune")
         assert "Deleted 1 job(s) and 0" in service.run("prune", "--older-than=30").stdout
         assert stored(service) == {"datasets": 3, "jobs": 2, "results": 0, "blobs": 3, "chunks": 3}
         assert get(service, queued)["status"] == "queued"
