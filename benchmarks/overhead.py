@@ -7,9 +7,11 @@ from functools import partial
 from statistics import median
 
 import numpy as np
+from sqlalchemy import delete
 
 from app.client import Client
 from app.store import leases
+from app.store.tables import Iteration
 from benchmarks import harness
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis
@@ -54,6 +56,8 @@ def _tracing_cost(service: Deployment, rounds: int, size: tuple[int, int, int, i
         seconds = {traced: harness.seconds(partial(solve, traced)) for traced in order}
         added.append(seconds[True] / seconds[False] - 1)
         bare.append(seconds[False])
+        with service.db.write() as session:  # Rows that are there already would be skipped.
+            assert session.connection().execute(delete(Iteration)).rowcount
     return f"{100 * median(added):.1f}% of {1000 * median(bare):.0f} ms"
 
 
