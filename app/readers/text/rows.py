@@ -23,7 +23,7 @@ class Row(NamedTuple):
     number: int
     cells: list[str]
     commented: bool
-    ends_empty: bool = False
+    ends_empty: bool
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
