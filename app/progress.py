@@ -33,5 +33,6 @@ class ProgressBar:
         if gap is not None:
             share = max(0.0, math.log(max(gap, tol)) / math.log(tol))
             self._bar.set_postfix_str(f"iteration {progress.iteration}, gap {gap:.1e}", False)
-        self._bar.set_description_str(progress.stage, False)
         self._bar.update(round(1000 * share) - self._bar.n)
+        if progress.stage != self._bar.desc:  # Draws at once, where `update` may skip a frame.
+            self._bar.set_description_str(progress.stage)
