@@ -1,0 +1,105 @@
+"""What a released commit stored opens whole, and gives the answers that it gave then."""
+
+import gzip
+import io
+import json
+import lzma
+import subprocess
+import tarfile
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+from benchmarks.servers import postgres_programs
+from tests.helpers import array, get, refusal, result
+from tests.released.answers import RELEASED_ARRAYS, answers
+from tests.released.releases import HERE, RELEASES
+
+SUCCEEDED = ["counted", "loose", "affine", "many"]
+
+
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param((release, kind), id=f"{release}-{kind}", marks=pytest.mark.xdist_group(kind))
+        for release in RELEASES
+        for kind in ("sqlite", "postgresql")
+    ],
+)
+def upgraded(request, deploy):
+    """Today's service on a released commit's data, with that commit's answers as `jobs`."""
+    folder, kind = HERE / request.param[0], request.param[1]
+    with deploy("embedded" if kind == "sqlite" else "team") as service:
+        if kind == "sqlite":
+            with tarfile.open(folder / "sqlite.tar.xz") as archive:
+                archive.extractall(service.folder, filter="data")
+        else:
+            psql = [postgres_programs() / "psql", "-qv", "ON_ERROR_STOP=1"]
+            dump = lzma.decompress((folder / "postgresql.sql.xz").read_bytes())
+            subprocess.run([*psql, service.settings["database_url"]], input=dump, check=True)
+        recorded = json.loads(gzip.decompress((folder / f"{kind}.json.gz").read_bytes()))
+        service.http.headers["Authorization"] = f"Bearer {recorded['key']}"
+        service.jobs = recorded["jobs"]
+        yield service.start()
+
+
+def assert_holds(now, then, where="answers"):
+    """`now` may have more fields than `then`, and no other difference."""
+    if isinstance(then, dict):
+        for name in then:
+            assert_holds(now[name], then[name], f"{where}.{name}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for new, old in zip(now, then, strict=True):
+            assert_holds(new, old, where)
+    else:
+        assert now == (pytest.approx(then, rel=1e-6) if isinstance(then, float) else then), where
+
+
+@pytest.mark.parametrize("name", [*SUCCEEDED, "failed", "cancelled"])
+def test_a_finished_job_gives_the_same_answers(upgraded, name):
+    job = upgraded.jobs[name]
+    then = dict(job["answers"])
+    now = answers(upgraded, job["id"], np.array(job["new"]))
+    assert then["job"]["status"] == ("succeeded" if name in SUCCEEDED else name)
+    assert then["trace"]
+    if name in SUCCEEDED:  # Another processor may round a float32 product to the next shade.
+        shades = [each.pop("pictures/affinity")["rows"] for each in (now, then)]
+        np.testing.assert_allclose(*shades, atol=1)
+    assert_holds(now, then)
+
+
+@pytest.mark.parametrize("name", ["affine", "many"])
+def test_a_stored_result_is_drawn_and_exported(upgraded, name):
+    job_id = upgraded.jobs[name]["id"]
+    view, found = get(upgraded, job_id, "/pictures/view"), get(upgraded, job_id, "/result")
+    assert len(view["points"]) == len(view["labels"])
+    assert set(view["labels"]) == set(found["labels"])
+    npz, mat = (
+        read(io.BytesIO(upgraded.http.get(f"/v1/jobs/{job_id}/result.{suffix}").content))
+        for suffix, read in (("npz", np.load), ("mat", loadmat))
+    )
+    for each in RELEASED_ARRAYS:
+        np.testing.assert_array_equal(npz[each], array(upgraded, job_id, each))
+        np.testing.assert_array_equal(mat[each].ravel(), npz[each].ravel())
+
+
+def test_the_queued_job_runs(upgraded):
+    job = upgraded.jobs["queued"]
+    assert job["answers"]["job"]["status"] == "queued"
+    assert result(upgraded, job["id"])["scores"]["accuracy"] == 1
+
+
+def test_a_stored_dataset_serves_a_new_job(upgraded):
+    earlier = upgraded.jobs["counted"]["answers"]
+    again = {"dataset_id": earlier["job"]["dataset"]["id"], **earlier["result"]["options"]}
+    found = result(upgraded, upgraded.http.post("/v1/jobs", json=again).json()["id"])
+    for name in ("labels", "names", "scores"):
+        assert found[name] == earlier["result"][name]
+
+
+def test_the_key_still_guards_its_jobs(upgraded):
+    listed = {job["id"] for job in upgraded.http.get("/v1/jobs").json()["items"]}
+    assert listed >= {job["id"] for job in upgraded.jobs.values()}
+    refusal(upgraded.http.get("/v1/jobs", headers={"Authorization": "Bearer other"}), 401)
