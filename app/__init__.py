@@ -1,1 +1,1 @@
-"""The service around the solver. Only `app.client` is public."""
+"""The service around the solver. `app.client` is public, as the older name of the client."""

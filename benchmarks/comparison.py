@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from solver import cluster, solve_lrr
-from solver.linalg import Array, frobenius
-from solver.lrr import LrrSolution
-from solver.scoring import accuracy
-from solver.trace import TraceRow
+from solver.base.linalg import Array, frobenius
+from solver.explain.scoring import accuracy
+from solver.lrr.solution import LrrSolution
+from solver.lrr.trace import TraceRow
 
 SOLVERS = ("apg", "adm", "ladm", "paper-standard", "paper-accelerated", "ladmap")
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.io import loadmat
 
-from solver.linalg import Array
+from solver.base.linalg import Array
 
 Labelled: TypeAlias = tuple[Array, Array]
 

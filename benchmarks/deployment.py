@@ -13,8 +13,8 @@ from typing import Any, Self
 import httpx
 import psutil
 
-from app.processes import module_command
-from app.settings import Settings
+from app.runtime.processes import ladmap_command
+from app.runtime.settings import Settings
 from app.store.database import Database
 from benchmarks.servers import Process, until
 
@@ -55,7 +55,7 @@ class Deployment:
 
     def run(self, *arguments: object, **environment: str) -> subprocess.CompletedProcess[str]:
         return subprocess.run(
-            module_command("app", *map(str, arguments)),
+            ladmap_command(*map(str, arguments)),
             env=self.environment | environment,
             cwd=self.folder,
             capture_output=True,
@@ -65,7 +65,7 @@ class Deployment:
 
     def start_api(self, command: str = "api") -> Self:
         """`command` is api, or serve for the API with a worker."""
-        return self.adopt(self.spawn(module_command("app", command, "--port=0")))
+        return self.adopt(self.spawn(ladmap_command(command, "--port=0")))
 
     def adopt(self, api: Process) -> Self:
         def announcement() -> re.Match[str] | None:
@@ -79,7 +79,7 @@ class Deployment:
         return self.wait_for("/healthz")
 
     def start_worker(self, **environment: str) -> Process:
-        self.workers.append(self.spawn(module_command("app", "worker"), **environment))
+        self.workers.append(self.spawn(ladmap_command("worker"), **environment))
         return self.workers[-1]
 
     def start(self) -> Self:

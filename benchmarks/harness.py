@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (Loads SciPy's BLAS, so that the thread limit reaches it.)
 from threadpoolctl import threadpool_limits
 
-from app.processes import available_cores
+from app.runtime.processes import available_cores
 
 
 def parser(description: str | None, *, data: bool = False) -> argparse.ArgumentParser:

@@ -15,13 +15,13 @@ import httpx
 import numpy as np
 from sqlalchemy import func, select
 
-from app.client import Client
 from app.store import workers
 from app.store.tables import Iteration, Job, Result
 from benchmarks import harness
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis, until
-from solver.synthetic import paper_subspaces
+from ladmap import Client
+from solver.base.synthetic import paper_subspaces
 
 _CLIENTS, _SECONDS_BETWEEN_KILLS = 20, 5
 

@@ -9,14 +9,14 @@ from statistics import median
 import numpy as np
 from sqlalchemy import delete
 
-from app.client import Client
 from app.store import leases
 from app.store.tables import Iteration
 from benchmarks import harness
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis
+from ladmap import Client
 from solver import solve_lrr
-from solver.synthetic import paper_subspaces
+from solver.base.synthetic import paper_subspaces
 from worker.keeper import Keeper
 
 _TRACED = (10, 20, 200, 5), (30, 30, 900, 5)

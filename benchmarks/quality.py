@@ -15,9 +15,9 @@ from benchmarks import datasets, harness
 from benchmarks.datasets import Labelled
 from benchmarks.table1 import PUBLISHED
 from solver import cluster
-from solver.linalg import Array, unit_rows
-from solver.scoring import accuracy
-from solver.synthetic import noisy_subspaces, paper_subspaces
+from solver.base.linalg import Array, unit_rows
+from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.explain.scoring import accuracy
 
 IMAGES = ("yaleb10", "YaleB 38", "ORL", "COIL20", "USPS test")
 _METHODS = ["ladmap", "KMeans", "SpectralClustering"]

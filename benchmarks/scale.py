@@ -7,13 +7,14 @@ from statistics import fmean
 
 import numpy as np
 
-from app.client import Client
 from benchmarks import datasets, harness
 from benchmarks.deployment import Deployment
+from ladmap import Client
 from solver import cluster, pipeline
-from solver.options import Options
-from solver.scoring import accuracy
-from solver.synthetic import noisy_subspaces
+from solver.base.options import Options
+from solver.base.synthetic import noisy_subspaces
+from solver.explain.scoring import accuracy
+from solver.lrr.trace import UNOBSERVED
 
 
 def _through_http(sizes: list[int], threads: int) -> Iterator[list[str]]:
@@ -48,7 +49,7 @@ def _landmarks_against_exact(data: Path, seeds: range) -> None:
     X, truth = datasets.load(data, "USPS all")
 
     def score(**limit: int) -> str:
-        runs = [pipeline.run(X, Options(n_clusters=10, seed=s), None, None, **limit) for s in seeds]
+        runs = [pipeline.run(X, Options(n_clusters=10, seed=s), UNOBSERVED, **limit) for s in seeds]
         scores = [100 * accuracy(truth, run.labels) for run in runs]
         return f"{fmean(scores):.1f}% ({', '.join(f'{each:.1f}' for each in scores)})"
 

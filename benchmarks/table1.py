@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks import harness
 from benchmarks.comparison import SOLVERS, Problem, Run, plot_convergence
-from solver.synthetic import paper_subspaces
+from solver.base.synthetic import paper_subspaces
 
 # Lin, Liu and Su (2011): seconds, iterations, errors in Z and E, and accuracy, in percent.
 PUBLISHED: dict[tuple[int, int, int, int], dict[str, tuple[float, ...]]] = {

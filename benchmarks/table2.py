@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from benchmarks import datasets, harness
 from benchmarks.comparison import SOLVERS, Problem, Run, plot_convergence
-from solver.linalg import thin_svd
+from solver.base.linalg import thin_svd
 
 MU, DIMENSIONS = 2.4, 5
 # Lin, Liu and Su (2011): seconds, iterations, and error in percent for two, three and all motions.

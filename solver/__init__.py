@@ -1,15 +1,15 @@
-"""Low-rank representation and subspace clustering. The names listed here are the public ones."""
+"""Low-rank representation and subspace clustering. `ladmap` offers the public names too."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from solver.errors import InputError
+    from solver.base.errors import InputError
     from solver.estimator import LowRankSubspaceClustering
-    from solver.general import LinearMap, ladmap
-    from solver.lrr import solve_lrr
+    from solver.lrr.general import LinearMap, ladmap
+    from solver.lrr.prox import shrink_columns, shrink_entries, shrink_singular_values
+    from solver.lrr.solution import solve_lrr
     from solver.pipeline import cluster
-    from solver.prox import shrink_columns, shrink_entries, shrink_singular_values
 
 __all__ = [
     "InputError",
@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line can read the options without loading SciPy.
-_MODULES = ("errors", "general", "prox", "lrr", "pipeline", "estimator")
+_MODULES = ("base.errors", "lrr.general", "lrr.prox", "lrr.solution", "pipeline", "estimator")
 
 
 def __getattr__(name: str) -> Any:

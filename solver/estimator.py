@@ -9,15 +9,15 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
-from solver.linalg import Array
-from solver.options import Affinity, SolverName
+from solver.base.linalg import Array
+from solver.base.options import Affinity, SolverName
 from solver.pipeline import cluster
 
 
 class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     """Cluster samples by the low-dimensional subspaces that they lie in.
 
-    The parameters are the options of `solver.cluster`, with `random_state` for `seed`.
+    The parameters are the options of `ladmap.cluster`, with `random_state` for `seed`.
 
     Attributes
     ----------

@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 from app.cli import main
 from app.store.tables import Blob, Chunk, Dataset, Job, Result
 from benchmarks.servers import until
-from solver.synthetic import noisy_subspaces
+from solver.base.synthetic import noisy_subspaces
 
 SMALL, SMALL_TRUTH, _ = noisy_subspaces([20, 25, 30], 16, 3, 0.01)
 # The published solver never settles on a matrix so ill-conditioned, and runs to max_iter.
@@ -84,7 +84,7 @@ def cancel(service, job_id):
 
 def administer(service, *arguments):
     """The output of a command on the service's database, without the cost of a new process."""
-    with patch("app.logs.configure_logging"):  # It would take over the test run's logging.
+    with patch("app.runtime.logs.configure_logging"):  # It would take over the test run's logging.
         run = CliRunner().invoke(main, arguments, env=service.environment, catch_exceptions=False)
     assert run.exit_code == 0, run.output
     return run.stdout.strip()

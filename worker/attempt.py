@@ -8,17 +8,19 @@ from typing import TypeVar
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.arrays import as_uploaded
-from app.errors import Problem, is_disk_full, storage_full
-from app.options import JobOptions
-from app.results import summarise
+from app.base.arrays import as_uploaded
+from app.base.errors import Problem, is_disk_full, storage_full
+from app.base.options import JobOptions
+from app.outputs.summarise import summarise
 from app.store import datasets, results
 from app.store.blobs import Staging
 from app.store.database import is_outage
 from app.store.leases import Lease, LeaseLost
 from solver import pipeline
-from solver.errors import InputError
-from solver.linalg import Array
+from solver.base.errors import InputError
+from solver.base.linalg import Array
+from solver.explain.clustering import error_blocks
+from solver.lrr.trace import Observer
 from worker.keeper import Keeper
 
 T = TypeVar("T")
@@ -53,13 +55,15 @@ class Attempt:
     def _work(self) -> None:
         db, job, keeper = self._db, self._job, self._keeper
         X = self._patiently(lambda: datasets.load_samples(db, job.dataset))
-        clustering = pipeline.run(X, self._options.for_solver(), keeper.on_row, keeper.on_progress)
+        clustering = pipeline.run(
+            X, self._options.for_solver(), Observer(keeper.on_row, keeper.on_progress)
+        )
         keeper.on_progress("storing", None)
         true_labels = self._patiently(lambda: datasets.load_true_labels(db, job))
         summary = summarise(clustering, true_labels).model_dump()
 
         def errors() -> Iterator[Array]:
-            for block in pipeline.error_blocks(X, clustering):
+            for block in error_blocks(X, clustering):
                 keeper.check()
                 yield block
 

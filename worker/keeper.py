@@ -11,7 +11,7 @@ import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.store.leases import Lease, LeaseLost
-from solver.trace import TraceRow
+from solver.lrr.trace import TraceRow
 
 _TICK_SECONDS = 0.25
 _IDLE_RENEWAL_SECONDS = 0.7

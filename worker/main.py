@@ -10,12 +10,12 @@ from celery import signals
 from celery.exceptions import SecurityWarning
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.broker import broker_url, make_celery
-from app.processes import available_cores, thread_environment
-from app.settings import Settings
+from app.runtime.broker import broker_url, make_celery
+from app.runtime.processes import available_cores, thread_environment
+from app.runtime.settings import Settings
 from app.store import workers
 from app.store.database import database_url
-from solver.memory import machine_bytes
+from solver.base.memory import machine_bytes
 from worker.sweep import Sweeper, stop_with_parent
 from worker.tasks import WORKER_ID_VARIABLE
 

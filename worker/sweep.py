@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import structlog
 
-from app.broker import Broker
-from app.settings import Settings
+from app.runtime.broker import Broker
+from app.runtime.settings import Settings
 from app.store import blobs, leases, retention, workers
 from app.store.database import Database
 

@@ -8,9 +8,9 @@ import structlog
 from celery import shared_task, signals
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.broker import TASK
-from app.logs import configure_logging
-from app.settings import Settings
+from app.runtime.broker import TASK
+from app.runtime.logs import configure_logging
+from app.runtime.settings import Settings
 from app.store import leases
 from app.store.database import Database
 
@@ -32,7 +32,6 @@ def _use_our_logging(**_: Any) -> None:
 
 def _warm_up(**_: Any) -> None:
     """Pay for the imports now, so that the first job does not."""
-    import solver.scoring  # noqa: F401
     import worker.attempt  # noqa: F401
 
 

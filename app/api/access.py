@@ -8,8 +8,8 @@ from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from app.api.service import ServiceDep
-from app.errors import Problem, shown
-from app.settings import Settings
+from app.base.errors import Problem, shown
+from app.runtime.settings import Settings
 from app.store import keys, owned
 from app.store.tables import LOCAL_OWNER, Job
 

@@ -1,6 +1,5 @@
 """The FastAPI application: the routes, the web page and the offline OpenAPI page."""
 
-from importlib.metadata import version
 from pathlib import Path
 
 from fastapi import FastAPI
@@ -8,9 +7,17 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
-from app.api import datasets, downloads, jobs, operations, problems, results
+from app.api import (
+    dataset_routes,
+    download_routes,
+    job_routes,
+    operation_routes,
+    problems,
+    result_routes,
+)
 from app.api.middleware import Envelope
 from app.api.service import Service
+from ladmap import __version__
 
 _WEB = Path(__file__).parent.parent / "web"
 _PAGE_POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -20,7 +27,7 @@ def create_app(service: Service) -> FastAPI:
     app = FastAPIOffline(
         title="ladmap",
         summary="Subspace clustering, certified optimal by a duality gap.",
-        version=version("ladmap"),
+        version=__version__,
         redoc_url=None,
         static_url="/docs-assets",
         responses=problems.RESPONSES,
@@ -29,7 +36,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     problems.install(app)
     app.add_middleware(Envelope, metrics=service.metrics)
-    for module in (jobs, results, downloads, datasets, operations):
+    for module in (job_routes, result_routes, download_routes, dataset_routes, operation_routes):
         app.include_router(module.router)
     app.mount("/static", StaticFiles(directory=_WEB))
 

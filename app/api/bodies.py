@@ -13,13 +13,13 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.api.service import Service
-from app.errors import Problem, shown, size_text
-from app.options import UploadOptions
+from app.base.errors import Problem, shown, size_text
+from app.base.options import UploadOptions
 from app.readers.axes import Arrangement
 from app.readers.formats import sniff
 from app.readers.intake import read_upload
 from app.readers.upload import Upload
-from solver.options import OptionGroup
+from solver.base.options import OptionGroup
 
 T = TypeVar("T")
 

@@ -8,9 +8,9 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.documents import Status
 from app.store import jobs, workers
 from app.store.database import Database
+from ladmap._documents import Status
 
 
 class _DatabaseCollector(Collector):

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from app.options import JobOptions, UploadOptions
-from solver.options import OptionGroup
+from app.base.options import JobOptions, UploadOptions
+from solver.base.options import OptionGroup
 
 _FILE = {"type": "string", "format": "binary", "description": "The matrix."}
 _DATASET_ID = {"type": "string", "description": "A stored dataset, in place of a file."}

@@ -12,12 +12,12 @@ from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from app.documents import Document
-from app.errors import Problem, is_disk_full, storage_full
+from app.base.errors import Problem, is_disk_full, storage_full
 from app.readers.upload import storable
 from app.store.database import is_outage
-from solver.errors import InputError
-from solver.options import explain
+from ladmap._documents import Document
+from solver.base.errors import InputError
+from solver.base.options import explain
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.documents import Status
-from app.errors import Problem
-from app.settings import Settings
-from solver.options import OptionGroup
+from app.base.errors import Problem
+from app.runtime.settings import Settings
+from ladmap._documents import Status
+from solver.base.options import OptionGroup
 
 _DEFAULT_PAGE = 50
 

@@ -7,7 +7,7 @@ import uvicorn
 
 from app.api.application import create_app
 from app.api.service import Service
-from app.settings import Settings
+from app.runtime.settings import Settings
 from app.store.database import Database
 
 _DRAIN_SECONDS = 5

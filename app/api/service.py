@@ -7,9 +7,9 @@ from fastapi import Depends, Request
 
 from app.api.metrics import Metrics
 from app.api.watcher import Watcher
-from app.broker import Broker
-from app.processes import available_cores
-from app.settings import Settings
+from app.runtime.broker import Broker
+from app.runtime.processes import available_cores
+from app.runtime.settings import Settings
 from app.store.database import Database
 
 

@@ -6,7 +6,7 @@ from app.cli.admin import keys, migrate, prune
 from app.cli.cluster import cluster
 from app.cli.demo import demo
 from app.cli.failures import ExplainingGroup
-from app.cli.jobs import jobs
+from app.cli.job_commands import jobs
 from app.cli.serve import api, serve, worker
 
 

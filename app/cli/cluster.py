@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from app.base.options import JobOptions, UploadOptions
 from app.cli.report import print_json, print_summary, print_warnings
 from app.cli.shared import api_key_flag, flags_of, json_flag, load_settings
-from app.options import JobOptions, UploadOptions
 
 if TYPE_CHECKING:
-    from app.client import Result
+    from ladmap import Result
 
 _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -49,7 +49,7 @@ def cluster(
     if url:
         result = _on_service(url, api_key, file, true_labels, options, progress)
     else:
-        from app.local import cluster_file
+        from app.cli.local import cluster_file
 
         result = cluster_file(file, true_labels, options, load_settings(), progress)
     print_warnings(result)
@@ -83,7 +83,7 @@ def _on_service(
     options: dict[str, Any],
     progress: bool | None,
 ) -> "Result":
-    from app.client import Client, ServiceError
+    from ladmap import Client, ServiceError
 
     with Client(url, api_key) as client:
         job = client.submit(file, true_labels=true_labels, **options)
@@ -97,8 +97,8 @@ def _on_service(
 
 
 def _write_labels(output: Path, result: "Result") -> None:
-    from app.arrays import npy_pieces
-    from app.exports import labels_csv
+    from app.base.arrays import npy_pieces
+    from app.outputs.exports import labels_csv
 
     with click.open_file(str(output), "wb") as file:
         file.writelines(

@@ -9,7 +9,7 @@ import click
 
 from app.cli.report import print_summary, print_warnings
 from app.cli.shared import print_table
-from app.processes import module_command
+from app.runtime.processes import ladmap_command
 
 
 @click.command()
@@ -19,7 +19,7 @@ def demo() -> None:
     with (
         tempfile.TemporaryDirectory() as data_dir,
         subprocess.Popen(
-            module_command("app", "serve", "--port=0", f"--data-dir={data_dir}"),
+            ladmap_command("serve", "--port=0", f"--data-dir={data_dir}"),
             env=own | {"LADMAP_LOG_LEVEL": "warning"},
             stdout=subprocess.PIPE,
             text=True,
@@ -36,8 +36,8 @@ def demo() -> None:
 
 
 def _show(url: str) -> None:
-    from app.client import Client
-    from app.example import example
+    from app.outputs.example import example
+    from ladmap import Client
 
     X, truth, _ = example()
     click.echo(f"Sending {len(X)} samples of {X.shape[1]} features to {url}, with no options.")

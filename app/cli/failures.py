@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
-from app.errors import Problem
-from solver.errors import InputError
+from app.base.errors import Problem
+from ladmap import ServiceError
+from solver.base.errors import InputError
 
 FAILED, BAD_INPUT, UNREACHABLE, UNAUTHORISED, INTERRUPTED = 1, 2, 3, 4, 130
 
@@ -19,7 +20,7 @@ def printable(text: str) -> str:
 
 def _as_flags(detail: str) -> str:
     """The service says variable=fea, where the command line takes --variable=fea."""
-    from app.options import JobOptions, UploadOptions
+    from app.base.options import JobOptions, UploadOptions
 
     names = "|".join([*JobOptions.model_fields, *UploadOptions.model_fields])
     return re.sub(rf"(?<= )({names})=", lambda m: f"--{m[1].replace('_', '-')}=", detail)
@@ -36,8 +37,6 @@ def _by_status(status: int | None, code: str) -> int:
 
 def _explain(error: BaseException) -> tuple[str, int] | None:
     from sqlalchemy.exc import ArgumentError, DBAPIError
-
-    from app.connection import ServiceError
 
     match error:
         case Problem() | ServiceError():

@@ -9,7 +9,7 @@ from app.cli.failures import printable
 from app.cli.shared import print_table
 
 if TYPE_CHECKING:
-    from app.client import Result
+    from ladmap import Result
 
 _MOST_LISTED = 20
 

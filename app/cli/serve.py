@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from app.cli.shared import data_dir_flag, load_settings, open_database
-from app.processes import thread_environment
+from app.runtime.processes import thread_environment
 
 host_flag = click.option("--host", default="127.0.0.1", show_default=True)
 port_flag = click.option(
@@ -44,9 +44,9 @@ def api(host: str, port: int, data_dir: Path | None) -> None:
 
 
 def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
-    from app.listening import listen, url_of
+    from app.runtime.listening import listen, url_of
+    from app.runtime.supervisor import Supervisor
     from app.store import keys
-    from app.supervisor import Supervisor
 
     os.environ.update(thread_environment(1))  # The cores are the workers'.
     settings, db = open_database(data_dir)

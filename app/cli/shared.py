@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
 import click
 
-from solver.errors import InputError
-from solver.options import OptionGroup
+from solver.base.errors import InputError
+from solver.base.options import OptionGroup
 
 if TYPE_CHECKING:
-    from app.settings import Settings
+    from app.runtime.settings import Settings
     from app.store.database import Database
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -57,7 +57,7 @@ def flags_of(
 def load_settings(data_dir: Path | None = None) -> "Settings":
     from pydantic import ValidationError
 
-    from app.settings import Settings
+    from app.runtime.settings import Settings
 
     try:
         return Settings(data_dir=data_dir) if data_dir else Settings()
@@ -68,7 +68,7 @@ def load_settings(data_dir: Path | None = None) -> "Settings":
 
 def open_database(data_dir: Path | None) -> tuple["Settings", "Database"]:
     """The configured database, at the current schema."""
-    from app.logs import configure_logging
+    from app.runtime.logs import configure_logging
     from app.store.database import Database
     from app.store.migrate import migrate
 

@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from app.errors import Problem
-from app.options import UploadOptions
+from app.base.errors import Problem
+from app.base.options import UploadOptions
 from app.readers.upload import shape_text
 
 

@@ -12,9 +12,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import IO, Any
 
-from app.arrays import npy_pieces
-from app.errors import Problem, is_disk_full, size_text, storage_full
-from app.options import UploadOptions
+from app.base.arrays import npy_pieces
+from app.base.errors import Problem, is_disk_full, size_text, storage_full
+from app.base.options import UploadOptions
 from app.readers.expansion import expansion_limit, too_expansive
 from app.readers.formats import Format, sniff, unsupported
 from app.readers.text.table import read_table
@@ -114,7 +114,3 @@ def main() -> None:
         with suppress(ValueError, OSError):  # A lower cap is set already, or this is macOS.
             resource.setrlimit(kind, (cap, cap))
     json.dump(_answer(request), sys.stdout)
-
-
-if __name__ == "__main__":
-    main()

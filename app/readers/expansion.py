@@ -3,7 +3,7 @@
 import os
 from typing import IO
 
-from app.errors import Problem, size_text
+from app.base.errors import Problem, size_text
 
 # Deflate reaches about 1,000 to 1 on a run of equal bytes. Real matrices stay far below this.
 _LARGEST_RATIO = 250

@@ -3,7 +3,7 @@
 import struct
 from typing import IO, Literal, TypeAlias
 
-from app.errors import Problem
+from app.base.errors import Problem
 from app.readers.upload import unreadable
 
 Format: TypeAlias = Literal["npy", "npz", "gzip", "mat", "mat-v7.3", "hdf5", "text"]

@@ -7,12 +7,12 @@ import h5py
 import numpy as np
 import scipy.sparse
 
-from app.errors import Problem, shown
+from app.base.errors import Problem, shown
 from app.readers.expansion import expansion_limit, too_expansive
 from app.readers.sparse import densify
 from app.readers.upload import unreadable
 from app.readers.variables import Variable
-from solver.linalg import Array
+from solver.base.linalg import Array
 
 _DEEPEST_NESTING = 16
 _MOST_NODES = 200_000

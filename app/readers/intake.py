@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-from app.arrays import file_pieces
-from app.errors import Problem
-from app.options import UploadOptions
+from app.base.arrays import file_pieces
+from app.base.errors import Problem
+from app.base.options import UploadOptions
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff
 from app.readers.labels import check_label_count
 from app.readers.npy import check_npy
 from app.readers.sandbox import convert_apart
 from app.readers.upload import Findings, Upload, storable
-from app.settings import Settings
+from app.runtime.settings import Settings
 
 _FOR_TEXT = {"header", "index", "decimal", "encoding"}
 _FOR_ARCHIVES = {"variable"}

@@ -9,11 +9,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from app.arrays import read_npy
-from app.errors import Problem, size_text
+from app.base.arrays import read_npy
+from app.base.errors import Problem, size_text
 from app.readers.npy import open_npy
 from app.readers.upload import shape_text
-from solver.linalg import Array
+from solver.base.linalg import Array
 
 _MAX_FILE_BYTES = 64 * 2**20
 

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from app.arrays import read_header
+from app.base.arrays import read_header
 from app.readers.upload import check_decoded_size, invalid_matrix, shape_text, unreadable
 
 _PIECE_ENTRIES = 2**17

@@ -8,13 +8,13 @@ from typing import IO
 import numpy as np
 import scipy.sparse
 
-from app.arrays import read_header
+from app.base.arrays import read_header
 from app.readers.expansion import expansion_limit, too_expansive
 from app.readers.formats import unsupported
 from app.readers.npy import check_dtype
 from app.readers.sparse import densify
 from app.readers.variables import Variable
-from solver.linalg import Array
+from solver.base.linalg import Array
 
 
 def npz_variables(file: IO[bytes], limit: int) -> Iterator[Variable]:

@@ -7,11 +7,11 @@ from typing import IO
 
 import numpy as np
 
-from app.errors import Problem
-from app.options import UploadOptions
-from app.processes import module_command, thread_environment
+from app.base.errors import Problem
+from app.base.options import UploadOptions
 from app.readers.upload import Findings, unreadable
-from app.settings import Settings
+from app.runtime.processes import helper_command, thread_environment
+from app.runtime.settings import Settings
 
 
 def convert_apart(
@@ -30,7 +30,7 @@ def convert_apart(
     inherited = {name: value for name, value in os.environ.items() if "LADMAP_" not in name}
     try:
         child = subprocess.run(
-            module_command("app.readers.convert"),
+            helper_command("app.readers.convert"),
             input=json.dumps(request).encode(),
             capture_output=True,
             pass_fds=(source.fileno(), target.fileno()),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from solver.linalg import Array
+from solver.base.linalg import Array
 
 
 def densify(matrix: Any) -> Array:

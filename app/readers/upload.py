@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import IO, Any
 
-from app.arrays import as_samples, read_npy
-from app.errors import Problem, size_text
-from solver.linalg import Array
+from app.base.arrays import as_samples, read_npy
+from app.base.errors import Problem, size_text
+from solver.base.linalg import Array
 
 
 @dataclass

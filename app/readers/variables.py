@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from app.errors import Problem, shown
-from app.options import UploadOptions
+from app.base.errors import Problem, shown
+from app.base.options import UploadOptions
 from app.readers.labels import as_codes, is_vector
 from app.readers.npy import check_dtype, check_shape
 from app.readers.upload import Findings, check_decoded_size, invalid_matrix, shape_text, storable
-from solver.linalg import Array
+from solver.base.linalg import Array
 
 # A matrix this many times larger than any other is plainly the data.
 _PLAINLY_LARGER = 50

@@ -14,7 +14,7 @@ from sqlalchemy import ColumnElement, and_, delete, insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from app.errors import Problem
+from app.base.errors import Problem
 from app.store.database import Database, now
 from app.store.tables import Blob, Chunk, new_id
 

@@ -12,7 +12,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.expression import FunctionElement
 
-from app.settings import Settings
+from app.runtime.settings import Settings
 
 _POSTGRES_ARGUMENTS = {
     "connect_timeout": 5,

@@ -5,13 +5,13 @@ import json
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.arrays import as_samples, file_pieces, npy_pieces, read_npy
-from app.errors import Problem, not_found
+from app.base.arrays import as_samples, file_pieces, npy_pieces, read_npy
+from app.base.errors import Problem, not_found
 from app.readers.upload import Upload
 from app.store import blobs, owned
 from app.store.database import Database
 from app.store.tables import Blob, Dataset, Job
-from solver.linalg import Array
+from solver.base.linalg import Array
 
 
 def stage(staging: blobs.Staging, upload: Upload) -> None:

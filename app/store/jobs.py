@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 from sqlalchemy import func, select
 
-from app.documents import UNFINISHED, Status
-from app.errors import Problem
+from app.base.errors import Problem
 from app.store import blobs, datasets, owned
 from app.store.database import Database, now
 from app.store.tables import Blob, Iteration, Job
+from ladmap._documents import UNFINISHED, Status
 
 
 def cancel(db: Database, owner: str, job_id: str) -> Job:

@@ -5,7 +5,7 @@ import secrets
 
 from sqlalchemy import func, select, update
 
-from app.errors import Problem, shown
+from app.base.errors import Problem, shown
 from app.store.database import Database, now
 from app.store.tables import LOCAL_OWNER, ApiKey, Dataset, Job
 

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from app.store.blobs import Staging
 from app.store.database import Database, now
 from app.store.tables import Iteration, Job, Result, new_id
-from solver.trace import TraceRow
+from solver.lrr.trace import TraceRow
 
 MAX_ATTEMPTS = 3
 _QUEUED = {"status": "queued", "stage": "queued", "lease_token": None, "worker_id": None}

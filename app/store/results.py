@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from app.arrays import npy_pieces, read_npy
-from app.documents import UNFINISHED, ArrayName
-from app.errors import Problem, not_found
-from app.results import Summary
+from app.base.arrays import npy_pieces, read_npy
+from app.base.errors import Problem, not_found
 from app.store import blobs
 from app.store.database import Database
 from app.store.tables import Blob, Job, Result
-from solver.linalg import Array
-from solver.model import Model
+from ladmap._documents import UNFINISHED, ArrayName
+from ladmap._summary import Summary
+from solver.base.linalg import Array
+from solver.explain.predictor import Model
 
 if TYPE_CHECKING:
-    from solver.pipeline import Clustering
+    from solver.explain.clustering import Clustering
 
 
 def stage(staging: blobs.Staging, clustering: "Clustering") -> None:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from sqlalchemy import exists, select
 
-from app.errors import Problem
+from app.base.errors import Problem
 from app.store import datasets, jobs
 from app.store.database import Database, now
 from app.store.tables import Dataset, Job

@@ -8,19 +8,19 @@ from functools import cached_property
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.arrays import npy_pieces
-from app.documents import UNFINISHED
-from app.errors import Problem
-from app.options import JobOptions
+from app.base.arrays import npy_pieces
+from app.base.errors import Problem
+from app.base.options import JobOptions
 from app.readers.labels import check_label_count
 from app.readers.upload import Upload
-from app.settings import Settings
+from app.runtime.settings import Settings
 from app.store import blobs, datasets, owned, workers
 from app.store.database import Database
 from app.store.tables import Dataset, Job
-from solver.feasibility import check_feasible
-from solver.linalg import Array
-from solver.memory import job_bytes
+from ladmap._documents import UNFINISHED
+from solver.base.feasibility import check_feasible
+from solver.base.linalg import Array
+from solver.base.memory import job_bytes
 
 
 @dataclass(frozen=True)

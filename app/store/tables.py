@@ -16,8 +16,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
-from app.documents import Status
 from app.store.database import now
+from ladmap._documents import Status
 
 # The owner of whatever is made while the service has no keys.
 LOCAL_OWNER = "local"

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from app.settings import Settings
+from app.runtime.settings import Settings
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Redis, free_port, until
 from tests.helpers import result, submit

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis, postgres_programs
-from solver.synthetic import noisy_subspaces
+from solver.base.synthetic import noisy_subspaces
 from tests.helpers import ENDLESS, STUBBORN, cancel, finish, running, submit
 from tests.released.answers import answers
 from tests.released.releases import HERE, check_out

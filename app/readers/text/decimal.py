@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from app.errors import shown
+from app.base.errors import shown
 from app.readers.text.layout import ambiguous
 from app.readers.text.numbers import Mark, parse
 from app.readers.text.rows import Row

@@ -4,8 +4,8 @@ import codecs
 import re
 from typing import IO
 
-from app.arrays import file_pieces
-from app.errors import Problem, shown
+from app.base.arrays import file_pieces
+from app.base.errors import Problem, shown
 from app.readers.formats import unsupported
 
 _MARKS = {

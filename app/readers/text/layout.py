@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from app.errors import Problem, shown
-from app.options import UploadOptions
+from app.base.errors import Problem, shown
+from app.base.options import UploadOptions
 from app.readers.text.numbers import is_number, is_value, is_whole
 from app.readers.text.rows import Row, usual_width
 from app.readers.upload import invalid_matrix

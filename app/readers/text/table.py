@@ -11,8 +11,8 @@ from typing import IO
 
 import numpy as np
 
-from app.errors import Problem, shown
-from app.options import UploadOptions
+from app.base.errors import Problem, shown
+from app.base.options import UploadOptions
 from app.readers.labels import parse_labels
 from app.readers.text.decimal import find_mark
 from app.readers.text.encoding import find_encoding
@@ -20,7 +20,7 @@ from app.readers.text.layout import Layout, find_layout
 from app.readers.text.numbers import Mark, is_grouped, is_number, is_value, parse
 from app.readers.text.rows import Row, find_delimiter, head, read_rows
 from app.readers.upload import Findings, check_decoded_size, storable
-from solver.linalg import Array
+from solver.base.linalg import Array
 
 _SUMMARY_NAME = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 _PLAIN = {"point": re.compile(r"[0-9eE.+|-]*"), "comma": re.compile(r"[0-9eE,+|-]*")}

@@ -1,0 +1,51 @@
+"""Routes for datasets."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.access import Owner
+from app.api.bodies import read_body, with_upload
+from app.api.openapi import FILE_BODY
+from app.api.queries import PageQuery
+from app.api.service import ServiceDep
+from app.store import datasets, owned
+from app.store.tables import Dataset
+from ladmap._documents import DatasetDocument, DatasetPage
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
+
+
+@router.post("", status_code=201, openapi_extra={"requestBody": FILE_BODY})
+async def upload_dataset(
+    request: Request, response: Response, service: ServiceDep, owner: Owner
+) -> DatasetDocument:
+    """Store a matrix, for any number of jobs."""
+    async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
+        file, options = body.file_and_options()
+        dataset = await with_upload(
+            service, file, options, lambda upload: datasets.create(service.db, owner, upload)
+        )
+    response.headers["Location"] = f"/v1/datasets/{dataset.id}"
+    return DatasetDocument.model_validate(dataset)
+
+
+@router.get("")
+def list_datasets(
+    query: Annotated[PageQuery, Query()], service: ServiceDep, owner: Owner
+) -> DatasetPage:
+    """Newest first."""
+    size = query.page_size(service.settings)
+    rows, cursor = owned.page(service.db, Dataset, owner, size, query.cursor)
+    return DatasetPage.model_validate({"items": rows, "next_cursor": cursor})
+
+
+@router.get("/{dataset_id}")
+def get_dataset(dataset_id: str, service: ServiceDep, owner: Owner) -> DatasetDocument:
+    return DatasetDocument.model_validate(owned.get(service.db, Dataset, owner, dataset_id))
+
+
+@router.delete("/{dataset_id}", status_code=204)
+def delete_dataset(dataset_id: str, service: ServiceDep, owner: Owner) -> None:
+    """Refused with 409 while a job uses it."""
+    datasets.delete(service.db, owner, dataset_id)

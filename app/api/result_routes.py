@@ -1,0 +1,96 @@
+"""Routes for a succeeded job's result, predictions and pictures."""
+
+from typing import Annotated
+
+from anyio import to_thread
+from fastapi import APIRouter, Depends, Request
+
+from app.api.access import OwnJob
+from app.api.bodies import read_body, with_upload
+from app.api.openapi import FILE_BODY
+from app.api.service import ServiceDep
+from app.base.errors import Problem, size_text
+from app.outputs import pictures
+from app.readers.upload import Upload, invalid_matrix
+from app.store import datasets, results
+from app.store.tables import Job
+from ladmap._documents import Prediction
+from ladmap._summary import ResultDocument
+from solver.base.errors import InputError
+
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
+
+
+async def _succeeded(job: OwnJob) -> Job:
+    results.require_success(job)
+    return job
+
+
+SucceededJob = Annotated[Job, Depends(_succeeded)]
+
+
+def require_room(size: int, limit: int, what: str, advice: str) -> None:
+    if size > limit:
+        raise Problem(
+            413,
+            "too_large",
+            f"{what} would take {size_text(size)} of the API's memory, and the limit is "
+            f"{size_text(limit)} (LADMAP_MAX_IN_MEMORY_BYTES). {advice}",
+        )
+
+
+@router.get("/result")
+def get_result(job: SucceededJob, service: ServiceDep) -> ResultDocument:
+    """409, with `job_status`, until the job has succeeded."""
+    return ResultDocument(
+        **dict(results.load_summary(service.db, job)),
+        labels=results.load_array(service.db, job, "labels").tolist(),
+        names=datasets.load_names(service.db, job.dataset),
+    )
+
+
+@router.post("/predict", openapi_extra={"requestBody": FILE_BODY})
+async def predict(request: Request, job: SucceededJob, service: ServiceDep) -> Prediction:
+    """Assign new samples to the job's clusters, with no new solve. Nothing is stored."""
+
+    def assign(upload: Upload) -> Prediction:
+        size, limit = 8 * upload.n_samples * upload.n_features, service.settings.max_in_memory_bytes
+        require_room(size, limit, "The new samples", "Send them in several parts.")
+        try:
+            labels, residuals = results.load_model(service.db, job).predict(upload.samples())
+        except InputError as error:
+            raise invalid_matrix(str(error)) from None
+        return Prediction(
+            labels=labels.tolist(), residuals=residuals.tolist(), warnings=upload.findings.warnings
+        )
+
+    async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
+        return await with_upload(service, *body.file_and_options(), assign, like=job.dataset)
+
+
+@router.get("/pictures/affinity")
+def get_affinity_picture(job: SucceededJob, service: ServiceDep) -> pictures.AffinityPicture:
+    """How alike a few hundred samples are, sorted by cluster."""
+    model = results.load_model(service.db, job)
+    return pictures.affinity(model.landmarks, model.landmark_labels)
+
+
+@router.get("/pictures/view")
+async def get_view_picture(job: SucceededJob, service: ServiceDep) -> pictures.ViewPicture:
+    """A few hundred samples, laid out in two dimensions."""
+
+    def draw() -> pictures.ViewPicture:
+        model = results.load_model(service.db, job)
+        return pictures.view(model.landmarks, model.landmark_labels)
+
+    return await to_thread.run_sync(draw, limiter=service.computing)
+
+
+@router.get("/pictures/outliers")
+def get_outlier_picture(job: SucceededJob, service: ServiceDep) -> pictures.OutlierPicture:
+    """A histogram of every outlier score, and the highest."""
+    return pictures.outliers(
+        results.load_array(service.db, job, "outlier_scores"),
+        results.load_array(service.db, job, "labels"),
+        datasets.load_names(service.db, job.dataset),
+    )

@@ -1,0 +1,52 @@
+"""The options that the service adds to the solver's. Each reaches the API and the CLI from here."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from solver.base.options import OptionGroup, Options, expecting
+
+Name = Annotated[str, Field(min_length=1, max_length=255)]
+
+
+class JobOptions(Options):
+    time_limit: Annotated[
+        Annotated[float, Field(gt=0, allow_inf_nan=False)] | None,
+        expecting("a number of seconds above 0"),
+    ] = None
+    """Seconds that the job may run. By default, the server's limit."""
+
+    def for_solver(self) -> Options:
+        return Options(**self.model_dump(exclude={"time_limit"}))
+
+
+class UploadOptions(OptionGroup):
+    samples: Literal["rows", "columns"] = "rows"
+    """Whether each row is a sample (NumPy's habit) or each column (the paper's)."""
+
+    sample_axes: Annotated[
+        Annotated[str, Field(pattern=r"^ *[0-9]{1,2}( *, *[0-9]{1,2}){0,31} *$")] | None,
+        expecting("axis numbers from 0, such as 0 or 0,1"),
+    ] = None
+    """For 3 or more axes, those that count the samples: 0 for stacked images, 0,1 for a cube."""
+
+    variable: Name | None = None
+    """Which array of a .mat or .npz file, such as fea or obj.X. Found if unambiguous."""
+
+    labels_variable: Name | None = None
+    """The variable or text column that holds true labels. They are only used for scoring."""
+
+    header: bool | None = None
+    """Whether a text table starts with a row of column names. Found if unambiguous."""
+
+    index: bool | None = None
+    """Whether a text table starts with a column of row names. Found if unambiguous."""
+
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark of a text table. Found if unambiguous."""
+
+    encoding: Name | None = None
+    """The character encoding of a text table, such as cp1250. By default, it is detected."""
+
+    name: Name | None = None
+    """A name for the dataset. By default, the file's."""

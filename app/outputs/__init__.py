@@ -1,0 +1,1 @@
+"""From a clustering to what users take away: the summary, files and pictures."""

@@ -1,0 +1,80 @@
+"""A result, sampled down to what a page can draw."""
+
+import numpy as np
+
+from ladmap._documents import Document
+from solver.base.linalg import Array
+from solver.base.partitions import groups
+
+_AFFINITY_SAMPLES, _VIEW_SAMPLES = 240, 600
+_FEWEST_PER_CLUSTER = 4
+_BINS, _LISTED_OUTLIERS = 40, 10
+
+
+class AffinityPicture(Document):
+    labels: list[int]
+    """Of the samples shown, in order."""
+    rows: list[list[int]]
+    """Squared cosines between their low-rank representations, scaled to 0 to 255."""
+
+
+class ViewPicture(Document):
+    points: list[list[float]]
+    """Pairs, by t-SNE, so neighbours are meaningful and distances are not."""
+    labels: list[int]
+
+
+class Outlier(Document):
+    sample: int
+    name: str | None
+    label: int
+    score: float
+
+
+class OutlierPicture(Document):
+    edges: list[float]
+    counts: list[int]
+    highest: list[Outlier]
+
+
+def _sampled_cosines(points: Array, labels: Array, count: int) -> tuple[Array, Array]:
+    """About `count` samples, sorted by cluster, with a few even of a small cluster."""
+    rng, clusters = np.random.default_rng(0), groups(labels) if len(labels) else []
+    fewest = max(1, min(_FEWEST_PER_CLUSTER, count // max(1, len(clusters))))
+    shares = [
+        rng.permutation(members)[: max(fewest, round(count * len(members) / len(labels)))]
+        for members in clusters
+    ]
+    chosen = np.concatenate([np.zeros(0, np.intp), *shares])[: 2 * count]
+    return np.abs(points[chosen] @ points[chosen].T).clip(0, 1), labels[chosen]
+
+
+def affinity(points: Array, labels: Array) -> AffinityPicture:
+    cosines, labels = _sampled_cosines(points, labels, _AFFINITY_SAMPLES)
+    squares = cosines**2
+    between = squares[~np.eye(len(labels), dtype=bool)]
+    darkest = max(1e-6, np.quantile(between, 0.99)) if between.size else 1
+    shades = 255 * np.minimum(1, squares / darkest)
+    return AffinityPicture(labels=labels.tolist(), rows=shades.astype(int).tolist())
+
+
+def view(points: Array, labels: Array) -> ViewPicture:
+    from sklearn.manifold import TSNE
+
+    cosines, labels = _sampled_cosines(points, labels, _VIEW_SAMPLES)
+    if len(labels) < 2 or not cosines.any():
+        return ViewPicture(points=[], labels=[])
+    perplexity = min(20.0, max(1.0, (len(labels) - 1) / 3))
+    layout = TSNE(
+        metric="precomputed", init="random", perplexity=perplexity, max_iter=400, random_state=0
+    ).fit_transform(np.sqrt(1 - cosines))
+    return ViewPicture(points=layout.astype(float).round(3).tolist(), labels=labels.tolist())
+
+
+def outliers(scores: Array, labels: Array, names: list[str] | None) -> OutlierPicture:
+    counts, edges = np.histogram(scores, _BINS, (0, max(0.01, float(scores.max()))))
+    highest = [
+        Outlier(sample=i, name=names[i] if names else None, label=labels[i], score=scores[i])
+        for i in np.argsort(-scores, kind="stable")[:_LISTED_OUTLIERS].tolist()
+    ]
+    return OutlierPicture(edges=edges.tolist(), counts=counts.tolist(), highest=highest)

@@ -1,0 +1,33 @@
+"""From the solver's answer to the result document."""
+
+from dataclasses import asdict
+
+from ladmap._summary import ClusterInfo, CountCandidate, Scores, Seconds, Summary
+from solver.base.linalg import Array
+from solver.explain.clustering import Clustering
+from solver.explain.scoring import scores
+
+
+def summarise(clustering: Clustering, true_labels: Array | None) -> Summary:
+    solution = clustering.solution
+    return Summary(
+        n_clusters=clustering.n_clusters,
+        cluster_sizes=[each.size for each in clustering.subspaces],
+        clusters=[ClusterInfo.model_validate(each) for each in clustering.subspaces],
+        mu=solution.mu,
+        options=clustering.options,
+        converged=solution.converged,
+        iterations=solution.iterations,
+        objective=solution.objective,
+        duality_gap=solution.duality_gap,
+        rank=solution.rank,
+        eigenvalues=clustering.eigenvalues.tolist(),
+        n_clusters_candidates=[
+            CountCandidate(**asdict(each)) for each in clustering.n_clusters_candidates
+        ],
+        scores=None if true_labels is None else Scores(**scores(true_labels, clustering.labels)),
+        warnings=clustering.warnings,
+        seconds=Seconds(
+            solve=solution.seconds, cluster=max(0, clustering.seconds - solution.seconds)
+        ),
+    )

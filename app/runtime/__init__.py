@@ -1,0 +1,1 @@
+"""What a running part needs: settings, logs, the broker, its port and its child processes."""

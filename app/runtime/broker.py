@@ -1,0 +1,92 @@
+"""The queue, which only wakes workers. A message means "there may be a job", and names none."""
+
+import threading
+from typing import Any
+
+import structlog
+from celery import Celery
+from kombu.exceptions import ChannelError
+from kombu.transport import TRANSPORT_ALIASES
+from sqlalchemy import URL
+
+from app.runtime.settings import Settings
+
+TASK = "ladmap.run_next_job"
+QUEUE = "ladmap"
+_TIMEOUT_SECONDS = 2
+
+log = structlog.get_logger(__name__)
+
+
+def broker_url(settings: Settings) -> str:
+    if settings.broker_url is not None:
+        return settings.broker_url
+    settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return f"sqla+{URL.create('sqlite', database=str(settings.data_dir / 'queue.db'))}"
+
+
+def make_celery(settings: Settings) -> Any:
+    TRANSPORT_ALIASES["sqla"] = TRANSPORT_ALIASES["sqlalchemy"] = (
+        "app.runtime.sql_transport:Transport"
+    )
+    url = broker_url(settings)
+    celery = Celery("ladmap", set_as_current=False)
+    celery.conf.update(
+        broker_url=url,
+        broker_connection_timeout=_TIMEOUT_SECONDS,
+        task_default_queue=QUEUE,
+        task_ignore_result=True,
+        task_publish_retry=False,
+    )
+    if not url.startswith("sqla"):
+        # Without these, a frozen Redis blocks its caller for ever.
+        celery.conf.broker_transport_options = {
+            "socket_timeout": _TIMEOUT_SECONDS,
+            "socket_connect_timeout": _TIMEOUT_SECONDS,
+            "socket_keepalive": True,
+            "visibility_timeout": settings.visibility_timeout,
+        }
+    return celery
+
+
+class Broker:
+    """Each call makes its own connection and fails within seconds."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._celery = make_celery(settings)
+        self._owed = 0
+        self._lock = threading.Lock()
+
+    def _connect(self) -> Any:
+        connection = self._celery.connection_for_write(transport_options={"max_retries": 0})
+        return connection.ensure_connection(max_retries=0)
+
+    def wake(self, count: int = 1) -> None:
+        with self._connect() as connection:
+            for _ in range(count):
+                self._celery.send_task(TASK, connection=connection, retry=False)
+
+    def length(self) -> int:
+        with self._connect() as connection:
+            try:
+                queue = connection.default_channel.queue_declare(QUEUE, passive=True)
+            except ChannelError:  # Redis has no such thing as an empty list.
+                return 0
+            return int(queue.message_count)
+
+    def wake_soon(self) -> None:
+        """Publish from a thread, so that no request waits on the broker."""
+        with self._lock:
+            self._owed += 1
+            if self._owed == 1:
+                threading.Thread(target=self._pay, daemon=True).start()
+
+    def _pay(self) -> None:
+        owed = 1
+        while owed:
+            try:
+                self.wake(owed)
+            except Exception as error:
+                log.warning("broker unreachable; a worker's sweep will catch up", error=str(error))
+            with self._lock:
+                self._owed = owed = self._owed - owed

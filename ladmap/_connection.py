@@ -1,0 +1,72 @@
+"""The client's HTTP: retries, and the server's errors as one exception."""
+
+import time
+from typing import Any
+
+import httpx
+
+from ladmap._errors import ServiceError
+
+_BUSY = (429, 502, 503, 504)
+_NEVER_SENT = httpx.ConnectError, httpx.ConnectTimeout
+# A service that has never answered is likelier absent than restarting.
+_FIRST_CONTACT_SECONDS = 2
+
+
+class Connection:
+    def __init__(self, url: str, api_key: str | None, patience: float) -> None:
+        self._patience, self._has_answered = patience, False
+        try:
+            base = httpx.URL(url if "://" in url else f"http://{url}")
+        except httpx.InvalidURL as error:
+            raise ServiceError(None, "unreachable", f"{url!r} is not a URL: {error}") from None
+        self._client = httpx.Client(
+            base_url=base,
+            headers={"Authorization": f"Bearer {api_key.strip()}"} if api_key else {},
+            timeout=httpx.Timeout(600, connect=5),
+            trust_env=base.host not in ("localhost", "127.0.0.1", "::1"),  # No proxy for these.
+        )
+
+    def close(self) -> None:
+        self._client.close()
+
+    def send(
+        self, method: str, path: str, *, repeatable: bool = True, **request: Any
+    ) -> httpx.Response:
+        """A request that is not `repeatable` is sent again only if it surely had no effect."""
+        first_failure, pause = None, 0.1
+        while True:
+            try:
+                answer = self._client.request(method, path, **request)
+            except httpx.TransportError as error:
+                detail = f"Cannot reach {self._client.base_url} ({error}). Is the service running?"
+                failure = ServiceError(None, "unreachable", detail)
+                unsent = isinstance(error, _NEVER_SENT)
+                self._has_answered |= not unsent and not isinstance(
+                    error, httpx.UnsupportedProtocol
+                )
+                worth_retrying = repeatable or unsent
+            else:
+                self._has_answered = True
+                already_gone = first_failure and (method, answer.status_code) == ("DELETE", 404)
+                if answer.is_success or already_gone:
+                    return answer
+                failure = _refusal(answer)
+                worth_retrying = repeatable and answer.status_code in _BUSY
+                if (asked := answer.headers.get("Retry-After", "")).isdecimal():
+                    pause = float(asked)
+            first_failure = first_failure or time.monotonic()
+            patience = min(self._patience, 1e9 if self._has_answered else _FIRST_CONTACT_SECONDS)
+            if not worth_retrying or time.monotonic() + pause > first_failure + patience:
+                raise failure
+            time.sleep(pause)
+            pause = min(2 * pause, 5)
+
+
+def _refusal(answer: httpx.Response) -> ServiceError:
+    try:
+        problem = answer.json()
+        return ServiceError(answer.status_code, problem["code"], problem["detail"])
+    except (ValueError, KeyError, TypeError):
+        detail = f"{answer.url} answered {answer.status_code} {answer.reason_phrase}."
+        return ServiceError(answer.status_code, "http_error", detail)

@@ -1,0 +1,19 @@
+"""A finished job as Python sees it, whether it ran on a service or locally."""
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ConfigDict
+
+from ladmap._summary import Summary
+
+
+class Result(Summary):
+    """The result document, with NumPy arrays. `Client.array` fetches the larger ones."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    job_id: str
+    labels: NDArray[np.int64]
+    outlier_scores: NDArray[np.float64]
+    confidence: NDArray[np.float64]
+    names: list[str] | None

@@ -1,0 +1,106 @@
+"""The options of a clustering, declared once for Python, HTTP, OpenAPI and the command line."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
+
+from solver.base.errors import InputError
+
+Affinity: TypeAlias = Literal["knn", "power", "abs"]
+SolverName: TypeAlias = Literal[
+    "ladmap", "paper-accelerated", "paper-standard", "ladm", "adm", "apg"
+]
+Auto: TypeAlias = Literal["auto"]
+
+
+def expecting(description: str) -> WrapValidator:
+    """One plain message, where pydantic would give one for each member of a union."""
+
+    def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
+        if isinstance(value, bool):  # Pydantic would take True for 1.
+            raise ValueError(f"must be {description}")
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"must be {description}") from None
+
+    return WrapValidator(validate)
+
+
+class OptionGroup(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(explain(error.errors(), list(cls.model_fields))) from None
+
+
+class Options(OptionGroup):
+    mu: Annotated[
+        Annotated[float, Field(gt=0, allow_inf_nan=False)] | Auto,
+        expecting("a finite number above 0, or 'auto'"),
+    ] = "auto"
+    """Weight of the error term. Larger fits the samples more closely; auto picks it from them."""
+
+    n_clusters: Annotated[
+        Annotated[int, Field(ge=1, lt=2**31)] | Auto,
+        expecting("a whole number from 1 to the number of samples, or 'auto'"),
+    ] = "auto"
+    """How many clusters to find. Give it if you know it; auto estimates it."""
+
+    normalize: bool | None = None
+    """Scale every sample to length 1 first. By default, only when mu is auto."""
+
+    affine: bool = False
+    """The subspaces need not pass through the origin, as with motion tracks."""
+
+    affinity: Annotated[
+        Literal["auto", "knn", "power", "abs"], expecting("auto, knn, power or abs")
+    ] = "auto"
+    """The graph to cut: knn suits images, power suits motion, abs is the paper's."""
+
+    refine: bool | None = None
+    """Let the fitted subspaces correct the graph's labels. By default, unless affinity is given."""
+
+    solver: SolverName = "ladmap"
+    """ladmap is ours. The others run as the paper published them, for comparison."""
+
+    tol: Annotated[
+        float, Field(ge=1e-12, lt=1, allow_inf_nan=False), expecting("from 1e-12 to below 1")
+    ] = 1e-4
+    """The relative duality gap to reach."""
+
+    max_iter: Annotated[
+        int, Field(ge=1, le=100_000), expecting("a whole number from 1 to 100000")
+    ] = 1000
+    """The most iterations of one solve."""
+
+    seed: Annotated[
+        int, Field(ge=0, lt=2**32), expecting("a whole number from 0 to 4294967295")
+    ] = 0
+    """Equal input, options and seed give equal labels."""
+
+    def with_defaults(self) -> Self:
+        """Settle the two options whose defaults follow from others."""
+        implied = {"normalize": self.mu == "auto", "refine": self.affinity == "auto"}
+        return self.model_copy(
+            update={name: value for name, value in implied.items() if getattr(self, name) is None}
+        )
+
+
+def explain(problems: Sequence[Mapping[str, Any]], known: list[str]) -> str:
+    sentences = []
+    for problem in problems:
+        name = str(problem["loc"][0])[:80] if problem["loc"] else "The request"
+        if problem["type"] == "extra_forbidden":
+            sentences.append(f"Unknown option {name!r}. The options are: {', '.join(known)}.")
+        elif problem["type"] == "missing":
+            sentences.append(f"{name} is required.")
+        else:
+            rule = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            sentences.append(f"{name} {rule}, not {repr(problem['input'])[:80]}.")
+    return " ".join(sentences[:10])

@@ -1,0 +1,48 @@
+"""Seeded unions of subspaces, one sample a row, for examples, tests and benchmarks."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.base.linalg import Array, row_norms
+
+
+class Draw(NamedTuple):
+    X: Array
+    labels: Array
+    corrupted: Array
+
+
+def paper_subspaces(s: int, p: int, d: int, r: int, seed: int = 0) -> Draw:
+    """The paper's Table 1: s subspaces of rank r in d features, p samples each, 20% corrupted."""
+    rng = np.random.default_rng(seed)
+    rotation = np.linalg.qr(rng.standard_normal((d, d))).Q
+    basis = np.linalg.qr(rng.standard_normal((d, r))).Q
+    blocks = []
+    for _ in range(s):
+        blocks.append((basis @ rng.standard_normal((r, p))).T)
+        basis = rotation @ basis
+    X = np.ascontiguousarray(np.vstack(blocks))
+    corrupted = rng.permutation(s * p) < s * p // 5
+    noise = rng.standard_normal((int(corrupted.sum()), d))
+    X[corrupted] += 0.1 * row_norms(X[corrupted])[:, None] * noise
+    return Draw(X, np.repeat(np.arange(s), p), corrupted)
+
+
+def noisy_subspaces(
+    sizes: Sequence[int],
+    n_features: int,
+    dimension: int | Sequence[int],
+    noise: float = 0.0,
+    seed: int = 0,
+) -> Draw:
+    """Random subspaces with unit Gaussian coefficients and Gaussian noise, in shuffled order."""
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    X = rng.standard_normal((len(labels), n_features))
+    X *= noise
+    for label, rank in enumerate(np.broadcast_to(dimension, len(sizes))):
+        basis = np.linalg.qr(rng.standard_normal((n_features, rank))).Q
+        X[labels == label] += rng.standard_normal((sizes[label], rank)) @ basis.T
+    return Draw(X, labels, np.zeros(len(labels), bool))

@@ -1,0 +1,1 @@
+"""Stage 5: every sample's label, the subspaces, the warnings, and the model that predicts."""

@@ -1,0 +1,1 @@
+"""Stage 3: from Z to graphs on the samples, and from a graph to a partition."""

@@ -1,0 +1,55 @@
+"""The paper's parameters and stopping rule, and our certificate on what they give."""
+
+from solver.base.linalg import Array, row_norms
+from solver.lrr.certificate import Certificate, certify, relative_gap
+from solver.lrr.certified import solve_certified
+from solver.lrr.general import Penalty, Step, iterate
+from solver.lrr.published import splittings
+from solver.lrr.trace import Tracer
+from solver.prepare.samples import Samples
+
+FEASIBILITY_TOL = 1e-4
+CHANGE_TOL = 1e-5
+
+
+def _settled(step: Step) -> bool:
+    """The authors' code leaves out the sqrt(eta) of the paper's rule, and Table 1 used the code."""
+    return step.beta * step.change < CHANGE_TOL
+
+
+def method(name: str, D: Array, mu: float) -> tuple[splittings.PublishedSplitting, Penalty]:
+    adaptive = Penalty(min(D.shape) * CHANGE_TOL, 1.9, 1e10, _settled)
+    splitting, penalty = {
+        "paper-accelerated": (splittings.Accelerated, adaptive),
+        "paper-standard": (splittings.Standard, adaptive),
+        "ladm": (splittings.Standard, Penalty(2.5 / min(D.shape), factor=1)),
+        "adm": (splittings.Auxiliary, Penalty(1e-6, 1.1, 1e10)),
+        "apg": (splittings.ProximalGradient, Penalty(0.01, 0.9, 1e-10)),
+    }[name]
+    return splitting(D, mu), penalty
+
+
+def solve_published(
+    name: str, samples: Samples, mu: float, tol: float, max_iter: int, tracer: Tracer
+) -> Certificate:
+    """Run a published method until its own rule stops it.
+
+    The lower bound comes from the default solver, so the gap measures the method's answer and not
+    the quality of its multiplier. The trace's clock starts after that.
+    """
+    if not samples.lengths.any():
+        return solve_certified(samples, mu, tol, max_iter, tracer)
+    lower = solve_certified(samples, mu, tol / 4, 200, Tracer()).lower
+    tracer.restart_clock()
+    D = samples.X.T
+    splitting, penalty = method(name, D, mu)
+    for step in iterate(splitting, penalty, max_iter):
+        Z = splitting.shrinkage.result
+        met = step.feasibility <= FEASIBILITY_TOL and step.change <= CHANGE_TOL
+        if met or step.iteration == max_iter:
+            break
+        objective = float(Z.s.sum()) + mu * float(row_norms((D - splitting.fitted).T).sum())
+        tracer.record(step, rank=Z.rank, objective=objective, gap=relative_gap(objective, lower))
+    certificate = certify(samples, mu, Z, lower)
+    tracer.record_proof(step, certificate)
+    return certificate

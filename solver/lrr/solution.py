@@ -1,0 +1,141 @@
+"""Low-rank representation: one solve, by any solver, with its certificate."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.base.errors import InputError
+from solver.base.linalg import EPSILON, Array, unit_rows
+from solver.base.memory import require_memory, solve_bytes
+from solver.base.options import Options, SolverName
+from solver.base.validation import as_matrix
+from solver.lrr.certificate import Certificate
+from solver.lrr.certified import solve_certified
+from solver.lrr.published.run import solve_published
+from solver.lrr.trace import Callback, Tracer, TraceRow
+from solver.prepare.samples import Samples
+
+# Beyond these, mu times the data leaves the range in which float64 can square it.
+_WEIGHT_RANGE = (1e-140, 1e140)
+
+
+@dataclass(frozen=True)
+class LrrSolution:
+    """Z = U diag(s) V^T, and E = X - Z^T X when samples are rows.
+
+    The optimum lies between `objective` / (1 + `duality_gap`) and `objective`.
+    """
+
+    U: Array
+    s: Array
+    V: Array
+    error_lengths: Array
+    mu: float
+    objective: float
+    duality_gap: float
+    converged: bool
+    trace: list[TraceRow]
+    seconds: float
+    warnings: list[str]
+
+    @property
+    def rank(self) -> int:
+        return len(self.s)
+
+    @property
+    def iterations(self) -> int:
+        return len(self.trace)
+
+
+def solve_lrr(
+    X: ArrayLike,
+    mu: float,
+    *,
+    solver: SolverName = "ladmap",
+    tol: float = 1e-4,
+    max_iter: int = 1000,
+    callback: Callback | None = None,
+) -> LrrSolution:
+    """Minimise |Z|_* + mu |E|_{2,1} subject to X^T = X^T Z + E^T, for X of shape (n, d).
+
+    `callback` gets each `TraceRow` as it is made, and may raise to stop the solve.
+    """
+    options = Options.parse({"mu": mu, "solver": solver, "tol": tol, "max_iter": max_iter})
+    if options.mu == "auto":
+        raise InputError("solve_lrr needs a number for mu. `cluster` can choose one.")
+    tracer = Tracer(callback)
+    matrix = as_matrix(X)
+    require_memory(solve_bytes(len(matrix), matrix.shape[1], solver), solver)
+    return solve(Samples(matrix), options.mu, options, tracer)
+
+
+def solve(samples: Samples, mu: float, options: Options, tracer: Tracer) -> LrrSolution:
+    """As `solve_lrr`, on checked samples whose decomposition may serve other solves too."""
+    started = time.perf_counter()
+    scaled_mu = mu * samples.scale
+    longest = float(samples.lengths.max())
+    weight = scaled_mu * longest
+    if longest and not _WEIGHT_RANGE[0] < weight < _WEIGHT_RANGE[1]:
+        raise InputError(
+            f"mu = {mu:g} is out of all proportion to samples of length up to "
+            f"{longest * samples.scale:.3g}. Their product should be near 1; or leave mu out."
+        )
+    tol, max_iter = options.tol, options.max_iter
+    if options.solver == "ladmap":
+        certificate = solve_certified(samples, scaled_mu, tol, max_iter, tracer)
+    else:
+        certificate = solve_published(options.solver, samples, scaled_mu, tol, max_iter, tracer)
+    Z = certificate.Z
+    return LrrSolution(
+        U=Z.U,
+        s=Z.s,
+        V=Z.V,
+        error_lengths=certificate.error_lengths * samples.scale,
+        mu=mu,
+        objective=certificate.upper,
+        duality_gap=certificate.gap,
+        converged=certificate.gap <= tol,
+        trace=tracer.rows,
+        seconds=time.perf_counter() - started,
+        warnings=_warnings(samples, mu, options, certificate, len(tracer.rows)),
+    )
+
+
+def smallest_useful_mu(samples: Samples) -> float:
+    """Z = 0 is optimal exactly when mu |X unit_rows(X)^T|_2 <= 1."""
+    basis = samples.quick_basis
+    pull = unit_rows(basis.B * basis.S) * basis.S
+    return float(np.linalg.eigvalsh(pull.T @ pull)[-1]) ** -0.5 / samples.scale
+
+
+def _warnings(
+    samples: Samples, mu: float, options: Options, certificate: Certificate, iterations: int
+) -> list[str]:
+    if not samples.lengths.any():
+        return ["Every sample is zero, so Z = 0 and the labels mean nothing."]
+    warnings = []
+    if certificate.Z.rank == 0:
+        threshold = smallest_useful_mu(samples)
+        if mu < 1.1 * threshold:
+            warnings.append(
+                f"mu = {mu:g} is so small that Z = 0, and the labels mean nothing. Z is non-zero "
+                f"from about mu = {threshold:.3g}, and useful from several times that. "
+                "Or leave mu out."
+            )
+        else:
+            warnings.append("The solver stopped while Z was still 0, so the labels mean nothing.")
+    if certificate.gap <= options.tol:
+        return warnings
+    rounding_cost = mu * samples.scale * float(samples.lengths.sum()) * 100 * EPSILON
+    if iterations >= options.max_iter:
+        cause = f"max_iter = {options.max_iter} was reached. Raise it."
+    elif options.solver != "ladmap":
+        cause = f"{options.solver} met the paper's stopping rule. The default solver goes further."
+    elif rounding_cost > options.tol * certificate.lower:
+        cause = "mu is so large that it magnifies the rounding in X - XZ. Lower mu or raise tol."
+    else:
+        cause = "float64 can prove no more on a matrix so ill-conditioned. Raise tol."
+    gap = f"the duality gap is {certificate.gap:.2g}, above tol = {options.tol:g}"
+    return [*warnings, f"Not converged: {gap}, as {cause}"]

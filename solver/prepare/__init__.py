@@ -1,0 +1,1 @@
+"""Stage 1: from a matrix to the samples that are solved, and their one decomposition."""

@@ -1,0 +1,99 @@
+import json
+import socket
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from app.cli import main
+from solver.explain.scoring import accuracy
+from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, get, submit
+
+pytestmark = pytest.mark.xdist_group("embedded")
+
+
+@pytest.fixture
+def ladmap(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("X.npy", SMALL)
+
+    def run(*arguments, code=0):
+        outcome = CliRunner(env={"LADMAP_URL": None}).invoke(main, arguments)
+        assert outcome.exit_code == code, (outcome.output, outcome.exception)
+        return outcome
+
+    return run
+
+
+@pytest.fixture(params=["here", "on a service"])
+def where(request):
+    return [] if request.param == "here" else ["--url", request.getfixturevalue("embedded").url]
+
+
+def test_a_table_goes_in_and_named_labels_come_out(ladmap, where, tmp_path):
+    names = [f"s{i}" for i in range(len(SMALL))]
+    pd.DataFrame(SMALL, index=names).to_csv("X.csv")
+    outcome = ladmap("cluster", "X.csv", "-k", "3", "-o", "labels.csv", "--progress", *where)
+    labels = pd.read_csv("labels.csv")
+    assert labels["sample"].tolist() == names
+    assert accuracy(SMALL_TRUTH, labels["label"].to_numpy()) == 1
+    assert "(certified)" in outcome.stdout
+    assert "Warning" in outcome.stderr
+    assert {file.name for file in tmp_path.iterdir()} == {"X.npy", "X.csv", "labels.csv"}
+
+
+def test_json_is_all_that_reaches_standard_output(ladmap, where):
+    np.save("y.npy", SMALL_TRUTH)
+    flags = ["--mu", "0.5", "--json", "--true-labels", "y.npy", "-o", "labels.npy"]
+    document = json.loads(ladmap("cluster", "X.npy", *flags, *where).stdout)
+    assert (document["mu"], document["scores"]["accuracy"]) == (0.5, 1)
+    assert document["labels"] == np.load("labels.npy").tolist()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["X.npy", "--mu", "0"], "mu must be"),
+        (["X.npy", "-k", "99"], "only 75 samples"),
+        (["X.npy", "-o", "X.npy"], "would be overwritten"),
+        (["X.npy", "-o", "absent/labels.csv"], "cannot be written"),
+        (["cube.npy"], "--sample-axes="),
+    ],
+)
+def test_bad_input_exits_with_2(ladmap, where, arguments, cause):
+    np.save("cube.npy", np.ones((3, 4, 5)))
+    assert cause in ladmap("cluster", *arguments, *where, code=2).stderr
+
+
+def test_a_failed_job_exits_with_1(ladmap, where):
+    np.save("X.npy", STUBBORN)
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in ENDLESS.items()]
+    outcome = ladmap("cluster", "X.npy", *flags, "--time-limit=0.2", *where, code=1)
+    assert "time_limit" in outcome.stderr
+
+
+def test_an_absent_service_exits_with_3(ladmap):
+    with socket.socket() as never_listening:
+        never_listening.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{never_listening.getsockname()[1]}"
+        assert "Is the service running?" in ladmap("jobs", "list", "--url", url, code=3).stderr
+
+
+def test_jobs_are_listed_shown_cancelled_and_deleted(ladmap, embedded):
+    job_id, url = submit(embedded, STUBBORN, name="\x1b[2Jname", **ENDLESS), f"--url={embedded.url}"
+    newest = ladmap("jobs", "list", url).stdout.splitlines()[1]
+    assert newest.startswith(job_id)
+    assert newest.endswith(r"\x1b[2Jname")
+    ladmap("jobs", "cancel", job_id, url)
+    assert json.loads(ladmap("jobs", "show", job_id, "--json", url).stdout) == get(embedded, job_id)
+    assert "cancelled" in ladmap("jobs", "show", job_id, url).stdout
+    ladmap("jobs", "delete", job_id, url)
+    assert "No such job" in ladmap("jobs", "show", job_id, url, code=2).stderr
+
+
+def test_the_demo_shows_a_trace_and_a_result(embedded):
+    run = embedded.run("demo")
+    assert run.returncode == 0, run.stderr
+    for expected in ("iteration", "(certified)", "6, of 480 samples", "has stopped"):
+        assert expected in run.stdout

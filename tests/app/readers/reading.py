@@ -1,0 +1,32 @@
+import tempfile
+
+import pytest
+
+from app.base.errors import Problem
+from app.base.options import UploadOptions
+from app.readers.convert import convert
+from app.readers.intake import read_upload
+from app.runtime.settings import Settings
+
+
+def read(content, *, apart=False, settings=None, **options):
+    """The samples and findings. Sound files are parsed in this process, which is much quicker."""
+    with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryFile() as file:
+        if not apart:
+            patch.setattr("app.readers.intake.convert_apart", _convert_here)
+        file.write(content.encode() if isinstance(content, str) else content)
+        with read_upload(file, None, UploadOptions(**options), settings or Settings()) as upload:
+            return upload.samples(), upload.findings
+
+
+def _convert_here(source, target, options, settings):
+    source.flush()
+    with open(source.fileno(), "rb", closefd=False) as view:
+        return convert(view, target, options, settings.max_decoded_bytes)
+
+
+def refused(content, cause, **options):
+    with pytest.raises(Problem, match=cause) as caught:
+        read(content, **options)
+    assert 400 <= caught.value.status < 500
+    return caught.value

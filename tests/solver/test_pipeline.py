@@ -1,0 +1,195 @@
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy.linalg import subspace_angles
+from sklearn.metrics import roc_auc_score
+
+from app.outputs.summarise import summarise
+from solver import InputError, cluster, pipeline, solve_lrr
+from solver.base.options import Options
+from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.explain.clustering import error_blocks
+from solver.explain.scoring import accuracy
+from solver.graph.affinity import build_graph
+from solver.graph.landmarks import choose_graph_samples
+from solver.lrr.trace import Observer
+from tests.helpers import SMALL
+
+RANDOM = np.random.default_rng(0).standard_normal((120, 12))
+
+
+def dense(found):
+    return (found.solution.U * found.solution.s) @ found.solution.V.T
+
+
+def assert_sound(found, X):
+    json.dumps(summarise(found, None).model_dump(), allow_nan=False)
+    firsts = np.unique(found.labels, return_index=True)[1]
+    assert (np.diff(firsts) > 0).all()
+    assert len(firsts) == found.n_clusters == found.labels.max() + 1
+    for values in (found.outlier_scores, found.confidence):
+        assert ((values >= 0) & (values <= 1)).all()
+    assert np.isfinite(found.predict(X)[1]).all()
+    assert all(np.isfinite(block).all() for block in error_blocks(X, found))
+
+
+@pytest.mark.parametrize("affinity", ["auto", "knn", "power", "abs"])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_free_independent_subspaces_are_clustered_perfectly(affinity, seed):
+    X, truth, _ = noisy_subspaces([30, 45, 25, 40], 30, [2, 3, 4, 5], seed=seed)
+    assert accuracy(truth, cluster(X, n_clusters=4, affinity=affinity).labels) == 1
+
+
+@pytest.mark.parametrize("c", [1e-150, 1e-6, 1e-3, 255, 1e6, 1e150])
+def test_units_change_nothing(c):
+    X = paper_subspaces(6, 25, 150, 4).X
+    plain, scaled = cluster(X, mu=0.1, n_clusters=6), cluster(X * c, mu=0.1 / c, n_clusters=6)
+    np.testing.assert_allclose(dense(scaled), dense(plain), atol=1e-5)
+    np.testing.assert_array_equal(scaled.labels, plain.labels)
+
+
+@pytest.mark.parametrize("given", [{}, {"n_clusters": 5}, {"affine": True}, {"tol": 1e-7}])
+@pytest.mark.parametrize("max_landmarks", [5000, 150, 100])
+def test_the_resolved_options_repeat_the_run(given, max_landmarks):
+    X, rows = noisy_subspaces([50] * 5, 20, 4, 0.25).X, []
+    first = pipeline.run(X, Options(**given), Observer(rows.append), max_landmarks=max_landmarks)
+    again = pipeline.run(X, Options(**first.options), max_landmarks=max_landmarks)
+    assert not {"auto", None} & set(first.options.values())
+    np.testing.assert_array_equal(again.labels, first.labels)
+    assert [row.objective for row in rows] == [row.objective for row in again.solution.trace]
+
+
+@pytest.mark.parametrize("size", [(10, 20, 200, 5), (4, 100, 60, 4)])
+def test_with_no_options_it_counts_clusters_and_ranks_corrupted_samples(size):
+    X, truth, corrupted = paper_subspaces(*size, seed=7)
+    found = cluster(X)
+    assert found.n_clusters == found.n_clusters_candidates[0].n_clusters == size[0]
+    assert accuracy(truth, found.labels) >= 0.98
+    assert roc_auc_score(corrupted, found.outlier_scores) >= 0.99
+    assert found.confidence[corrupted].mean() < found.confidence[~corrupted].mean()
+    assert not found.warnings
+
+
+@pytest.mark.parametrize("affine", [False, True])
+def test_bases_and_offsets_are_those_of_the_true_subspaces(affine):
+    rng = np.random.default_rng(0)
+    bases = [np.linalg.qr(rng.standard_normal((30, dimension))).Q for dimension in (2, 3, 5)]
+    offsets = affine * rng.standard_normal((3, 30))
+
+    def draw(n):
+        parts = [
+            o + rng.standard_normal((n, B.shape[1])) @ B.T
+            for B, o in zip(bases, offsets, strict=True)
+        ]
+        return np.vstack(parts) + 0.005 * rng.standard_normal((3 * n, 30))
+
+    found = cluster(draw(60), n_clusters=3, affine=affine)
+    for fitted, basis, offset in zip(found.subspaces, bases, offsets, strict=True):
+        assert (fitted.size, fitted.dimension) == (60, basis.shape[1])
+        np.testing.assert_allclose(fitted.basis.T @ fitted.basis, np.eye(basis.shape[1]), atol=1e-9)
+        assert subspace_angles(fitted.basis, basis).max() < 0.02
+        assert fitted.distances(offset[None]) < 0.02
+    labels, residuals = found.predict(draw(10))
+    np.testing.assert_array_equal(labels, np.repeat([0, 1, 2], 10))
+    assert 0.01 < residuals.mean() < 0.05
+
+
+def test_many_samples_need_no_n_by_n_array_and_keep_a_small_cluster():
+    X, truth, _ = noisy_subspaces([300, 9900, 9900, 9900], 30, 4, 0.02)
+    tracemalloc.start()
+    found = cluster(X, n_clusters=4)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(X) ** 2 / 2  # Half a byte for each pair.
+    assert accuracy(truth, found.labels) > 0.995
+
+
+def test_bridges_add_links_inside_subspaces_and_no_nodes():
+    X, truth, _ = noisy_subspaces([100] * 3, 30, 3, 0.0)
+    X = np.vstack([X, X[:50]])
+    landmarks, bridges = chosen = choose_graph_samples(X, np.ones(len(X)), 200, seed=0)
+    assert (len(landmarks), len(bridges)) == (200, 100)
+    assert len(np.unique(X[np.concatenate(chosen)], axis=0)) == 300
+    graph = build_graph(solve_lrr(X, 100), chosen, "knn").toarray()
+    np.testing.assert_allclose(graph, graph.T)
+    classes = np.r_[truth, truth[:50]][landmarks]
+    assert graph[classes == classes[:, None]].sum() == pytest.approx(300)
+    assert not graph[classes != classes[:, None]].any()
+
+
+def test_an_affinity_that_cannot_scale_names_one_that_can():
+    with pytest.raises(InputError, match="affinity=knn"):
+        cluster(np.ones((6000, 2)), affinity="abs")
+
+
+def test_unsuitable_data_is_warned_of():
+    warnings = " ".join(cluster(RANDOM).warnings)
+    assert "does not look like a union of subspaces" in warnings
+    assert "evidence for" in warnings
+    assert "transposed" not in warnings
+
+
+def test_a_transposed_matrix_is_warned_of():
+    X = noisy_subspaces([60] * 4, 100, 4, 0.01).X
+    assert "looks transposed" in " ".join(cluster(X.T, n_clusters=4).warnings)
+    assert not cluster(X, n_clusters=4).warnings
+
+
+DEGENERATE = {
+    "all zero": np.zeros((6, 4)),
+    "some zero": np.vstack([SMALL, np.zeros((3, 16))]),
+    "duplicates": np.repeat(SMALL[:30], 12, axis=0),
+    "all equal": np.ones((9, 4)),
+    "rank 1": np.outer(RANDOM[:, 0], RANDOM[0]),
+    "two samples": RANDOM[:2],
+    "one feature": RANDOM[:, :1],
+    "huge": SMALL * 1e150,
+    "tiny": SMALL * 1e-150,
+    "huge and tiny": np.vstack([SMALL[:20] * 1e150, SMALL[20:40] * 1e-150]),
+    "near overflow": SMALL * 1e305,
+}
+
+
+@pytest.mark.parametrize("name", DEGENERATE)
+@pytest.mark.parametrize(
+    "options", [{}, {"n_clusters": 2, "mu": 1}, {"affine": True}, {"normalize": False}], ids=str
+)
+def test_degenerate_input_gets_a_sound_result_or_a_clear_message(name, options):
+    X = DEGENERATE[name]
+    if options.get("mu") and not 1e-100 < (np.abs(X).max() or 1) < 1e100:
+        with pytest.raises(InputError, match="out of all proportion"):
+            cluster(X, **options)
+    else:
+        assert_sound(cluster(X, **options), X)
+
+
+def test_zero_samples_and_copies_do_not_disturb_the_rest():
+    X, truth, _ = noisy_subspaces([25] * 3, 20, 3, 0.01)
+    found = cluster(np.vstack([np.repeat(X, 15, axis=0), np.zeros((2, 20))]), n_clusters=3)
+    assert accuracy(np.repeat(truth, 15), found.labels[:-2]) == 1
+    assert "2 of the samples are zero" in found.warnings[0]
+
+
+@settings(max_examples=150)
+@given(
+    X=arrays(float, array_shapes(min_dims=2, max_dims=2, max_side=9), elements=st.integers(-2, 2)),
+    options=st.fixed_dictionaries(
+        {},
+        optional={
+            "mu": st.sampled_from([1e-3, 0.5, 100]),
+            "n_clusters": st.integers(1, 9),
+            "affine": st.booleans(),
+            "normalize": st.booleans(),
+            "affinity": st.sampled_from(["knn", "power", "abs"]),
+        },
+    ),
+)
+def test_any_tiny_matrix_gets_a_sound_result(X, options):
+    if "n_clusters" in options:
+        options["n_clusters"] = min(options["n_clusters"], len(X))
+    assert_sound(cluster(X, **options), X)
