@@ -86,7 +86,7 @@ from app.client import Client
 
 assert app.client.__file__.startswith(sys.argv[2])
 rng = np.random.default_rng(0)
-X = np.vstack([rng.standard_normal((30, 3)) @ rng.standard_normal((3, 20)) for _ in range(3)])
+X = np.vstack([rng.standard_normal((30, 4)) @ rng.standard_normal((4, 50)) for _ in range(3)])
 with Client(sys.argv[1]) as client:
     client.cluster(rng.standard_normal((60, 8)))
     found = client.cluster(client.upload(X), n_clusters=3, true_labels=np.repeat([0, 1, 2], 30))
