@@ -53,3 +53,13 @@ def hopkins(folder: Path, *, with_dancing: bool = False) -> Iterator[Labelled]:
     for file in files:
         if with_dancing or not file.name.startswith("dancing"):
             yield load(folder, file.name.removesuffix("_truth.mat"))
+
+
+def suite(folder: Path) -> Iterator[tuple[str, Labelled]]:
+    """By name. The automatic choices were developed on every second set, from the first."""
+    files = sorted((folder / "suite").glob("*.npz"))
+    if not files:
+        raise FileNotFoundError(f"No sets in {folder / 'suite'}.")
+    for file in files:
+        with np.load(file) as content:
+            yield file.stem, _labelled(content["X"], content["y"])

@@ -1,17 +1,15 @@
 """Accuracy with no tuning, beside scikit-learn's; counting clusters, outliers and prediction."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
-from sklearn.cluster import KMeans, SpectralClustering
 from sklearn.datasets import load_digits
 from sklearn.metrics import roc_auc_score
 
-from benchmarks import datasets, harness
+from benchmarks import datasets, harness, peers
 from benchmarks.datasets import Labelled
 from benchmarks.table1 import PUBLISHED
 from solver import cluster
@@ -30,14 +28,11 @@ def _count(truth: Array) -> int:
 def _accuracies(X: Array, truth: Array, seed: int, affine: bool = False) -> list[float]:
     """The peers get samples of length 1, as we do; on motion, raw tracks, which suit them more."""
     k, scaled = _count(truth), X if affine else unit_rows(X)
-    with warnings.catch_warnings(action="ignore"):
-        labellings = [
-            cluster(X, n_clusters=k, seed=seed, affine=affine).labels,
-            KMeans(k, n_init=10, random_state=seed).fit_predict(scaled),
-            SpectralClustering(k, affinity="nearest_neighbors", random_state=seed).fit_predict(
-                scaled
-            ),
-        ]
+    labellings = [
+        cluster(X, n_clusters=k, seed=seed, affine=affine).labels,
+        peers.k_means(scaled, k, seed),
+        peers.spectral(scaled, k, seed),
+    ]
     return [100 * accuracy(truth, labels) for labels in labellings]
 
 

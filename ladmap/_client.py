@@ -125,9 +125,8 @@ class Client:
                 "labels": np.array(document["labels"], np.int64),
                 "outlier_scores": self.array(job_id, "outlier_scores"),
                 "confidence": self.array(job_id, "confidence"),
-                "warnings": job.dataset.warnings + document["warnings"],
             }
-        )
+        ).with_reader_warnings(job.dataset.warnings)
 
     def job(self, job_id: str) -> JobDocument:
         return JobDocument.model_validate(self._http.send("GET", _path(job_id)).json())

@@ -1,6 +1,8 @@
 """The result document, as the API serves it, the client reads it and the command line prints it."""
 
-from typing import Any
+from typing import Any, Self
+
+from pydantic import Field
 
 from ladmap._documents import Document
 
@@ -22,6 +24,16 @@ class CountCandidate(Document):
     gap_ratio: float
 
 
+class Candidate(Document):
+    mu: float
+    rank: int
+    affinity: str
+    n_clusters: int
+    score: float
+    """The judge's, with no labels. Higher is better, within one job."""
+    chosen: bool
+
+
 class Scores(Document):
     accuracy: float
     nmi: float
@@ -35,6 +47,9 @@ class Summary(Document):
     cluster_sizes: list[int]
     clusters: list[ClusterInfo]
     mu: float
+    """It applies to samples of length 1 if `options` has normalize true."""
+    mu_range: list[float] | None = None
+    """Low and high: between them, Z is neither zero nor an exact fit of the matrix as solved."""
     options: dict[str, Any]
     """Every auto resolved. Submitting these again gives the same labels."""
     converged: bool
@@ -46,10 +61,24 @@ class Summary(Document):
     """The smallest of the chosen graph's normalised Laplacian."""
     n_clusters_candidates: list[CountCandidate]
     """With n_clusters=auto, the choice and its runners-up."""
+    candidates: list[Candidate] = Field(default_factory=list)
+    """The partitions that were tried."""
+    stability: float | None = None
+    """From 0 to 1, how well the good candidates agree with the labels. The duality gap says
+    nothing of the labels. Null, like mu_range, in a result stored before it was measured."""
     scores: Scores | None
     """Agreement with the true labels, if any were sent."""
     warnings: list[str]
+    warning_codes: list[str] = Field(default_factory=list)
+    """A stable code for each of the warnings."""
     seconds: Seconds
+
+    def with_reader_warnings(self, warnings: list[str]) -> Self:
+        """What the reader said of the file comes first."""
+        codes = ["reader"] * len(warnings) + self.warning_codes
+        return self.model_copy(
+            update={"warnings": warnings + self.warnings, "warning_codes": codes}
+        )
 
 
 class ResultDocument(Summary):

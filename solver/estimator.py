@@ -23,7 +23,7 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
     ----------
     labels_, outlier_scores_, confidence_ : ndarray of shape (n_samples,)
     n_clusters_ : int
-    mu_ : float
+    mu_, stability_ : float
     n_iter_ : int
     subspaces_ : list of Subspace
     clustering_ : Clustering
@@ -66,12 +66,13 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
         self.labels_ = result.labels
         self.n_clusters_ = result.n_clusters
         self.mu_ = result.solution.mu
+        self.stability_ = result.stability
         self.n_iter_ = result.solution.iterations
         self.subspaces_ = result.subspaces
         self.outlier_scores_ = result.outlier_scores
         self.confidence_ = result.confidence
-        for message in result.warnings:
-            category = ConvergenceWarning if message.startswith("Not converged") else UserWarning
+        for code, message in result.notices:
+            category = ConvergenceWarning if code == "not_converged" else UserWarning
             warnings.warn(message, category, stacklevel=2)
         return self
 

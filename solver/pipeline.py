@@ -13,6 +13,7 @@ from solver.base.threads import thread_budget
 from solver.base.validation import as_matrix
 from solver.choose.search import choose
 from solver.explain.clustering import Clustering, explain
+from solver.graph.nodes import Nodes
 from solver.lrr.trace import UNOBSERVED, Callback, Observer
 from solver.prepare.prepared import prepare
 
@@ -38,6 +39,7 @@ def run(
     started, options = time.perf_counter(), options.with_defaults()
     with thread_budget(*X.shape):
         prepared = prepare(X, options)
-        # For each mu worth trying, this solves for Z, builds its graphs and cuts them.
-        choice = choose(prepared.samples, options, max_landmarks, observer)
-        return explain(prepared, choice, options, started)
+        nodes = Nodes.draw(prepared, max_landmarks, options.seed)
+        # This solves for Z at each mu worth trying, builds graphs, and judges their cuts.
+        choice = choose(nodes, options, observer)
+        return explain(choice, options, started)

@@ -51,8 +51,7 @@ def cluster_file(
 
     with ProgressBar(progress) as bar:
         clustering = pipeline.run(X, options.for_solver(), Observer(on_progress=report))
-    summary = summarise(clustering, true_labels)
-    summary.warnings = found.warnings + summary.warnings
+    summary = summarise(clustering, true_labels).with_reader_warnings(found.warnings)
     return Result(
         **dict(summary),
         job_id="",

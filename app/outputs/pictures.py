@@ -5,9 +5,11 @@ import numpy as np
 from ladmap._documents import Document
 from solver.base.linalg import Array
 from solver.base.partitions import groups
+from solver.graph.neighbours import Points
 
 _AFFINITY_SAMPLES, _VIEW_SAMPLES = 240, 600
 _FEWEST_PER_CLUSTER = 4
+_NEAR_SHARE = 0.1
 _BINS, _LISTED_OUTLIERS = 40, 10
 
 
@@ -15,7 +17,7 @@ class AffinityPicture(Document):
     labels: list[int]
     """Of the samples shown, in order."""
     rows: list[list[int]]
-    """Squared cosines between their low-rank representations, scaled to 0 to 255."""
+    """How alike they are where they were clustered, from 0 to 255."""
 
 
 class ViewPicture(Document):
@@ -37,7 +39,7 @@ class OutlierPicture(Document):
     highest: list[Outlier]
 
 
-def _sampled_cosines(points: Array, labels: Array, count: int) -> tuple[Array, Array]:
+def _sampled_likeness(points: Points, labels: Array, count: int) -> tuple[Array, Array]:
     """About `count` samples, sorted by cluster, with a few even of a small cluster."""
     rng, clusters = np.random.default_rng(0), groups(labels) if len(labels) else []
     fewest = max(1, min(_FEWEST_PER_CLUSTER, count // max(1, len(clusters))))
@@ -46,28 +48,37 @@ def _sampled_cosines(points: Array, labels: Array, count: int) -> tuple[Array, A
         for members in clusters
     ]
     chosen = np.concatenate([np.zeros(0, np.intp), *shares])[: 2 * count]
-    return np.abs(points[chosen] @ points[chosen].T).clip(0, 1), labels[chosen]
+    return _likeness(points[chosen]), labels[chosen]
 
 
-def affinity(points: Array, labels: Array) -> AffinityPicture:
-    cosines, labels = _sampled_cosines(points, labels, _AFFINITY_SAMPLES)
-    squares = cosines**2
+def _likeness(points: Points) -> Array:
+    """From 0 to 1: the |cosine| of lines, or else a kernel as wide as a near neighbour is far."""
+    products = points.rows @ points.rows.T
+    if points.metric == "lines" or len(points) < 2:
+        return np.abs(products).clip(0, 1)
+    squares = (np.diag(products) + np.diag(products)[:, None] - 2 * products).clip(0)
+    return 1 / (1 + squares / (np.quantile(squares, _NEAR_SHARE) or 1))
+
+
+def affinity(points: Points, labels: Array) -> AffinityPicture:
+    likeness, labels = _sampled_likeness(points, labels, _AFFINITY_SAMPLES)
+    squares = likeness**2
     between = squares[~np.eye(len(labels), dtype=bool)]
     darkest = max(1e-6, np.quantile(between, 0.99)) if between.size else 1
     shades = 255 * np.minimum(1, squares / darkest)
     return AffinityPicture(labels=labels.tolist(), rows=shades.astype(int).tolist())
 
 
-def view(points: Array, labels: Array) -> ViewPicture:
+def view(points: Points, labels: Array) -> ViewPicture:
     from sklearn.manifold import TSNE
 
-    cosines, labels = _sampled_cosines(points, labels, _VIEW_SAMPLES)
-    if len(labels) < 2 or not cosines.any():
+    likeness, labels = _sampled_likeness(points, labels, _VIEW_SAMPLES)
+    if len(labels) < 2 or not likeness.any():
         return ViewPicture(points=[], labels=[])
     perplexity = min(20.0, max(1.0, (len(labels) - 1) / 3))
     layout = TSNE(
         metric="precomputed", init="random", perplexity=perplexity, max_iter=400, random_state=0
-    ).fit_transform(np.sqrt(1 - cosines))
+    ).fit_transform(np.sqrt(1 - likeness))
     return ViewPicture(points=layout.astype(float).round(3).tolist(), labels=labels.tolist())
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from ladmap._summary import ClusterInfo, CountCandidate, Scores, Seconds, Summary
+from ladmap._summary import Candidate, ClusterInfo, CountCandidate, Scores, Seconds, Summary
 from solver.base.linalg import Array
 from solver.explain.clustering import Clustering
 from solver.explain.scoring import scores
@@ -15,6 +15,7 @@ def summarise(clustering: Clustering, true_labels: Array | None) -> Summary:
         cluster_sizes=[each.size for each in clustering.subspaces],
         clusters=[ClusterInfo.model_validate(each) for each in clustering.subspaces],
         mu=solution.mu,
+        mu_range=list(clustering.mu_range),
         options=clustering.options,
         converged=solution.converged,
         iterations=solution.iterations,
@@ -25,8 +26,11 @@ def summarise(clustering: Clustering, true_labels: Array | None) -> Summary:
         n_clusters_candidates=[
             CountCandidate(**asdict(each)) for each in clustering.n_clusters_candidates
         ],
+        candidates=[Candidate(**asdict(each)) for each in clustering.candidates],
+        stability=clustering.stability,
         scores=None if true_labels is None else Scores(**scores(true_labels, clustering.labels)),
         warnings=clustering.warnings,
+        warning_codes=clustering.warning_codes,
         seconds=Seconds(
             solve=solution.seconds, cluster=max(0, clustering.seconds - solution.seconds)
         ),

@@ -18,6 +18,20 @@ from solver.explain.predictor import Model
 if TYPE_CHECKING:
     from solver.explain.clustering import Clustering
 
+# Results of the first release were stored with sentences alone.
+_UNCODED = {
+    "Every sample is zero": "all_zero",
+    "so small that Z = 0": "mu_too_small",
+    "while Z was still 0": "stopped_at_zero",
+    "Not converged": "not_converged",
+    "of the samples are zero": "zero_samples",
+    "clusters were asked for": "fewer_clusters",
+    "union of subspaces": "not_subspaces",
+    "looks transposed": "transposed",
+    "too little in the data": "not_counted",
+    "The evidence for": "unstable",
+}
+
 
 def stage(staging: blobs.Staging, clustering: "Clustering") -> None:
     """Every array but E, which the caller streams."""
@@ -58,7 +72,12 @@ def load_summary(db: Database, job: Job) -> Summary:
         result = session.get(Result, job.id)
     if result is None:
         raise not_found("job")
-    return Summary.model_validate(result.summary)
+    codes = {"warning_codes": [_code_of(text) for text in result.summary["warnings"]]}
+    return Summary.model_validate(codes | result.summary)
+
+
+def _code_of(warning: str) -> str:
+    return next((code for words, code in _UNCODED.items() if words in warning), "other")
 
 
 def find_blob(db: Database, job: Job, name: str) -> Blob:

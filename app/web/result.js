@@ -1,7 +1,7 @@
 // A succeeded job: its figures, downloads and pictures.
 
 import { download, request } from "./api.js";
-import { button, card, count, el, help, notice } from "./dom.js";
+import { button, card, count, el, help, notice, table } from "./dom.js";
 import { affinityPicture, eigenvaluePicture, outlierPicture, outlierTable, sizePicture, viewPicture } from "./pictures.js";
 
 const DOWNLOADS = { "Labels (.csv)": "labels.csv", "Everything (.npz)": "result.npz", "Everything (.mat)": "result.mat" };
@@ -30,6 +30,22 @@ export async function showResult(holder, notices, path, report) {
       card("Cluster sizes", sizePicture(result), help(aboutDimensions(result))),
       card("Outlier scores", later(outliers.then(outlierPicture), "plot"), help("A second hump to the right is a group of outliers.")),
     ),
+    result.candidates.length ? candidates(result) : "",
+  );
+}
+
+const scaling = ({ options }) => (options.normalize ? "on normalised samples" : "on samples not normalised");
+
+function candidates(result) {
+  const ranked = result.candidates.toSorted((a, b) => b.chosen - a.chosen || b.score - a.score);
+  const cells = (each) => [each.affinity + (each.chosen ? " (chosen)" : ""), `${each.mu}`, `${each.rank}`, `${each.n_clusters}`, each.score.toFixed(3)];
+  const [low, high] = result.mu_range.map((mu) => +mu.toPrecision(3));
+  return el(
+    "details.card",
+    {},
+    el("summary", {}, `Partitions tried: ${ranked.length}`),
+    table("tight", ["Affinity", "μ", "Rank", "Clusters", "Score"], ranked.map(cells)),
+    help(`Scored with no labels. μ is ${scaling(result)}. Z is zero below ${low}, and fits every sample exactly above ${high}.`),
   );
 }
 
@@ -40,24 +56,26 @@ function later(picture, kind = "plot.square") {
 }
 
 function figures(result) {
-  const { scores, seconds, options } = result;
+  const { scores, seconds, options, stability } = result;
+  const steadiness = result.warning_codes.includes("unstable") ? "labels unstable" : "of the labels";
   const figure = (name, value, note) => el("div", {}, el("dt", {}, name), el("dd", {}, el("strong", {}, value), help(note)));
   const scored = scores && `NMI ${scores.nmi.toFixed(2)}, ARI ${scores.ari.toFixed(2)}`;
   return el(
     "dl.figures",
     {},
-    figure("Clusters", count(result.n_clusters), result.n_clusters_candidates.length ? "counted from the data" : `by ${options.affinity} affinity`),
+    figure("Clusters", count(result.n_clusters), `${result.n_clusters_candidates.length ? "counted from the data, and cut " : ""}by ${options.affinity} affinity`),
     scores && figure("Accuracy", `${(100 * scores.accuracy).toFixed(1)}%`, scored),
-    figure("Duality gap", result.duality_gap.toExponential(1), result.converged ? "certified optimal" : "not converged"),
+    stability !== null && figure("Stability", stability.toFixed(2), `${steadiness}: how well other good partitions agree`),
+    figure("Duality gap", result.duality_gap.toExponential(1), result.converged ? "Z is certified optimal; the labels are not" : "Z has not converged"),
     figure("Iterations", count(result.iterations), `objective ${+result.objective.toPrecision(6)}`),
-    figure("Error weight μ", `${+result.mu.toPrecision(4)}`, `Z has rank ${result.rank}`),
+    figure("Error weight μ", `${+result.mu.toPrecision(4)}`, `${scaling(result)}; Z has rank ${result.rank}`),
     figure("Seconds", (seconds.solve + seconds.cluster).toFixed(2), `${seconds.solve.toFixed(2)} for the solve`),
   );
 }
 
 function aboutTheCount({ n_clusters, n_clusters_candidates }) {
   const others = n_clusters_candidates.slice(1).map((each) => each.n_clusters);
-  return `A jump after the first ${n_clusters} supports that many clusters.` + (others.length ? ` Runners-up: ${others.join(", ")}.` : "");
+  return `If they jump after the first ${n_clusters}, the graph supports that many clusters.` + (others.length ? ` Runners-up: ${others.join(", ")}.` : "");
 }
 
 function aboutDimensions({ clusters }) {

@@ -7,7 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidato
 
 from solver.base.errors import InputError
 
-Affinity: TypeAlias = Literal["knn", "power", "abs"]
+Affinity: TypeAlias = Literal[
+    "knn", "power", "steep", "abs", "cosine", "root", "euclidean", "mixture"
+]
 SolverName: TypeAlias = Literal[
     "ladmap", "paper-accelerated", "paper-standard", "ladm", "adm", "apg"
 ]
@@ -44,7 +46,7 @@ class Options(OptionGroup):
         Annotated[float, Field(gt=0, allow_inf_nan=False)] | Auto,
         expecting("a finite number above 0, or 'auto'"),
     ] = "auto"
-    """Weight of the error term. Larger fits the samples more closely; auto picks it from them."""
+    """Weight of the error term. Larger fits the samples more closely. See also normalize."""
 
     n_clusters: Annotated[
         Annotated[int, Field(ge=1, lt=2**31)] | Auto,
@@ -59,12 +61,13 @@ class Options(OptionGroup):
     """The subspaces need not pass through the origin, as with motion tracks."""
 
     affinity: Annotated[
-        Literal["auto", "knn", "power", "abs"], expecting("auto, knn, power or abs")
+        Literal["auto", Affinity],
+        expecting("auto, knn, power, steep, abs, cosine, root, euclidean or mixture"),
     ] = "auto"
-    """The graph to cut: knn suits images, power suits motion, abs is the paper's."""
+    """The graph to cut. From Z: knn, power, steep, or the paper's abs. The others are not."""
 
     refine: bool | None = None
-    """Let the fitted subspaces correct the graph's labels. By default, unless affinity is given."""
+    """Try to improve on the graph's first cut. By default, unless affinity is given."""
 
     solver: SolverName = "ladmap"
     """ladmap is ours. The others run as the paper published them, for comparison."""

@@ -1,125 +1,92 @@
-"""From solves to labels for the landmarks: which graph to cut, and how to refine the cut."""
+"""The one judge of partitions. It sees no labels, and nothing of how a partition was made.
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain
+A score is how well Gaussian clusters fit the samples, plus how well other candidates confirm them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
 
 import numpy as np
 
 from solver.base.linalg import Array
-from solver.base.options import Affinity, Options
-from solver.base.partitions import groups
-from solver.choose.counting import CountCandidate, eigenvalues_needed, rank_counts
-from solver.choose.likelihood import Mixture
-from solver.choose.outliers import is_inlier, outlier_scores
-from solver.graph.affinity import Graph, GraphSamples, build_graph
-from solver.graph.spectral import Spectrum, laplacian_spectrum, normalised_cut, partition
-from solver.lrr.solution import LrrSolution
-from solver.prepare.samples import Samples
-from solver.prepare.scaling import directions
+from solver.base.partitions import adjusted_rand, by_first_appearance, entropy, groups
+from solver.choose.candidates import Candidate
+from solver.choose.flats import scatter_spectrum
+from solver.graph.links import links_between, modularity, share_cut
+from solver.graph.nodes import Nodes
 
-# A refinement may cut this much more of the graph, unless the subspaces are tight. Moving single
-# samples gets a little slack on top; a merge, which can ruin whole clusters, gets none.
-_CUT_FACTOR, _REASSIGN_SLACK = 1.15, 0.01
-# Smaller clusters say too little of their covariance to be merged by it.
-_MERGE_CLUSTER_SIZE = 30
-# A cut's cost is raised by this many percent for each percent of the graph that it cuts.
-_CUT_WEIGHT = 2.0
-# Costs closer than this differ by rounding, and the earlier candidate stays.
-_COST_TIE = 1e-6
+# Fits run from 0.02 on documents to 2 on curves, so among loose clusters it is their ratio that
+# counts. Twice this weight prefers lighting to people on faces, and half loses on documents.
+_LOOSE_FIT_WEIGHT, _SMALLEST_FIT = 0.3, 0.02
+# On tracks, the fit alone sometimes prefers a cut that only one rank of Z gives.
+_AGREEMENT_WEIGHT, _FLAT_FIT_WEIGHT = 0.3, 1.5
+# The fit looks at this many principal components a cluster, and takes the rest for noise.
+_DIRECTIONS_PER_CLUSTER, _SPARE_DIRECTIONS, _MOST_DIRECTIONS = 4, 8, 100
+# Real noise is not Gaussian. At its measured level, it pays to gather all outliers in a cluster.
+_NOISE_FACTOR = 8.0
+# Modularity favours even sizes. A cut that is far cleaner than any other makes up for that.
+_CONTRAST_WEIGHT, _CONTRAST_FLOOR = 0.07, 0.02
+# Scores closer than this differ by rounding.
+_TIE = 1e-6
+
+
+def first_best(scores: Sequence[float]) -> int:
+    return int(np.argmax(np.array(scores) >= max(scores) - _TIE))
 
 
 @dataclass(frozen=True)
-class Cut:
-    solution: LrrSolution
-    affinity: Affinity
-    graph: Graph
-    spectrum: Spectrum
-    labels: Array
-    cost: float
-
-
-def _cheapest(cuts: Iterable[Cut], cut_weight: float = 0.0) -> Cut:
-    best, lowest = None, np.inf
-    for cut in cuts:
-        price = cut.cost * (1 + (cut_weight and cut_weight * normalised_cut(cut.graph, cut.labels)))
-        if best is None or price < lowest - _COST_TIE:
-            best, lowest = cut, price
-    assert best is not None
-    return best
-
-
-def count_clusters(
-    solutions: Iterable[LrrSolution], chosen: GraphSamples, options: Options
-) -> list[CountCandidate]:
-    affinities: list[Affinity] = (
-        ["knn", "power"] if options.affinity == "auto" else [options.affinity]
-    )
-    needed = eigenvalues_needed(len(chosen.landmarks))
-    spectra = []
-    for solution in solutions:
-        for affinity in affinities if solution.rank else []:
-            graph = build_graph(solution, chosen, affinity)
-            if affinity != "knn":  # An outlier's link to itself would make it count as a cluster.
-                np.fill_diagonal(graph, 0)
-            spectra.append((solution.rank, laplacian_spectrum(graph, needed, options.seed).values))
-    return rank_counts(spectra) if any(rank > 1 for rank, _ in spectra) else []
-
-
 class Judge:
-    """Cuts the graphs of solves on the same samples, and keeps the cut that fits the data best."""
+    """`points` are the landmarks' principal components, in units of the noise."""
 
-    def __init__(self, samples: Samples, chosen: GraphSamples, n_clusters: int, seed: int) -> None:
-        basis, landmarks = samples.quick_basis, chosen.landmarks
-        self.n_clusters = min(n_clusters, len(landmarks))
-        self.mixture = Mixture(directions(basis.B[landmarks] * basis.S), self.n_clusters)
-        self._chosen, self._seed = chosen, seed
-        self._n_pieces = min(len(landmarks), n_clusters + max(2, round(0.3 * n_clusters)))
+    points: Array
+    _fits: dict[bytes, float] = field(default_factory=dict)
 
-    def cut(self, solution: LrrSolution, affinity: Affinity) -> Cut:
-        graph = build_graph(solution, self._chosen, affinity)
-        spectrum = laplacian_spectrum(graph, self._n_pieces, self._seed)
-        labels = partition(spectrum, self.n_clusters, self._seed)
-        return Cut(solution, affinity, graph, spectrum, labels, self.mixture.cost(labels))
+    @classmethod
+    def of(cls, nodes: Nodes, n_clusters: int) -> "Judge":
+        signal = _DIRECTIONS_PER_CLUSTER * n_clusters
+        components = nodes.as_uploaded(signal + _SPARE_DIRECTIONS)
+        span, variances = components.span, components.variances
+        rest = max(components.variance - variances[: min(signal, span - 1)].sum(), 0)
+        # With fewer directions than the clusters could fill, even the last is mostly signal.
+        noise = _NOISE_FACTOR * rest / span * min(1, span / signal) ** 8
+        scores = components.scores[: nodes.n_landmarks, :_MOST_DIRECTIONS]
+        return cls(scores / max(noise, 1e-9 * variances[0]) ** 0.5)
 
-    def best(self, solutions: list[LrrSolution], options: Options) -> Cut:
-        if options.affinity in ("power", "abs"):
-            return _cheapest(self._cuts(solutions, options.affinity))
-        sparse = list(self._cuts(solutions, "knn"))
-        likeliest = _cheapest(sparse)
-        # Loose clusters can fool the likelihood: it favours `power` on curved ones, and likes to
-        # gather every noisy sample in one. The share of the graph that is cut tells on both.
-        if not self.mixture.is_tight(likeliest.labels):
-            return _cheapest(sparse, _CUT_WEIGHT)
-        dense = self._cuts(solutions if options.affinity == "auto" else [], "power")
-        return _cheapest(chain([likeliest], dense))
+    def fit(self, labels: Array) -> float:
+        """Log-likelihood a sample and direction, over that of a single cluster."""
+        return self._likelihood(by_first_appearance(labels)) - self._likelihood(0 * labels)
 
-    def _cuts(self, solutions: list[LrrSolution], affinity: Affinity) -> Iterator[Cut]:
-        return (self.cut(solution, affinity) for solution in reversed(solutions))
+    def beats_one_cluster(self, labels: Array) -> bool:
+        """Whether the clusters fit better than one does, beyond what any of their sizes would."""
+        shuffled = np.random.default_rng(0).permutation(labels)
+        cost_of_labels = entropy(np.bincount(labels)) / self.points.shape[1]
+        return self.fit(labels) > self.fit(shuffled) + cost_of_labels
 
-    def is_tight_but_for_outliers(self, labels: Array) -> bool:
-        points, noise = self.mixture.points, self.mixture.noise
-        kept = [rows[is_inlier(outlier_scores(points[rows], noise))] for rows in groups(labels)]
-        return self.mixture.is_tight(labels) or self.mixture.are_tight(kept)
+    def _likelihood(self, labels: Array) -> float:
+        if (key := labels.tobytes()) not in self._fits:
+            total = 0.0
+            for rows in groups(labels):
+                members, size = self.points[rows], len(rows)
+                volume = np.log1p(scatter_spectrum(members - members.mean(axis=0)) / size).sum() / 2
+                total += size * (np.log(size / len(labels)) - volume)
+            self._fits[key] = total / self.points.size
+        return self._fits[key]
 
-    def refine(self, cut: Cut) -> Array:
-        """Try cutting finer and merging back, then reassigning. Keep what the graph can accept."""
-        labels, mixture = cut.labels, self.mixture
-        if self.n_clusters in (1, len(labels)):
-            return labels
-        tight = self.is_tight_but_for_outliers(labels)
-        limit = np.inf if tight else _CUT_FACTOR * normalised_cut(cut.graph, labels)
+    def by_neighbours(self, labels: Array, witnesses: Sequence[Candidate]) -> float:
+        """One graph that clearly holds the clusters is enough, as most may be blind to them."""
+        fit = float(np.arcsinh(self.fit(labels) / _SMALLEST_FIT))
+        return _LOOSE_FIT_WEIGHT * fit + max(_support(each, labels) for each in witnesses)
 
-        def better(proposal: Array, slack: float = 0.0) -> bool:
-            return (
-                len(np.unique(proposal)) == self.n_clusters
-                and mixture.cost(proposal) < mixture.cost(labels) - _COST_TIE
-                and normalised_cut(cut.graph, proposal) <= limit + slack
-            )
+    def by_agreement(self, labels: Array, others: Sequence[Array]) -> float:
+        """For tight clusters, which touch and pass close by, so that neighbours mislead."""
+        confirmed = fmean(adjusted_rand(labels, each) for each in others)
+        return _FLAT_FIT_WEIGHT * self.fit(labels) + _AGREEMENT_WEIGHT * confirmed
 
-        if len(labels) >= _MERGE_CLUSTER_SIZE * self.n_clusters:
-            pieces = partition(cut.spectrum, self._n_pieces, self._seed, restarts=0)
-            if better(merged := mixture.merge(pieces, self.n_clusters)):
-                labels = merged
-        reassigned = mixture.reassign(labels)
-        return reassigned if better(reassigned, _REASSIGN_SLACK) else labels
+
+def _support(witness: Candidate, labels: Array) -> float:
+    links, k = links_between(witness.graph, labels), int(labels.max()) + 1
+    # The next eigenvalues say how cleanly this graph can be cut anywhere else.
+    elsewhere = witness.spectrum.values[min(k, len(witness.spectrum.values) - 1) : k + 3].mean()
+    contrast = (elsewhere + _CONTRAST_FLOOR) / (share_cut(links) + _CONTRAST_FLOOR)
+    return modularity(links) + _CONTRAST_WEIGHT * float(np.log(contrast))

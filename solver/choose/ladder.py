@@ -1,32 +1,53 @@
 """The values of mu worth trying, spaced by the rank that they give Z."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from solver.base.linalg import row_norms
+from solver.base.linalg import unit_rows
+from solver.graph.neighbours import Points
+from solver.graph.nodes import Nodes
+from solver.lrr.limits import exact_fit_mu
 from solver.prepare.samples import Samples
 
 # A rung is the rank aimed at, or this: just enough mu for Z to fit every sample exactly.
 EXACT_FIT = -1
 
-_RANKS_PER_CLUSTER = (0.7, 1.4, 2.8, 5.6, 11.2)
+_RANKS_PER_CLUSTER = (1.4, 2.8, 5.6, 11.2)
 # The strongest directions are often shared by all clusters (lighting, camera motion).
 _SHARED_DIRECTIONS = 16
-_SURVEY_RANKS = tuple(round(5 * 1.5**step) for step in range(11))
+# Documents need a rank of about this, however few their topics.
+_LEAST_TOP_RANK = 100
+# Ranks closer than this give nearly the same graph.
+_LEAST_STEP = 1.3
+# Where subspaces overlap, only a few ranks between 1 and 5 a cluster may part them.
+_CLOSE_RANKS_PER_CLUSTER = 5
 
 
-def rungs(samples: Samples, n_clusters: int | None) -> list[int]:
-    """A few rungs for a known number of clusters; a wider survey for an unknown one."""
+def rungs(samples: Samples, n_clusters: int) -> list[int]:
+    shared = min(_SHARED_DIRECTIONS, len(samples.quick_basis.S) // 8)
+    *ranks, top = (round(each * n_clusters) + shared for each in _RANKS_PER_CLUSTER)
+    return reachable(samples, [*ranks, max(top, _LEAST_TOP_RANK)])
+
+
+def reachable(samples: Samples, ranks: Iterable[int]) -> list[int]:
+    """The rungs, from high to low, for those ranks that the data has."""
     n, d = samples.X.shape
-    q = len(samples.quick_basis.S)
-    ranks = list(_SURVEY_RANKS)
-    if n_clusters is not None:
-        shared = min(_SHARED_DIRECTIONS, q // 8)
-        ranks = [round(each * n_clusters) + shared for each in _RANKS_PER_CLUSTER]
+    q, wanted = len(samples.quick_basis.S), sorted(ranks, reverse=True)
     highest = 2 * q // 3  # The rule in `mu_at` breaks as the rank nears q.
-    ladder = sorted({min(rank, highest) for rank in ranks}) if q > 2 else []
-    if not ladder or (q < 0.75 * n and (ranks[-1] > highest or q < 0.75 * min(n, d))):
-        ladder.append(EXACT_FIT)
+    ladder: list[int] = []
+    for rank in (min(each, highest) for each in wanted if q > 2):
+        if not ladder or rank * _LEAST_STEP <= ladder[-1]:
+            ladder.append(rank)
+    if not ladder or (q < 0.75 * n and (wanted[0] > highest or q < 0.75 * min(n, d))):
+        ladder.insert(0, EXACT_FIT)
     return ladder
+
+
+def close_rungs(samples: Samples, n_clusters: int, count: int) -> list[int]:
+    highest = min(_CLOSE_RANKS_PER_CLUSTER * n_clusters + 2, len(samples.quick_basis.S) - 1)
+    ranks = np.linspace(highest, min(n_clusters + 1, highest), count).round().astype(int)
+    return list(dict.fromkeys(ranks.tolist()))
 
 
 def mu_at(samples: Samples, rung: int) -> float:
@@ -35,8 +56,17 @@ def mu_at(samples: Samples, rung: int) -> float:
     if len(basis.S) == 0:
         return 1.0
     if rung == EXACT_FIT:
-        mu = 1.02 * float(row_norms(basis.B / basis.S).max())
+        mu = 1.02 * exact_fit_mu(basis)
     else:
         tail = basis.S[min(rung, len(basis.S) - 1) :]
         mu = float(np.sqrt(tail @ tail / len(basis.B)) / tail[0] ** 2)
     return float(f"{mu / samples.scale:.3g}")  # Short enough to type back in.
+
+
+def draft(nodes: Nodes, rung: int) -> Points:
+    """The rows of U sqrt(s) at that rung, were all errors equally long. It needs no solve."""
+    basis = nodes.samples.quick_basis
+    rows = basis.B[nodes.at, : len(basis.S) if rung == EXACT_FIT else rung]
+    if rung != EXACT_FIT:
+        rows *= np.sqrt(1.001 - (basis.S[rung] / basis.S[:rung]) ** 2)
+    return Points(unit_rows(rows).astype(np.float32), "lines")

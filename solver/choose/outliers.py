@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.base.linalg import Array
-from solver.choose.likelihood import left_out, ridge_leverage
+from solver.choose.flats import left_out, ridge_leverage
 
 # Members with equal noise score well within this factor of their median.
 _OUTLIER_FACTOR = 3.0

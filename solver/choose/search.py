@@ -1,112 +1,168 @@
 """The stage's entry: resolve every `auto`, solve, and label the landmarks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.base.linalg import Array
-from solver.base.options import Options
-from solver.choose.counting import CountCandidate
-from solver.choose.judge import Cut, Judge, count_clusters
-from solver.choose.ladder import mu_at, rungs
-from solver.graph.affinity import GraphSamples
-from solver.graph.landmarks import choose_graph_samples
-from solver.lrr.solution import LrrSolution, solve
-from solver.lrr.trace import UNOBSERVED, Observer, Tracer, TraceRow
-from solver.prepare.samples import Samples
+from solver.base.options import Affinity, Options
+from solver.choose.candidates import Candidate, from_z
+from solver.choose.contest import Entry, best, hold_contest
+from solver.choose.counting import UNCOUNTED, Count, CountCandidate, count_clusters
+from solver.choose.flats import Flats, estimate_dimension
+from solver.choose.judge import Judge
+from solver.choose.ladder import EXACT_FIT
+from solver.choose.refinement import refine
+from solver.choose.solves import Trials, solve_in_full
+from solver.choose.stability import stability
+from solver.choose.survey import RATIO_FLOOR
+from solver.graph.affinity import FROM_Z
+from solver.graph.nodes import Nodes
+from solver.lrr.solution import LrrSolution
+from solver.lrr.trace import Observer
 
-# A search only has to rank its solves, and must not spend a user's tight tolerance on each.
-_SEARCH_TOL, _SEARCH_ITERATIONS = 1e-4, 200
+_MOST_DIMENSIONS_OF_ONE, _SAMPLES_PER_DIMENSION_OF_ONE = 30, 8
+
+
+@dataclass(frozen=True)
+class Tried:
+    """A candidate as users see it. One that is not from Z has the mu and rank that are reported."""
+
+    mu: float
+    rank: int
+    affinity: Affinity
+    n_clusters: int
+    score: float
+    chosen: bool
 
 
 @dataclass(frozen=True)
 class Choice:
-    """`cut` is None if Z = 0. `options` has no `auto` left."""
+    """`options` has no `auto` left. `winner` is None if there was no graph to cut.
+
+    `structured` says that the clusters fit the samples better than a single one does.
+    """
 
     options: Options
     solution: LrrSolution
-    landmarks: Array
+    nodes: Nodes
     labels: Array
-    cut: Cut | None
+    winner: Candidate | None
+    tried: list[Tried]
     counts: list[CountCandidate]
-    noise: float
-    tight: bool
+    stability: float
+    structured: bool
 
 
-def choose(
-    samples: Samples, options: Options, max_landmarks: int, observer: Observer = UNOBSERVED
+def choose(nodes: Nodes, options: Options, observer: Observer) -> Choice:
+    given = None
+    if options.mu != "auto" or not nodes.n_landmarks:
+        given = solve_in_full(nodes, 1.0 if options.mu == "auto" else options.mu, options, observer)
+        needs_z = options.affinity == "auto" or options.affinity in FROM_Z
+        if not nodes.n_landmarks or (needs_z and not given.rank):
+            return _without_a_graph(nodes, options, given)
+    if options.n_clusters != "auto":
+        return _choose_for(options.n_clusters, UNCOUNTED, nodes, given, options, observer)
+    observer.on_progress("counting clusters", None)
+    count = count_clusters(nodes, given if given and given.rank else None, options.seed)
+    return _choose_for(count.n_clusters, count, nodes, given, options, observer)
+
+
+def _choose_for(
+    asked: int,
+    count: Count,
+    nodes: Nodes,
+    given: LrrSolution | None,
+    options: Options,
+    observer: Observer,
 ) -> Choice:
-    chosen = choose_graph_samples(samples.X, samples.lengths, max_landmarks, options.seed)
-    counts: list[CountCandidate] = []
-    cut = None
-    if options.mu == "auto" and len(chosen.landmarks):
-        sampled = len(samples.X) > 2 * max_landmarks
-        options, counts, cut = _search(samples, chosen, options, observer, sampled=sampled)
-    mu = 1.0 if options.mu == "auto" else options.mu
-    solution = cut.solution if cut else _solve(samples, mu, options, observer)
+    k, seed, trials = min(asked, nodes.n_landmarks), options.seed, Trials(nodes, options, observer)
+    judge, flats = Judge.of(nodes, k), Flats(nodes.directions[: nodes.n_landmarks], k)
+
+    def solve_at(rungs: list[int]) -> list[LrrSolution]:
+        observer.on_progress("clustering" if given else "choosing mu", None)
+        if given is None:
+            return trials.at(rungs) or trials.at([EXACT_FIT])
+        return [given] if given.rank else []
+
+    contest = hold_contest(nodes, solve_at, options, k, judge, flats)
+    entries = contest.entries
+    leader = best(entries)
+    winner, solution = leader.candidate, given or trials.in_full(_best_solve(entries, leader))
     observer.on_progress("clustering", solution.trace[-1])
-    n_clusters = options.n_clusters
-    if n_clusters == "auto":
-        counts = count_clusters([solution], chosen, options)
-        n_clusters = counts[0].n_clusters if counts else 1
-    labels, noise, tight = np.zeros(len(chosen.landmarks), np.intp), 1e-2, False
-    affinity = "knn" if options.affinity == "auto" else options.affinity
-    if solution.rank:
-        judge = Judge(samples, chosen, n_clusters, options.seed)
-        cut = cut or judge.best([solution], options)
-        labels, affinity = judge.refine(cut) if options.refine else cut.labels, cut.affinity
-        noise, tight = judge.mixture.noise, judge.is_tight_but_for_outliers(labels)
-    resolved = options.model_copy(update={"mu": mu, "n_clusters": n_clusters, "affinity": affinity})
-    cut = cut if solution.rank else None
-    return Choice(resolved, solution, chosen.landmarks, labels, cut, counts, noise, tight)
+    if winner.solution is not None and winner.solution is not solution:
+        if not solution.rank:
+            return _without_a_graph(
+                nodes, options.model_copy(update={"n_clusters": asked}), solution
+            )
+        winner = from_z(solution, nodes, winner.affinity, k, seed)
+    labels = refine(winner, nodes, judge, flats, seed) if options.refine else winner.labels
 
+    def as_tried(entry: Entry) -> Tried:
+        trial = entry.candidate.solution
+        mu, rank = solution.mu, solution.rank
+        if trial is not None and given is None and entry is not leader:
+            mu, rank = trials.mu_for_all(trial), trial.rank
+        return Tried(mu, rank, entry.candidate.affinity, k, float(entry.score), entry is leader)
 
-def _solve(samples: Samples, mu: float, options: Options, observer: Observer) -> LrrSolution:
-    def report(row: TraceRow) -> None:
-        observer.on_row(row)
-        observer.on_progress("solving", row)
-
-    observer.on_progress("solving", None)
-    return solve(samples, mu, options, Tracer(report))
-
-
-def _search(
-    samples: Samples, chosen: GraphSamples, options: Options, observer: Observer, *, sampled: bool
-) -> tuple[Options, list[CountCandidate], Cut | None]:
-    """The options with no `auto` left, and the winning cut if its solve can serve as the answer.
-
-    If the samples are many, the search sees only landmarks and bridges.
-    """
-    trial = samples
-    if sampled:
-        trial = Samples(samples.X[np.concatenate(chosen)])
-        chosen = GraphSamples(*np.split(np.arange(len(trial.X)), [len(chosen.landmarks)]))
-    quick = Options(tol=max(options.tol, _SEARCH_TOL), max_iter=_SEARCH_ITERATIONS)
-
-    def climb(stage: str, n_clusters: int | None) -> dict[int, LrrSolution]:
-        def report(row: TraceRow | None) -> None:
-            observer.on_progress(stage, row)
-
-        report(None)
-        ladder = rungs(trial, n_clusters)
-        return {rung: solve(trial, mu_at(trial, rung), quick, Tracer(report)) for rung in ladder}
-
-    n_clusters, counts = options.n_clusters, []
-    if n_clusters == "auto":
-        counts = count_clusters(climb("counting clusters", None).values(), chosen, options)
-        n_clusters = counts[0].n_clusters if counts else 1
-    solutions = climb("choosing mu", n_clusters)
-    usable = [each for each in solutions.values() if each.rank] or list(solutions.values())
-    cut = Judge(trial, chosen, n_clusters, options.seed).best(usable, options)
-    rung = next(rung for rung, each in solutions.items() if each is cut.solution)
-    found = {"mu": mu_at(samples, rung), "n_clusters": n_clusters, "affinity": cut.affinity}
-    # Resubmitting the resolved options must repeat this very solve.
-    repeatable = (
-        not sampled
-        and (options.solver, options.tol) == (quick.solver, quick.tol)
-        and cut.solution.converged
-        and cut.solution.iterations < options.max_iter
+    resolved = {"mu": solution.mu, "n_clusters": asked, "affinity": winner.affinity}
+    choice = Choice(
+        options=options.model_copy(update=resolved),
+        solution=solution,
+        nodes=nodes,
+        labels=labels,
+        winner=winner,
+        tried=[as_tried(each) for each in entries if each.eligible],
+        counts=count.candidates,
+        stability=stability(labels, contest, count.runners_up),
+        structured=k == 1 or judge.beats_one_cluster(labels),
     )
-    for row in cut.solution.trace if repeatable else ():
-        observer.on_row(row)
-    return options.model_copy(update=found), counts, cut if repeatable else None
+    if count.candidates and not choice.structured and _fills_one_flat(nodes):
+        return _as_one_cluster(choice, winner)
+    return choice
+
+
+def _best_solve(entries: list[Entry], leader: Entry) -> LrrSolution:
+    """The winner's, or else that of the best candidate from Z."""
+    of_z = [replace(each, eligible=True) for each in entries if each.candidate.solution]
+    solution = leader.candidate.solution or best(of_z).candidate.solution
+    assert solution is not None
+    return solution
+
+
+def _fills_one_flat(nodes: Nodes) -> bool:
+    """Only in a densely sampled space does a lack of structure show that there is none."""
+    n, components = nodes.n_landmarks, nodes.as_uploaded(_MOST_DIMENSIONS_OF_ONE + 10)
+    dimension, sharp = estimate_dimension(np.sqrt(components.variances), n)
+    span = dimension if sharp else components.span
+    return span <= _MOST_DIMENSIONS_OF_ONE and n >= _SAMPLES_PER_DIMENSION_OF_ONE * span
+
+
+def _as_one_cluster(choice: Choice, winner: Candidate) -> Choice:
+    """The best partition only slices one Gaussian, so its graphs' agreement means nothing."""
+    solution = choice.solution
+    others = [replace(each, chosen=False) for each in choice.tried]
+    lead = max(each.score for each in others)
+    one = Tried(solution.mu, solution.rank, winner.affinity, 1, lead, True)
+    ratio = float(winner.spectrum.values[1] / RATIO_FLOOR + 1)
+    return replace(
+        choice,
+        options=choice.options.model_copy(update={"n_clusters": 1}),
+        labels=np.zeros_like(choice.labels),
+        tried=[one, *others],
+        counts=[CountCandidate(1, ratio), *choice.counts[:-1]],
+        stability=1.0,
+        structured=True,
+    )
+
+
+def _without_a_graph(nodes: Nodes, options: Options, solution: LrrSolution) -> Choice:
+    resolved = {
+        "mu": solution.mu,
+        "n_clusters": 1 if options.n_clusters == "auto" else options.n_clusters,
+        "affinity": "knn" if options.affinity == "auto" else options.affinity,
+    }
+    labels = np.zeros(nodes.n_landmarks, np.intp)
+    return Choice(
+        options.model_copy(update=resolved), solution, nodes, labels, None, [], [], 0.0, False
+    )

@@ -9,20 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.base.linalg import Array, row_blocks
+from solver.base.notices import HasNotices, Notice
 from solver.base.options import Options
 from solver.base.partitions import by_first_appearance, groups
 from solver.base.validation import as_matrix
-from solver.choose.counting import CountCandidate, count_warnings
-from solver.choose.outliers import outlier_scores
-from solver.choose.search import Choice
-from solver.explain.diagnosis import data_warnings
+from solver.choose.counting import CountCandidate
+from solver.choose.flats import Flats
+from solver.choose.outliers import is_inlier, outlier_scores
+from solver.choose.search import Choice, Tried
+from solver.explain.diagnosis import Findings, diagnose
+from solver.explain.placement import Placement
 from solver.explain.predictor import Model
 from solver.explain.subspaces import Subspace, fit_subspace
 from solver.graph.affinity import embed
 from solver.graph.landmarks import agreement, vote
+from solver.graph.neighbours import Points
+from solver.lrr.limits import mu_range
 from solver.lrr.solution import LrrSolution
-from solver.prepare.prepared import Prepared
-from solver.prepare.samples import Samples
 from solver.prepare.scaling import directions
 
 # Distances assign new samples only if they give back this share of the landmarks' labels.
@@ -30,7 +33,7 @@ _DISTANCE_AGREEMENT = 0.99
 
 
 @dataclass(frozen=True)
-class Clustering:
+class Clustering(HasNotices):
     """Labels count from 0 by first appearance. `options` has every `auto` resolved."""
 
     labels: Array
@@ -41,7 +44,10 @@ class Clustering:
     options: dict[str, Any]
     eigenvalues: Array
     n_clusters_candidates: list[CountCandidate]
-    warnings: list[str]
+    candidates: list[Tried]
+    stability: float
+    mu_range: tuple[float, float]
+    notices: list[Notice]
     seconds: float
     _model: Model = field(repr=False)
 
@@ -54,35 +60,41 @@ class Clustering:
         return self._model.predict(as_matrix(X))
 
 
-def explain(prepared: Prepared, choice: Choice, asked: Options, started: float) -> Clustering:
-    X, samples = prepared.X, prepared.samples
-    landmarks = embed(choice.solution, choice.landmarks)
-    labels, confidence = _label_every_sample(choice, landmarks)
+def explain(choice: Choice, asked: Options, started: float) -> Clustering:
+    nodes, solution = choice.nodes, choice.solution
+    X, samples = nodes.prepared.X, nodes.prepared.samples
+    placement, landmarks = _place_landmarks(choice)
+    labels, confidence = _label_every_sample(choice, placement, landmarks)
+    flats = (
+        Flats(nodes.directions[: nodes.n_landmarks], int(labels.max()) + 1)
+        if choice.winner
+        else None
+    )
     scores, subspaces = np.zeros(len(X)), []
     for rows in groups(labels):
-        scores[rows] = outlier_scores(directions(samples.X[rows]), choice.noise)
+        scores[rows] = outlier_scores(directions(samples.X[rows]), flats.noise if flats else 1e-2)
         subspaces.append(fit_subspace(X, rows, scores, affine=asked.affine))
-
-    warnings = choice.solution.warnings + data_warnings(X, samples, choice, subspaces)
-    if asked.n_clusters == "auto" and choice.cut:
-        warnings += count_warnings(choice.counts)
-    landmark_labels = labels[choice.landmarks]
-    by_distance = choice.tight and _distances_agree(X[choice.landmarks], landmark_labels, subspaces)
-    projection = _projection(samples, choice.solution)
+    own, limits = labels[nodes.landmarks], mu_range(samples)
+    by_distance = (
+        flats is not None
+        and flats.is_tight([rows[is_inlier(scores[nodes.landmarks[rows]])] for rows in groups(own)])
+        and _distances_agree(X[nodes.landmarks], own, subspaces)
+    )
     return Clustering(
         labels=labels,
         subspaces=subspaces,
         outlier_scores=scores,
         confidence=confidence,
-        solution=choice.solution,
+        solution=solution,
         options=choice.options.model_dump(),
-        eigenvalues=choice.cut.spectrum.values if choice.cut else np.zeros(0),
+        eigenvalues=choice.winner.spectrum.values if choice.winner else np.zeros(0),
         n_clusters_candidates=choice.counts,
-        warnings=warnings,
+        candidates=choice.tried,
+        stability=choice.stability,
+        mu_range=limits,
+        notices=diagnose(Findings(choice, asked, subspaces, confidence, limits)),
         seconds=time.perf_counter() - started,
-        _model=Model(
-            prepared.scaling, projection, landmarks, landmark_labels, subspaces, by_distance
-        ),
+        _model=Model(nodes.prepared.scaling, placement, landmarks, own, subspaces, by_distance),
     )
 
 
@@ -95,32 +107,34 @@ def error_blocks(X: Array, clustering: Clustering) -> Iterator[Array]:
         yield (prepare(X[rows]) - solution.V[rows] @ atoms)[:, : X.shape[1]]
 
 
-def _label_every_sample(choice: Choice, landmarks: Array) -> tuple[Array, Array]:
-    n = len(choice.solution.U)
-    labels, confidence = np.zeros(n, np.intp), np.zeros(n)
-    if choice.cut is None:
+def _place_landmarks(choice: Choice) -> tuple[Placement, Points]:
+    nodes, winner = choice.nodes, choice.winner
+    if winner is None or winner.solution is not None:
+        placement = Placement.in_z(nodes.prepared.samples, choice.solution)
+        return placement, embed(choice.solution, nodes.landmarks)
+    placement = Placement.in_view(winner.affinity, nodes, winner.points.rows.shape[1])
+    return placement, placement.place(nodes.prepared.scaling, nodes.prepared.X[nodes.landmarks])
+
+
+def _label_every_sample(
+    choice: Choice, placement: Placement, landmarks: Points
+) -> tuple[Array, Array]:
+    X, scaling = choice.nodes.prepared.X, choice.nodes.prepared.scaling
+    labels, confidence = np.zeros(len(X), np.intp), np.zeros(len(X))
+    if choice.winner is None:
         return labels, confidence
-    labels[choice.landmarks] = choice.labels
-    confidence[choice.landmarks] = agreement(landmarks, choice.labels)
-    others = np.delete(np.arange(n), choice.landmarks)
-    for block in row_blocks(len(others), choice.solution.rank):
-        rows = others[block]
-        labels[rows], confidence[rows] = vote(
-            embed(choice.solution, rows), landmarks, choice.labels
+    labels[choice.nodes.landmarks] = choice.labels
+    confidence[choice.nodes.landmarks] = agreement(landmarks, choice.labels)
+    others = np.delete(np.arange(len(X)), choice.nodes.landmarks)
+    for rows in (others[block] for block in row_blocks(len(others), X.shape[1])):
+        points = (
+            placement.place(scaling, X[rows]) if placement.view else embed(choice.solution, rows)
         )
+        labels[rows], confidence[rows] = vote(points, landmarks.rows, choice.labels)
+    confidence[choice.nodes.prepared.samples.lengths == 0] = 0
     return by_first_appearance(labels), confidence
 
 
 def _distances_agree(X: Array, labels: Array, subspaces: list[Subspace]) -> bool:
     nearest = np.argmin([subspace.distances(X) for subspace in subspaces], axis=0)
     return bool(np.mean(nearest == labels) >= _DISTANCE_AGREEMENT)
-
-
-def _projection(samples: Samples, solution: LrrSolution) -> Array:
-    """T with X T = U sqrt(s), up to a factor. It exists, as U lies in the column space of X."""
-    basis = samples.quick_basis
-    if solution.rank == 0:
-        return np.zeros((samples.X.shape[1], 0))
-    values = (basis.S / basis.S[0])[:, None]
-    right_vectors = (basis.B.T @ samples.X) / basis.S[:, None]
-    return right_vectors.T @ (basis.B.T @ solution.U / values) * np.sqrt(solution.s)

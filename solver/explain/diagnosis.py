@@ -1,80 +1,139 @@
-"""Plain warnings for data that the method does not suit."""
+"""The warnings of a result. Each says what is wrong, and what to try."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from solver.base.linalg import Array
+from solver.base.notices import Notice
 from solver.base.options import Options
-from solver.base.partitions import groups
-from solver.choose.outliers import outlier_scores
-from solver.choose.search import Choice, choose
-from solver.explain.subspaces import Subspace, estimate_dimension, fit_subspace
-from solver.prepare.samples import Samples
-from solver.prepare.scaling import directions
+from solver.choose.search import Choice
+from solver.explain.subspaces import Subspace
+from solver.explain.transposed import features_fall_into_subspaces
 
-_TRANSPOSED_SAMPLES, _TRANSPOSED_FEATURES = 600, 600
+# Most answers above this are good ones, and most below it are not.
+_STABLE, _VERY_UNSTABLE = 0.83, 0.6
+# Z is nearly the identity once the mean sample takes this share of its representation from itself.
+_OWN_SHARE = 0.9
+# Under this, so many neighbours are in other clusters that the boundaries mark nothing.
+_LEAST_CONFIDENCE = 0.8
 _FEWEST_SAMPLES = 20
-# A gap after fewer directions marks what all samples share, and not where the data ends.
-_SMALLEST_SPAN = 8
+# Agreement so close is not found in noise, even if the clusters are no Gaussians.
+_BEYOND_CHANCE = 0.9
 
 
-def data_warnings(
-    X: Array, samples: Samples, choice: Choice, subspaces: list[Subspace]
-) -> list[str]:
-    warnings = []
-    n_zero = int((samples.lengths == 0).sum())
-    if 0 < n_zero < len(X):
-        warnings.append(
-            f"{n_zero} of the samples are zero. Zero lies in every subspace, so their labels are "
-            "arbitrary, and their confidence is 0."
-        )
-    if choice.cut is None:
-        return warnings
-    if len(subspaces) != choice.options.n_clusters:
-        warnings.append(
-            f"{choice.options.n_clusters} clusters were asked for, but the samples are distinct "
-            f"enough for only {len(subspaces)}."
-        )
-    if len(subspaces) == 1 or len(X) < _FEWEST_SAMPLES or _is_union(samples, subspaces):
-        return warnings
-    warnings.append(
-        "The data does not look like a union of subspaces: most clusters have nearly as many "
-        "dimensions as they could have. Treat the labels with care."
+@dataclass(frozen=True)
+class Findings:
+    choice: Choice
+    asked: Options
+    subspaces: list[Subspace]
+    confidence: Array
+    mu_range: tuple[float, float]
+
+    @property
+    def is_partition(self) -> bool:
+        return len(self.subspaces) > 1 and self.choice.nodes.n_landmarks >= _FEWEST_SAMPLES
+
+
+def _mu_too_large(found: Findings) -> str | None:
+    solution, nodes = found.choice.solution, found.choice.nodes
+    distinct = max(len(nodes.rows), len(nodes.prepared.X) * nodes.stand_in)
+    own = float(np.einsum("ij,ij,j->", solution.U, solution.V, solution.s))
+    if found.asked.mu == "auto" or distinct < 2 or own < _OWN_SHARE * distinct:
+        return None
+    low, high = found.mu_range
+    advice = (
+        "The samples were scaled to length 1 (normalize=true)."
+        if found.asked.normalize
+        else "A given mu turns normalize off: if this one is from a result with normalize=true, "
+        "give that too."
     )
-    if _is_union_transposed(X, len(subspaces)):
-        warnings.append(
-            f"The matrix looks transposed: it was read as {len(X)} samples of {X.shape[1]} "
-            "features, but it is the features that fall into subspaces. Swap samples=rows and "
-            "samples=columns (in Python, pass X.T)."
-        )
-    return warnings
+    return (
+        f"mu = {solution.mu:g} is so large that Z is nearly the identity: each sample explains "
+        f"itself, and Z says little about clusters. On this matrix, try a mu well inside "
+        f"{low:.3g} to {high:.3g}, or leave mu out. {advice}"
+    )
 
 
-def _is_union(samples: Samples, subspaces: list[Subspace]) -> bool:
-    """Whether most samples are in clusters far flatter than the data as a whole allows."""
-    values = samples.quick_basis.S
-    span, sharp = estimate_dimension(values, len(samples.X))
-    if not sharp or span < _SMALLEST_SPAN or values[span - 1] < 10 * values[span]:
-        span = len(values)
-    flat = [
-        each.size
-        for each in subspaces
-        if each.dimension < (span if each.sharp else min(span, each.size) / 2)
-    ]
-    return 2 * sum(flat) > len(samples.X)
+def _zero_samples(found: Findings) -> str | None:
+    lengths = found.choice.nodes.prepared.samples.lengths
+    if lengths.all() or not lengths.any():
+        return None
+    return (
+        f"{int((lengths == 0).sum())} of the samples are zero. Zero lies in every subspace, so "
+        "their labels are arbitrary, and their confidence is 0. Consider leaving them out."
+    )
 
 
-def _is_union_transposed(X: Array, n_clusters: int) -> bool:
-    rng = np.random.default_rng(0)
-    rows = rng.permutation(len(X))[:_TRANSPOSED_FEATURES]
-    columns = rng.permutation(X.shape[1])[:_TRANSPOSED_SAMPLES]
-    if len(columns) < max(_FEWEST_SAMPLES, 5 * n_clusters):
-        return False
-    samples = Samples(directions(np.ascontiguousarray(X[np.ix_(rows, columns)].T)))
-    choice = choose(samples, Options(n_clusters=n_clusters, refine=True), _TRANSPOSED_SAMPLES)
-    if choice.cut is None:
-        return False
-    scores, subspaces = np.zeros(len(columns)), []
-    for members in (choice.landmarks[cluster] for cluster in groups(choice.labels)):
-        scores[members] = outlier_scores(samples.X[members], choice.noise)
-        subspaces.append(fit_subspace(samples.X, members, scores, affine=False))
-    return _is_union(samples, subspaces)
+def _fewer_clusters(found: Findings) -> str | None:
+    asked, got = found.choice.options.n_clusters, len(found.subspaces)
+    if found.choice.winner is None or asked == got:
+        return None
+    return (
+        f"{asked} clusters were asked for, but the samples are distinct enough for only {got}. "
+        "Ask for fewer."
+    )
+
+
+def _not_counted(found: Findings) -> str | None:
+    if found.asked.n_clusters != "auto" or not found.choice.winner or found.choice.counts:
+        return None
+    return "The samples are too few to count clusters by, so they all form one. Give n_clusters."
+
+
+def _unstable(found: Findings) -> str | None:
+    choice, asked = found.choice, found.asked
+    if not found.is_partition or choice.stability >= _STABLE:
+        return None
+    advice = "Look at members of each cluster before you rely on them, and try another n_clusters"
+    if choice.counts:
+        rivals = ", ".join(str(each.n_clusters) for each in choice.counts[1:])
+        advice = f"Give n_clusters if you know it (the runners-up are {rivals or 'none'})"
+    if (asked.mu, asked.affinity) != ("auto", "auto"):
+        advice += ", or leave mu and affinity out"
+    return (
+        f"The labels are unstable (stability {choice.stability:.2f}): partitions that score "
+        f"nearly as well disagree with them. {advice}."
+    )
+
+
+def _not_subspaces(found: Findings) -> str | None:
+    choice, first = found.choice, found.subspaces[0]
+    doubtful = found.is_partition and choice.stability < _VERY_UNSTABLE
+    in_vain = doubtful and (not choice.structured or found.confidence.mean() < _LEAST_CONFIDENCE)
+    none_found = choice.counts and len(found.subspaces) == 1 and not first.sharp
+    if not (in_vain or none_found):
+        return None
+    return (
+        "The data does not look like a union of subspaces: it has no clusters that stand "
+        "apart. Try features that tell your groups apart, or fewer of the others."
+    )
+
+
+def _transposed(found: Findings) -> str | None:
+    choice, X = found.choice, found.choice.nodes.prepared.X
+    sound = len(found.subspaces) > 1 and choice.structured and choice.stability > _BEYOND_CHANCE
+    if choice.winner is None or sound or not features_fall_into_subspaces(X):
+        return None
+    return (
+        f"The matrix looks transposed: it was read as {len(X)} samples of {X.shape[1]} "
+        "features, but it is the features that fall into subspaces. Swap samples=rows and "
+        "samples=columns (in Python, pass X.T)."
+    )
+
+
+_CHECKS: dict[str, Callable[[Findings], str | None]] = {
+    "mu_too_large": _mu_too_large,
+    "zero_samples": _zero_samples,
+    "fewer_clusters": _fewer_clusters,
+    "not_counted": _not_counted,
+    "transposed": _transposed,
+    "not_subspaces": _not_subspaces,
+    "unstable": _unstable,
+}
+
+
+def diagnose(found: Findings) -> list[Notice]:
+    said = [Notice(code, text) for code, check in _CHECKS.items() if (text := check(found))]
+    return [*found.choice.solution.notices, *said]

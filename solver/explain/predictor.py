@@ -7,21 +7,20 @@ import numpy as np
 
 from solver.base.errors import InputError
 from solver.base.linalg import Array, row_blocks
+from solver.explain.placement import Placement
 from solver.explain.subspaces import Subspace
 from solver.graph.landmarks import vote
-from solver.prepare.scaling import Scaling, directions
+from solver.graph.neighbours import Points
+from solver.prepare.scaling import Scaling
 
 
 @dataclass(frozen=True)
 class Model:
-    """A sample goes to the nearest subspace if `by_distance`, else where its landmarks vote.
-
-    `projection` takes a prepared sample to its row of U sqrt(s), which is linear in the sample.
-    """
+    """A sample goes to the nearest subspace if `by_distance`, else where its landmarks vote."""
 
     scaling: Scaling
-    projection: Array
-    landmarks: Array
+    placement: Placement
+    landmarks: Points
     landmark_labels: Array
     subspaces: list[Subspace]
     by_distance: bool
@@ -47,19 +46,18 @@ class Model:
     def _assign(self, X: Array) -> Array:
         if self.by_distance or len(self.subspaces) == 1:
             return np.argmin([subspace.distances(X) for subspace in self.subspaces], axis=0)
-        points = directions(directions(self.scaling.apply(X)) @ self.projection)
-        return vote(points.astype(np.float32), self.landmarks, self.landmark_labels)[0]
+        points = self.placement.place(self.scaling, X)
+        return vote(points, self.landmarks.rows, self.landmark_labels)[0]
 
     def to_arrays(self) -> dict[str, Array]:
         """Plain arrays. Stored results hold these, so `from_arrays` must always read them."""
         centre, subspaces = self.scaling.centre, self.subspaces
-        return {
+        return self.placement.to_arrays() | {
             "flags": np.array([self.scaling.normalize, self.by_distance]),
             "centre_and_lift": np.r_[centre, self.scaling.lift]
             if centre is not None
             else np.zeros(0),
-            "projection": self.projection,
-            "landmarks": self.landmarks,
+            "landmarks": self.landmarks.rows,
             "landmark_labels": self.landmark_labels,
             "shapes": np.array([[each.size, each.dimension, each.sharp] for each in subspaces]),
             "bases": np.hstack([each.basis for each in subspaces]),
@@ -71,12 +69,13 @@ class Model:
         normalize, by_distance = map(bool, arrays["flags"])
         lifted, shapes = arrays["centre_and_lift"], arrays["shapes"]
         bases = np.split(arrays["bases"], np.cumsum(shapes[:-1, 1]), axis=1)
+        placement = Placement.from_arrays(arrays)
         return cls(
             Scaling(normalize, lifted[:-1], float(lifted[-1]))
             if len(lifted)
             else Scaling(normalize),
-            arrays["projection"],
-            arrays["landmarks"],
+            placement,
+            Points(arrays["landmarks"], "distance" if placement.view else "lines"),
             arrays["landmark_labels"],
             [
                 Subspace(int(size), basis, offset, bool(sharp))

@@ -5,15 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.base.linalg import Array, row_norms, safe_scale, thin_svd
+from solver.choose.flats import estimate_dimension
 from solver.choose.outliers import is_inlier
 from solver.prepare.scaling import directions
 
 # A basis is fitted to at most this many members, evenly spread.
 _FIT_SAMPLES = 5_000
-# Noise alone does not make one singular value this many times the next.
-_CLEAR_GAP = 3.0
-# An earlier gap marks what all members share, such as the mean of images.
-_ENERGY_BEFORE_A_GAP, _ENERGY_WITHOUT_A_GAP = 0.9, 0.95
 
 
 @dataclass(frozen=True)
@@ -36,20 +33,6 @@ class Subspace:
         scale = max(safe_scale(X), safe_scale(self.offset) if self.offset.any() else 0)
         away = X / scale - self.offset / scale
         return row_norms(away - (away @ self.basis) @ self.basis.T) * scale
-
-
-def estimate_dimension(values: Array, n_samples: int) -> tuple[int, bool]:
-    """At a clear gap in the singular values if there is one, else where 95% of the energy ends."""
-    if len(values) == 0 or values[0] == 0:
-        return 0, True
-    values = np.maximum(values / values[0], 1e-7)
-    energy = np.cumsum(values**2) / (values @ values)
-    # The last few singular values of a near-square matrix fall steeply whatever it holds.
-    ratios = (values[:-1] / values[1:])[: 3 * n_samples // 4]
-    ratios = ratios * (energy[: len(ratios)] >= _ENERGY_BEFORE_A_GAP)
-    if ratios.max(initial=0) >= _CLEAR_GAP:
-        return int(ratios.argmax()) + 1, True
-    return int(np.searchsorted(energy, _ENERGY_WITHOUT_A_GAP)) + 1, False
 
 
 def fit_subspace(X: Array, rows: Array, scores: Array, *, affine: bool) -> Subspace:

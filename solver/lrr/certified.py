@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.base.linalg import SkinnySvd, row_blocks, row_norms
+from solver.base.linalg import SkinnySvd
 from solver.lrr.certificate import (
     Certificate,
     certify,
@@ -11,6 +11,7 @@ from solver.lrr.certificate import (
     lower_bound,
 )
 from solver.lrr.general import Penalty, Step, iterate
+from solver.lrr.limits import exact_fit_mu
 from solver.lrr.preconditioned import PreconditionedSplitting
 from solver.lrr.trace import Tracer
 from solver.prepare.samples import Basis, Samples
@@ -111,6 +112,4 @@ def _fits_every_sample(basis: Basis, mu: float) -> bool:
     """Whether Y = B is dual feasible, which makes Z = B B^T optimal."""
     if mu * float(basis.S[-1]) * len(basis.B) ** 0.5 < 1:
         return False
-    return all(
-        row_norms(basis.B[rows] / basis.S).max() <= mu for rows in row_blocks(*basis.B.shape)
-    )
+    return exact_fit_mu(basis) <= mu

@@ -3,16 +3,17 @@
 import time
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.base.errors import InputError
-from solver.base.linalg import EPSILON, Array, unit_rows
+from solver.base.linalg import EPSILON, Array
 from solver.base.memory import require_memory, solve_bytes
+from solver.base.notices import HasNotices, Notice
 from solver.base.options import Options, SolverName
 from solver.base.validation import as_matrix
 from solver.lrr.certificate import Certificate
 from solver.lrr.certified import solve_certified
+from solver.lrr.limits import smallest_useful_mu
 from solver.lrr.published.run import solve_published
 from solver.lrr.trace import Callback, Tracer, TraceRow
 from solver.prepare.samples import Samples
@@ -22,7 +23,7 @@ _WEIGHT_RANGE = (1e-140, 1e140)
 
 
 @dataclass(frozen=True)
-class LrrSolution:
+class LrrSolution(HasNotices):
     """Z = U diag(s) V^T, and E = X - Z^T X when samples are rows.
 
     The optimum lies between `objective` / (1 + `duality_gap`) and `objective`.
@@ -38,7 +39,7 @@ class LrrSolution:
     converged: bool
     trace: list[TraceRow]
     seconds: float
-    warnings: list[str]
+    notices: list[Notice]
 
     @property
     def rank(self) -> int:
@@ -99,35 +100,31 @@ def solve(samples: Samples, mu: float, options: Options, tracer: Tracer) -> LrrS
         converged=certificate.gap <= tol,
         trace=tracer.rows,
         seconds=time.perf_counter() - started,
-        warnings=_warnings(samples, mu, options, certificate, len(tracer.rows)),
+        notices=_notices(samples, mu, options, certificate, len(tracer.rows)),
     )
 
 
-def smallest_useful_mu(samples: Samples) -> float:
-    """Z = 0 is optimal exactly when mu |X unit_rows(X)^T|_2 <= 1."""
-    basis = samples.quick_basis
-    pull = unit_rows(basis.B * basis.S) * basis.S
-    return float(np.linalg.eigvalsh(pull.T @ pull)[-1]) ** -0.5 / samples.scale
-
-
-def _warnings(
+def _notices(
     samples: Samples, mu: float, options: Options, certificate: Certificate, iterations: int
-) -> list[str]:
+) -> list[Notice]:
     if not samples.lengths.any():
-        return ["Every sample is zero, so Z = 0 and the labels mean nothing."]
-    warnings = []
+        text = "Every sample is zero, so Z = 0 and the labels mean nothing. Check the matrix."
+        return [Notice("all_zero", text)]
+    notices = []
     if certificate.Z.rank == 0:
         threshold = smallest_useful_mu(samples)
         if mu < 1.1 * threshold:
-            warnings.append(
-                f"mu = {mu:g} is so small that Z = 0, and the labels mean nothing. Z is non-zero "
-                f"from about mu = {threshold:.3g}, and useful from several times that. "
+            text = (
+                f"mu = {mu:g} is so small that Z = 0, and labels from it mean nothing. Z is "
+                f"non-zero from about mu = {threshold:.3g}, and useful from several times that. "
                 "Or leave mu out."
             )
+            notices.append(Notice("mu_too_small", text))
         else:
-            warnings.append("The solver stopped while Z was still 0, so the labels mean nothing.")
+            text = "The solver stopped while Z was still 0, so labels from it mean nothing."
+            notices.append(Notice("stopped_at_zero", f"{text} Raise max_iter, or lower tol."))
     if certificate.gap <= options.tol:
-        return warnings
+        return notices
     rounding_cost = mu * samples.scale * float(samples.lengths.sum()) * 100 * EPSILON
     if iterations >= options.max_iter:
         cause = f"max_iter = {options.max_iter} was reached. Raise it."
@@ -138,4 +135,4 @@ def _warnings(
     else:
         cause = "float64 can prove no more on a matrix so ill-conditioned. Raise tol."
     gap = f"the duality gap is {certificate.gap:.2g}, above tol = {options.tol:g}"
-    return [*warnings, f"Not converged: {gap}, as {cause}"]
+    return [*notices, Notice("not_converged", f"Not converged: {gap}, as {cause}")]

@@ -16,6 +16,11 @@ def directions(matrix: Array) -> Array:
     return result
 
 
+def signed_roots(matrix: Array) -> Array:
+    """Directions after a square root of each entry, which evens out counts and intensities."""
+    return directions(np.copysign(np.sqrt(np.abs(matrix)), matrix))
+
+
 @dataclass(frozen=True)
 class Scaling:
     """Affine samples are centred and get one more feature, `lift`, which makes them linear.
@@ -37,10 +42,16 @@ class Scaling:
         centred -= centre
         return cls(normalize, centre * scale, (frobenius(centred) / len(X) ** 0.5 or 1) * scale)
 
+    def lifted(self, X: Array) -> Array:
+        """The samples before `normalize`. Affine ones are halved, so that they cannot overflow."""
+        if self.centre is None:
+            return X
+        lifted = np.full((len(X), X.shape[1] + 1), self.lift / 2)
+        np.subtract(X / 2, self.centre / 2, out=lifted[:, :-1])
+        return lifted
+
     def apply(self, X: Array) -> Array:
-        if self.centre is not None:
-            lifted = np.full((len(X), X.shape[1] + 1), self.lift)
-            np.subtract(X / 2, self.centre / 2, out=lifted[:, :-1])  # Halves cannot overflow.
-            lifted[:, -1] /= 2
-            X = lifted if self.normalize else np.multiply(lifted, 2, out=lifted)
-        return directions(X) if self.normalize else X
+        lifted = self.lifted(X)
+        if self.normalize:
+            return directions(lifted)
+        return X if self.centre is None else np.multiply(lifted, 2, out=lifted)

@@ -68,6 +68,9 @@ def test_a_finished_job_gives_the_same_answers(upgraded, name):
         shades = [each.pop("pictures/affinity")["rows"] for each in (now, then)]
         np.testing.assert_allclose(*shades, atol=1)
     assert_holds(now, then)
+    if name in SUCCEEDED:
+        assert len(now["result"]["warning_codes"]) == len(then["result"]["warnings"])
+        assert "other" not in now["result"]["warning_codes"]
 
 
 @pytest.mark.parametrize("name", ["affine", "many"])

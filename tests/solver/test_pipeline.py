@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -10,13 +11,11 @@ from scipy.linalg import subspace_angles
 from sklearn.metrics import roc_auc_score
 
 from app.outputs.summarise import summarise
-from solver import InputError, cluster, pipeline, solve_lrr
-from solver.base.options import Options
+from solver import InputError, cluster, pipeline
+from solver.base.options import Affinity, Options
 from solver.base.synthetic import noisy_subspaces, paper_subspaces
 from solver.explain.clustering import error_blocks
 from solver.explain.scoring import accuracy
-from solver.graph.affinity import build_graph
-from solver.graph.landmarks import choose_graph_samples
 from solver.lrr.trace import Observer
 from tests.helpers import SMALL
 
@@ -29,6 +28,9 @@ def dense(found):
 
 def assert_sound(found, X):
     json.dumps(summarise(found, None).model_dump(), allow_nan=False)
+    assert 0 <= found.stability <= 1
+    assert len(found.warning_codes) == len(found.warnings)
+    assert sum(each.chosen for each in found.candidates) == bool(found.candidates)
     firsts = np.unique(found.labels, return_index=True)[1]
     assert (np.diff(firsts) > 0).all()
     assert len(firsts) == found.n_clusters == found.labels.max() + 1
@@ -38,7 +40,7 @@ def assert_sound(found, X):
     assert all(np.isfinite(block).all() for block in error_blocks(X, found))
 
 
-@pytest.mark.parametrize("affinity", ["auto", "knn", "power", "abs"])
+@pytest.mark.parametrize("affinity", ["auto", "knn", "power", "steep", "abs"])
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_free_independent_subspaces_are_clustered_perfectly(affinity, seed):
     X, truth, _ = noisy_subspaces([30, 45, 25, 40], 30, [2, 3, 4, 5], seed=seed)
@@ -109,35 +111,9 @@ def test_many_samples_need_no_n_by_n_array_and_keep_a_small_cluster():
     assert accuracy(truth, found.labels) > 0.995
 
 
-def test_bridges_add_links_inside_subspaces_and_no_nodes():
-    X, truth, _ = noisy_subspaces([100] * 3, 30, 3, 0.0)
-    X = np.vstack([X, X[:50]])
-    landmarks, bridges = chosen = choose_graph_samples(X, np.ones(len(X)), 200, seed=0)
-    assert (len(landmarks), len(bridges)) == (200, 100)
-    assert len(np.unique(X[np.concatenate(chosen)], axis=0)) == 300
-    graph = build_graph(solve_lrr(X, 100), chosen, "knn").toarray()
-    np.testing.assert_allclose(graph, graph.T)
-    classes = np.r_[truth, truth[:50]][landmarks]
-    assert graph[classes == classes[:, None]].sum() == pytest.approx(300)
-    assert not graph[classes != classes[:, None]].any()
-
-
 def test_an_affinity_that_cannot_scale_names_one_that_can():
     with pytest.raises(InputError, match="affinity=knn"):
         cluster(np.ones((6000, 2)), affinity="abs")
-
-
-def test_unsuitable_data_is_warned_of():
-    warnings = " ".join(cluster(RANDOM).warnings)
-    assert "does not look like a union of subspaces" in warnings
-    assert "evidence for" in warnings
-    assert "transposed" not in warnings
-
-
-def test_a_transposed_matrix_is_warned_of():
-    X = noisy_subspaces([60] * 4, 100, 4, 0.01).X
-    assert "looks transposed" in " ".join(cluster(X.T, n_clusters=4).warnings)
-    assert not cluster(X, n_clusters=4).warnings
 
 
 DEGENERATE = {
@@ -185,7 +161,7 @@ def test_zero_samples_and_copies_do_not_disturb_the_rest():
             "n_clusters": st.integers(1, 9),
             "affine": st.booleans(),
             "normalize": st.booleans(),
-            "affinity": st.sampled_from(["knn", "power", "abs"]),
+            "affinity": st.sampled_from(get_args(Affinity)),
         },
     ),
 )

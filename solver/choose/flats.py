@@ -1,10 +1,8 @@
-"""How well a partition fits the data, with each cluster a flat Gaussian through the origin.
+"""Clusters as flat Gaussians through the origin: whether they are so, and moves that suit them.
 
 A cluster's covariance is its own scatter plus one shared noise level, so no dimension has to be
-chosen. Nothing here looks at Z, which makes it a fair judge between solves.
+chosen.
 """
-
-from itertools import combinations
 
 import numpy as np
 
@@ -12,12 +10,32 @@ from solver.base.linalg import Array, descending_eigh, row_dots
 from solver.base.partitions import groups
 
 _MAX_DIRECTIONS = 300
-_MERGE_DIRECTIONS = 100
 # Shrinks each cluster's covariance towards that of all the data.
 _POOLING = 0.1
 _REASSIGN_ROUNDS = 5
 # Tight clusters leave under this share of their energy outside so many dimensions.
 _TIGHT_MISFIT, _TIGHT_DIMENSION = 1e-3, 10
+# Flat ones leave under this share of the spread around the mean, or else have a clear gap. Tracks
+# leave about 1e-6, and smooth curves such as spectra about 1e-3.
+_FLAT_MISFIT = 2e-4
+# Noise alone does not make one singular value this many times the next.
+_CLEAR_GAP = 3.0
+# An earlier gap marks what all members share, such as the mean of images.
+_ENERGY_BEFORE_A_GAP, _ENERGY_WITHOUT_A_GAP = 0.9, 0.95
+
+
+def estimate_dimension(values: Array, n_samples: int) -> tuple[int, bool]:
+    """At a clear gap in the singular values if there is one, else where 95% of the energy ends."""
+    if len(values) == 0 or values[0] == 0:
+        return 0, True
+    values = np.maximum(values / values[0], 1e-7)
+    energy = np.cumsum(values**2) / (values @ values)
+    # The last few singular values of a near-square matrix fall steeply whatever it holds.
+    ratios = (values[:-1] / values[1:])[: 3 * n_samples // 4]
+    ratios = ratios * (energy[: len(ratios)] >= _ENERGY_BEFORE_A_GAP)
+    if ratios.max(initial=0) >= _CLEAR_GAP:
+        return int(ratios.argmax()) + 1, True
+    return int(np.searchsorted(energy, _ENERGY_WITHOUT_A_GAP)) + 1, False
 
 
 def _small_gram(rows: Array) -> Array:
@@ -45,7 +63,7 @@ def left_out(leverage: Array) -> Array:
     return leverage / np.maximum(1 - leverage, 1e-12)
 
 
-class Mixture:
+class Flats:
     """`points` are samples of length 1 in the data's singular basis, strongest direction first."""
 
     def __init__(self, points: Array, n_clusters: int) -> None:
@@ -54,25 +72,24 @@ class Mixture:
         self.noise = max(1e-10, 4 * float(energy[min(4 * n_clusters, q // 2) :].sum()) / q)
         self.points = points
         kept = min(_MAX_DIRECTIONS, 12 * n_clusters)
-        self._whitened = points[:, :kept] / self.noise**0.5
         self._pooled = points[:, :kept] / np.sqrt(self.noise + _POOLING * energy[:kept])
 
-    def _cluster_cost(self, members: Array) -> float:
-        size = len(members)
-        volume = np.log1p(scatter_spectrum(members) / size).sum() / 2
-        return float(size * (volume - np.log(size / len(self.points))))
+    def is_flat(self, labels: Array) -> bool:
+        """Whether each cluster is a subspace with little noise, as tracks of a rigid body are."""
+        spread = float(self.points.var(axis=0).sum())
+        misfit = sharp = 0.0
+        for rows in groups(labels):
+            squares = scatter_spectrum(self.points[rows]) + 1e-14
+            most = max(1, min(len(rows) // 3, self.points.shape[1] * 2 // 3, _TIGHT_DIMENSION))
+            misfit += float(squares[most:].sum())
+            drops = (squares[1:-1] / squares[2:])[
+                : min(_TIGHT_DIMENSION, len(rows) // 2, self.points.shape[1] // 2)
+            ]
+            sharp += len(rows) * (drops.max(initial=0) > _CLEAR_GAP**2)
+        return misfit < _FLAT_MISFIT * spread * len(labels) or sharp > len(labels) / 2
 
-    def cost(self, labels: Array) -> float:
-        """Negative log-likelihood a sample, less a constant."""
-        return sum(self._cluster_cost(self._whitened[rows]) for rows in groups(labels)) / len(
-            labels
-        )
-
-    def is_tight(self, labels: Array) -> bool:
-        """Whether the clusters lie so close to subspaces that this model can overrule a graph."""
-        return self.are_tight(groups(labels))
-
-    def are_tight(self, clusters: list[Array]) -> bool:
+    def is_tight(self, clusters: list[Array]) -> bool:
+        """Whether these members lie so close to subspaces that distances can assign new ones."""
         misfit = 0.0
         for rows in clusters:
             dimension = min(len(rows) // 3, self.points.shape[1] * 2 // 3, _TIGHT_DIMENSION)
@@ -95,21 +112,3 @@ class Mixture:
                 break
             labels = moved
         return labels
-
-    def merge(self, labels: Array, n_clusters: int) -> Array:
-        """Join the pair that costs least, until `n_clusters` are left."""
-        points = self._pooled[:, :_MERGE_DIRECTIONS]
-        clusters = dict(enumerate(groups(labels)))
-        alone = {name: self._cluster_cost(points[rows]) for name, rows in clusters.items()}
-        joined: dict[tuple[int, int], float] = {}
-        while len(clusters) > n_clusters:
-            for a, b in combinations(clusters, 2):
-                if (a, b) not in joined:
-                    joined[a, b] = self._cluster_cost(points[np.r_[clusters[a], clusters[b]]])
-            a, b = min(joined, key=lambda pair: joined[pair] - alone[pair[0]] - alone[pair[1]])
-            clusters[a], alone[a] = np.r_[clusters[a], clusters.pop(b)], joined[a, b]
-            joined = {pair: cost for pair, cost in joined.items() if not {a, b} & set(pair)}
-        merged = np.empty_like(labels)
-        for cluster, rows in enumerate(clusters.values()):
-            merged[rows] = cluster
-        return merged

@@ -1,0 +1,61 @@
+"""What people would use instead. Each takes samples of length 1, with one setting for all data."""
+
+import warnings
+from collections.abc import Iterator
+
+import igraph
+import leidenalg
+import numpy as np
+import scipy.sparse
+from sklearn.cluster import KMeans, SpectralClustering
+from sklearn.decomposition import PCA
+from sklearn.metrics import euclidean_distances
+from sklearn.neighbors import kneighbors_graph
+
+from solver.base.linalg import Array, unit_rows
+from solver.graph.spectral import Spectrum, laplacian_spectrum
+
+
+def k_means(X: Array, k: int, seed: int) -> Array:
+    return KMeans(k, n_init=10, random_state=seed).fit_predict(X)
+
+
+def spectral(X: Array, k: int, seed: int) -> Array:
+    with warnings.catch_warnings(action="ignore"):
+        return SpectralClustering(k, affinity="nearest_neighbors", random_state=seed).fit_predict(X)
+
+
+def leiden(X: Array, seed: int) -> Array:
+    """Modularity at resolution 1, on 15 neighbours in 50 principal components."""
+    scores = PCA(min(50, *X.shape), random_state=seed).fit_transform(X)
+    links = kneighbors_graph(scores, 15)
+    graph = igraph.Graph(len(X), np.transpose(scipy.sparse.triu(links + links.T).nonzero()))
+    found = leidenalg.find_partition(graph, leidenalg.ModularityVertexPartition, seed=seed)
+    return np.array(found.membership)
+
+
+def auto_sc_embedding(X: Array, k: int) -> Array:
+    """AutoSC (Fan et al., NeurIPS 2022) up to its k-means: the widest relative eigengap wins."""
+
+    def relative_gap(spectrum: Spectrum) -> float:
+        inside = spectrum.values[:k].mean()
+        return float((spectrum.values[k] - inside) / (inside + 1e-6))
+
+    spectra = (laplacian_spectrum(graph, k + 1, 0, tol=1e-5) for graph in _least_squares_graphs(X))
+    return unit_rows(max(spectra, key=relative_gap).vectors[:, :k])
+
+
+def _least_squares_graphs(X: Array) -> Iterator[scipy.sparse.csr_array]:
+    n, distances = len(X), euclidean_distances(X)
+    for kernel in (X @ X.T, np.exp(-(distances**2) / (2 * distances.mean() ** 2))):
+        values, vectors = np.linalg.eigh(kernel)
+        for ridge in (0.01, 0.1, 1):
+            weights = np.abs((vectors * (values / (values + ridge))) @ vectors.T)
+            np.fill_diagonal(weights, 0)
+            order = np.argsort(-weights, axis=1)[:, :15]
+            for kept in range(5, 16):
+                top = np.take_along_axis(weights, order[:, :kept], axis=1)
+                top /= np.maximum(top.sum(axis=1, keepdims=True), 1e-300)
+                parts = top.ravel(), order[:, :kept].ravel(), np.arange(n + 1) * kept
+                links = scipy.sparse.csr_array(parts, (n, n))
+                yield (links + links.T) / 2

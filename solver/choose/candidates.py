@@ -1,0 +1,78 @@
+"""Candidate partitions. Each follows from mu, an affinity, k and the seed alone."""
+
+from dataclasses import dataclass
+
+from solver.base.linalg import Array
+from solver.base.options import Affinity
+from solver.graph.affinity import embed, graph_of_z
+from solver.graph.gaussians import gaussian_partition
+from solver.graph.neighbours import Graph, Points, neighbour_graph
+from solver.graph.nodes import ROOT_COMPONENTS, Nodes
+from solver.graph.spectral import Spectrum, diffusion_partition, laplacian_spectrum, partition
+from solver.graph.views import VIEWS
+from solver.lrr.solution import LrrSolution
+
+# So many principal components: (for each cluster, more for what they all share).
+_COMPONENTS = {
+    "cosine": (5, 8),
+    "root": (0, ROOT_COMPONENTS),
+    "euclidean": (0, 100),
+    "mixture": (0, 12),
+}
+_MOST_COMPONENTS = 300
+# Beyond so many dimensions, a Gaussian with a full covariance is slow and starts badly.
+MIXTURE_DIMENSIONS = 12
+# With more clusters, a random start of k-means is slow, and only wins by splitting one.
+_RESTARTS, _RESTARTS_UP_TO = 2, 24
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`solution` is None unless it comes from Z. `graph` is None if dense: too large to keep."""
+
+    affinity: Affinity
+    solution: LrrSolution | None
+    points: Points
+    graph: Graph | None
+    spectrum: Spectrum
+    labels: Array
+
+
+def n_components(affinity: str, n_clusters: int) -> int:
+    each, shared = _COMPONENTS[affinity]
+    return min(each * n_clusters + shared, _MOST_COMPONENTS)
+
+
+def cut(graph: Graph, n_clusters: int, seed: int) -> tuple[Spectrum, Array]:
+    """Of a neighbour graph. The spare eigenvectors also serve to cut it finer."""
+    count = min(graph.shape[0], max(n_clusters + 1, min(graph.shape[0] // 3, 2 * n_clusters + 3)))
+    spectrum = laplacian_spectrum(graph, min(count, n_clusters + 20), seed)
+    return spectrum, diffusion_partition(
+        spectrum, n_clusters, seed, _RESTARTS * (n_clusters <= _RESTARTS_UP_TO)
+    )
+
+
+def from_z(
+    solution: LrrSolution, nodes: Nodes, affinity: Affinity, n_clusters: int, seed: int
+) -> Candidate:
+    rows = nodes.rows_in(solution.U)
+    graph = graph_of_z(solution, rows, nodes.n_landmarks, affinity)
+    if affinity == "knn":
+        spectrum, labels = cut(graph, n_clusters, seed)
+    else:
+        spectrum = laplacian_spectrum(graph, min(nodes.n_landmarks, n_clusters + 2), seed)
+        labels = partition(spectrum, n_clusters, seed, restarts=10 * (affinity != "steep"))
+        graph = None
+    return Candidate(affinity, solution, embed(solution, rows), graph, spectrum, labels)
+
+
+def from_view(nodes: Nodes, affinity: Affinity, n_clusters: int, seed: int) -> Candidate:
+    view, count = VIEWS[affinity], n_components(affinity, n_clusters)
+    points = view.points(view.components(nodes, count), count)
+    graph = neighbour_graph(points, nodes.n_landmarks)
+    spectrum, labels = cut(graph, n_clusters, seed)
+    if affinity == "mixture":
+        labels = gaussian_partition(
+            points.rows[: nodes.n_landmarks].astype(float), n_clusters, seed
+        )
+    return Candidate(affinity, None, points, graph, spectrum, labels)

@@ -1,0 +1,108 @@
+"""For a known number of clusters: make the candidates, and let the judge choose."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from solver.base.linalg import Array
+from solver.base.options import Affinity, Options
+from solver.choose.candidates import MIXTURE_DIMENSIONS, Candidate, from_view, from_z
+from solver.choose.flats import Flats
+from solver.choose.judge import Judge, first_best
+from solver.choose.ladder import close_rungs, rungs
+from solver.graph.affinity import FROM_Z
+from solver.graph.links import links_between, share_cut
+from solver.graph.nodes import Nodes
+from solver.lrr.solution import LrrSolution
+
+# From rungs to their solves with a Z other than 0. A given mu has one, whatever the rungs.
+SolveAt: TypeAlias = Callable[[list[int]], list[LrrSolution]]
+
+_VIEWS: tuple[Affinity, ...] = ("cosine", "root", "euclidean")
+# A steep graph is dense, so the more samples there are, the fewer rungs get one.
+_MOST_STEEP, _FEWEST_STEEP, _STEEP_ENTRIES = 12, 3, 6_000_000
+_CLEAN_CUT, _HELD_TOGETHER = 1e-3, 0.01
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One that the options rule out is not `eligible`, and only confirms or contradicts."""
+
+    candidate: Candidate
+    score: float
+    eligible: bool
+
+
+def best(entries: list[Entry]) -> Entry:
+    return entries[first_best([each.score if each.eligible else -np.inf for each in entries])]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """`score` is the judge's, with the witnesses that it had for these entries."""
+
+    entries: list[Entry]
+    score: Callable[[Array], float]
+
+    @classmethod
+    def of(
+        cls, candidates: list[Candidate], score: Callable[[Array], float], options: Options
+    ) -> "Contest":
+        return cls([Entry(c, score(c.labels), _obeys(c, options)) for c in candidates], score)
+
+
+def _obeys(candidate: Candidate, options: Options) -> bool:
+    if options.affinity != "auto":
+        return candidate.affinity == options.affinity
+    return options.mu == "auto" or candidate.affinity in FROM_Z
+
+
+def hold_contest(
+    nodes: Nodes, solve_at: SolveAt, options: Options, k: int, judge: Judge, flats: Flats
+) -> Contest:
+    candidates = _first_round(nodes, solve_at, options, k)
+    if dense := [each for each in candidates if each.graph is None]:
+        return Contest.of(candidates, _by_agreement(judge, dense), options)
+    by_neighbours = partial(judge.by_neighbours, witnesses=tuple(candidates))
+    contest = Contest.of(candidates, by_neighbours, options)
+    if options.affinity != "auto" or k in (1, nodes.n_landmarks):
+        return contest
+    if _is_beyond_doubt(best(contest.entries).candidate):
+        return contest
+    if options.mu == "auto" and nodes.directions.shape[1] <= MIXTURE_DIMENSIONS:
+        candidates.append(from_view(nodes, "mixture", k, options.seed))
+    if flats.is_flat(max((each.labels for each in candidates), key=judge.fit)):
+        dense = _dense_round(nodes, solve_at, k, options.seed)
+        return Contest.of(candidates + dense, _by_agreement(judge, dense), options)
+    return Contest.of(candidates, by_neighbours, options)
+
+
+def _by_agreement(judge: Judge, dense: list[Candidate]) -> Callable[[Array], float]:
+    return partial(judge.by_agreement, others=[each.labels for each in dense])
+
+
+def _first_round(nodes: Nodes, solve_at: SolveAt, options: Options, k: int) -> list[Candidate]:
+    """Whatever the options fix, there is a candidate from Z and one that is not."""
+    asked, seed = options.affinity, options.seed
+    of_z: Affinity = "knn"
+    views: Sequence[Affinity] = _VIEWS if options.mu == asked == "auto" else ["cosine"]
+    if asked != "auto":
+        of_z, views = (asked, views) if asked in FROM_Z else (of_z, [asked])
+    found = [from_z(each, nodes, of_z, k, seed) for each in solve_at(rungs(nodes.samples, k))]
+    return found + [from_view(nodes, each, k, seed) for each in views]
+
+
+def _dense_round(nodes: Nodes, solve_at: SolveAt, k: int, seed: int) -> list[Candidate]:
+    count = int(np.clip(_STEEP_ENTRIES / nodes.n_landmarks**2, _FEWEST_STEEP, _MOST_STEEP))
+    solutions = solve_at(close_rungs(nodes.samples, k, count))
+    kinds: list[Affinity] = ["steep"] if len(solutions) > 1 else ["steep", "power"]
+    return [from_z(each, nodes, kind, k, seed) for each in solutions for kind in kinds]
+
+
+def _is_beyond_doubt(leader: Candidate) -> bool:
+    """Whether its graph falls into exactly its clusters, each of which holds together."""
+    links = links_between(leader.graph, leader.labels)
+    return share_cut(links) < _CLEAN_CUT and leader.spectrum.values[len(links)] > _HELD_TOGETHER

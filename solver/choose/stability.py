@@ -1,0 +1,46 @@
+"""How well the good candidates agree with the answer."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from solver.base.linalg import Array
+from solver.base.partitions import adjusted_rand, by_first_appearance, shared_information
+from solver.choose.candidates import Candidate
+from solver.choose.contest import Contest
+from solver.graph.links import merge_by_links
+from solver.graph.spectral import quick_partition
+
+# A partition that scores this much less than the best counts 1 / e as much.
+_SCORE_SCALE = 0.1
+
+
+def stability(
+    labels: Array, contest: Contest, other_counts: Sequence[tuple[Array, float]]
+) -> float:
+    """`other_counts` are partitions into other numbers of clusters, each with its score's lag."""
+    k = int(labels.max()) + 1
+    rivals = [cut for entry in contest.entries for cut in _second_opinions(entry.candidate, k)]
+    scores = np.array([contest.score(each) for each in rivals])
+    weights = np.exp((scores - scores.max()) / _SCORE_SCALE)
+    weights /= weights.sum()
+    for each, lag in other_counts:
+        rivals.append(each)
+        weights = np.append(weights, np.exp(-lag / _SCORE_SCALE) / len(other_counts))
+    agreed = np.average([_agreement(labels, each) for each in rivals], weights=weights)
+    return float(np.clip(agreed, 0, 1))
+
+
+def _second_opinions(candidate: Candidate, k: int) -> Iterator[Array]:
+    """A neighbour graph is cut afresh in two other ways, which agree only if its cut is clear."""
+    if candidate.graph is None or candidate.affinity == "mixture":
+        yield candidate.labels
+        return
+    spectrum = candidate.spectrum
+    yield by_first_appearance(quick_partition(spectrum, k))
+    yield merge_by_links(candidate.graph, quick_partition(spectrum, len(spectrum.values)), k)
+
+
+def _agreement(first: Array, second: Array) -> float:
+    """The Rand index dwells on the largest clusters, and information flatters many small ones."""
+    return (adjusted_rand(first, second) + shared_information(first, second)) / 2

@@ -1,0 +1,54 @@
+"""Whether it is the features of a matrix, and not its samples, that lie in subspaces."""
+
+import numpy as np
+
+from solver.base.linalg import Array, row_dots, unit_rows
+from solver.base.partitions import groups
+from solver.choose.flats import scatter_spectrum
+from solver.graph.neighbours import Points, neighbour_graph
+from solver.graph.spectral import laplacian_spectrum, quick_partition
+from solver.prepare.samples import Samples
+from solver.prepare.scaling import directions
+
+# A part of the matrix shows it as well as the whole does.
+_MOST_FEATURES, _MOST_SAMPLES, _MOST_CLUSTERS = 600, 200, 40
+_FEWEST_MEMBERS, _FEWEST_SAMPLES = 8, 6
+# Neighbouring pixels or times are alike too, but their singular values fall steadily. Those of a
+# subspace stay level, and then drop. Both figures are ratios of squares.
+_LEVEL, _DROP = 30, 6
+_COUNTS_TRIED, _NEARLY_EQUAL = 3, 0.99
+
+
+def features_fall_into_subspaces(X: Array) -> bool:
+    rng = np.random.default_rng(0)
+    rows, columns = rng.permutation(len(X))[:_MOST_SAMPLES], rng.permutation(X.shape[1])
+    part = directions(np.ascontiguousarray(X[np.ix_(rows, columns[:_MOST_FEATURES])].T))
+    # Features with few entries, as rare words are, line up with each other by chance.
+    part = part[2 * np.count_nonzero(part, axis=1) > len(rows)]
+    most = min(_MOST_CLUSTERS, len(part) // _FEWEST_MEMBERS)
+    if most < 2 or len(rows) < _FEWEST_SAMPLES:
+        return False
+    basis = Samples(part).quick_basis
+    points = Points(unit_rows(basis.B * basis.S).astype(np.float32), "lines")
+    spectrum = laplacian_spectrum(neighbour_graph(points, len(part)), most + 1, 0)
+    whole = _dimension(part) or min(part.shape)
+    for k in 2 + np.argsort(-np.diff(spectrum.values)[1:])[:_COUNTS_TRIED]:
+        clusters = groups(quick_partition(spectrum, k))
+        flat = [each for each in clusters if 1 < _dimension(part[each]) < whole]
+        if 3 * sum(map(len, flat)) > 2 * len(part) and not _is_a_sequence(X[rows]):
+            return True
+    return False
+
+
+def _is_a_sequence(X: Array) -> bool:
+    """Whether features repeat those just before them, as the frames of a track do."""
+    features = directions(np.ascontiguousarray(X[:, :_MOST_FEATURES].T))
+    cosines = (np.abs(row_dots(features[lag:], features[:-lag])) for lag in (1, 2, 3))
+    return any(np.median(each) > _NEARLY_EQUAL for each in cosines)
+
+
+def _dimension(members: Array) -> int:
+    """0 unless they fill a subspace."""
+    squares = scatter_spectrum(members)[: 3 * len(members) // 4] + 1e-12
+    drops = squares[:-1] / squares[1:] * (squares[:-1] * _LEVEL > squares[:1])
+    return int(drops.argmax()) + 1 if drops.max(initial=0) > _DROP else 0

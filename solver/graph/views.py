@@ -1,0 +1,41 @@
+"""Ways to see the samples that need no Z, for clusters that are not independent subspaces."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.base.linalg import Array, unit_rows
+from solver.graph.neighbours import Points
+from solver.graph.nodes import Components, Nodes
+from solver.prepare.scaling import Scaling, directions, signed_roots
+
+
+@dataclass(frozen=True)
+class View:
+    """Principal components of `features`, with each one's spread raised to `power`.
+
+    1 keeps distances as they are, and 1/2 gives the weaker components more of a say.
+    """
+
+    features: Callable[[Scaling, Array], Array]
+    components: Callable[[Nodes, int], Components]
+    power: float
+    by_angle: bool
+
+    def points(self, components: Components, count: int) -> Points:
+        return self.finish(components.weighted(count, self.power))
+
+    def finish(self, weighted: Array) -> Points:
+        rows = unit_rows(weighted) if self.by_angle else weighted.clip(-1e15, 1e15)
+        return Points(rows.astype(np.float32), "distance")
+
+
+VIEWS = {
+    "cosine": View(
+        lambda scaling, X: directions(scaling.lifted(X)), Nodes.of_directions, 0.5, True
+    ),
+    "root": View(lambda scaling, X: signed_roots(X), Nodes.of_roots, 0.75, True),
+    "euclidean": View(lambda scaling, X: X, Nodes.as_uploaded, 1.0, False),
+}
+VIEWS["mixture"] = VIEWS["euclidean"]
