@@ -16,11 +16,10 @@ from solver.choose.flats import scatter_spectrum
 from solver.graph.links import links_between, modularity, share_cut
 from solver.graph.nodes import Nodes
 
-# Fits run from 0.02 on documents to 2 on curves, so among loose clusters it is their ratio that
-# counts. Twice this weight prefers lighting to people on faces, and half loses on documents.
-_LOOSE_FIT_WEIGHT, _SMALLEST_FIT = 0.3, 0.02
+# Twice this weight prefers lighting to people on faces, and half of it loses on documents.
+_FIT_WEIGHT = 1.5
 # On tracks, the fit alone sometimes prefers a cut that only one rank of Z gives.
-_AGREEMENT_WEIGHT, _FLAT_FIT_WEIGHT = 0.3, 1.5
+_AGREEMENT_WEIGHT = 0.3
 # The fit looks at this many principal components a cluster, and takes the rest for noise.
 _DIRECTIONS_PER_CLUSTER, _SPARE_DIRECTIONS, _MOST_DIRECTIONS = 4, 8, 100
 # Real noise is not Gaussian. At its measured level, it pays to gather all outliers in a cluster.
@@ -75,13 +74,12 @@ class Judge:
 
     def by_neighbours(self, labels: Array, witnesses: Sequence[Candidate]) -> float:
         """One graph that clearly holds the clusters is enough, as most may be blind to them."""
-        fit = float(np.arcsinh(self.fit(labels) / _SMALLEST_FIT))
-        return _LOOSE_FIT_WEIGHT * fit + max(_support(each, labels) for each in witnesses)
+        return _FIT_WEIGHT * self.fit(labels) + max(_support(each, labels) for each in witnesses)
 
     def by_agreement(self, labels: Array, others: Sequence[Array]) -> float:
         """For tight clusters, which touch and pass close by, so that neighbours mislead."""
         confirmed = fmean(adjusted_rand(labels, each) for each in others)
-        return _FLAT_FIT_WEIGHT * self.fit(labels) + _AGREEMENT_WEIGHT * confirmed
+        return _FIT_WEIGHT * self.fit(labels) + _AGREEMENT_WEIGHT * confirmed
 
 
 def _support(witness: Candidate, labels: Array) -> float:

@@ -16,8 +16,6 @@ EXACT_FIT = -1
 _RANKS_PER_CLUSTER = (1.4, 2.8, 5.6, 11.2)
 # The strongest directions are often shared by all clusters (lighting, camera motion).
 _SHARED_DIRECTIONS = 16
-# Documents need a rank of about this, however few their topics.
-_LEAST_TOP_RANK = 100
 # Ranks closer than this give nearly the same graph.
 _LEAST_STEP = 1.3
 # Where subspaces overlap, only a few ranks between 1 and 5 a cluster may part them.
@@ -26,8 +24,7 @@ _CLOSE_RANKS_PER_CLUSTER = 5
 
 def rungs(samples: Samples, n_clusters: int) -> list[int]:
     shared = min(_SHARED_DIRECTIONS, len(samples.quick_basis.S) // 8)
-    *ranks, top = (round(each * n_clusters) + shared for each in _RANKS_PER_CLUSTER)
-    return reachable(samples, [*ranks, max(top, _LEAST_TOP_RANK)])
+    return reachable(samples, [round(each * n_clusters) + shared for each in _RANKS_PER_CLUSTER])
 
 
 def reachable(samples: Samples, ranks: Iterable[int]) -> list[int]:
