@@ -61,5 +61,9 @@ def suite(folder: Path) -> Iterator[tuple[str, Labelled]]:
     if not files:
         raise FileNotFoundError(f"No sets in {folder / 'suite'}.")
     for file in files:
-        with np.load(file) as content:
-            yield file.stem, _labelled(content["X"], content["y"])
+        yield file.stem, npz(file)
+
+
+def npz(file: Path) -> Labelled:
+    with np.load(file) as content:
+        return _labelled(content["X"], content["y"])

@@ -198,6 +198,10 @@ def _as_file(data: Any, objects: type = float) -> Iterator[tuple[str, IO[bytes]]
             save_npz(file, data.tocsr(), compressed=False)
         else:
             array = np.asarray(data)
+            if objects is float and np.ma.is_masked(data):
+                array = np.where(np.ma.getmaskarray(data), np.nan, array)
+            elif objects is float and array.dtype.hasobject and hasattr(data, "isna"):
+                array = data.to_numpy(float, na_value=np.nan)
             np.save(file, array.astype(objects) if array.dtype.hasobject else array)
         file.flush()
         yield "array", file

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
 ArrayName: TypeAlias = Literal[
-    "labels", "outlier_scores", "confidence", "U", "s", "V", "E", "bases", "offsets"
+    "labels", "outlier_scores", "confidence", "U", "s", "V", "E", "bases", "offsets", "repaired"
 ]
 
 
@@ -21,6 +21,7 @@ class DatasetDocument(Document):
     name: str
     n_samples: int
     n_features: int
+    n_missing: int = 0
     sha256: str
     """Of the file as it was sent."""
     format: str

@@ -34,6 +34,14 @@ class Candidate(Document):
     chosen: bool
 
 
+class Repairs(Document):
+    missing_entries: int = 0
+    replaced_entries: int = 0
+    rescaled_features: list[int] = Field(default_factory=list)
+    repeated_samples: int = 0
+    """Not counting the first of each group."""
+
+
 class Scores(Document):
     accuracy: float
     nmi: float
@@ -66,6 +74,8 @@ class Summary(Document):
     stability: float | None = None
     """From 0 to 1, how well the good candidates agree with the labels. The duality gap says
     nothing of the labels. Null, like mu_range, in a result stored before it was measured."""
+    repairs: Repairs = Field(default_factory=Repairs)
+    """What was done to the matrix before the solve."""
     scores: Scores | None
     """Agreement with the true labels, if any were sent."""
     warnings: list[str]

@@ -36,6 +36,7 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
         *,
         mu: float | Literal["auto"] = "auto",
         normalize: bool | None = None,
+        repair: bool | None = None,
         affine: bool = False,
         affinity: Affinity | Literal["auto"] = "auto",
         refine: bool | None = None,
@@ -47,6 +48,7 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
         self.n_clusters = n_clusters
         self.mu = mu
         self.normalize = normalize
+        self.repair = repair
         self.affine = affine
         self.affinity = affinity
         self.refine = refine
@@ -57,7 +59,7 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Cluster X of shape (n_samples, n_features). `y` is ignored."""
-        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64)
+        X = self._checked(X, reset=True)
         options = self.get_params()
         seed = options.pop("random_state")
         if not isinstance(seed, int | np.integer):
@@ -79,10 +81,15 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
     def predict(self, X: ArrayLike) -> Array:
         """Assign each row of X to a cluster, with no new solve."""
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+        X = self._checked(X, reset=False)
         return self.clustering_.predict(X)[0]
+
+    def _checked(self, X: Any, *, reset: bool) -> Any:
+        X = X.astype(float).filled(np.nan) if np.ma.is_masked(X) else X
+        allowed = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
+        return validate_data(self, X, dtype=np.float64, reset=reset, **allowed)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.input_tags.sparse = tags.input_tags.allow_nan = True
         return tags

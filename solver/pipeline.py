@@ -11,20 +11,23 @@ from solver.base.memory import MAX_EXACT_SAMPLES
 from solver.base.options import Options
 from solver.base.threads import thread_budget
 from solver.base.validation import as_matrix
+from solver.choose.provisional import refill_by_cluster
 from solver.choose.search import choose
 from solver.explain.clustering import Clustering, explain
 from solver.graph.nodes import Nodes
 from solver.lrr.trace import UNOBSERVED, Callback, Observer
+from solver.prepare.mending import mend
 from solver.prepare.prepared import prepare
 
 
 def cluster(X: ArrayLike, *, callback: Callback | None = None, **options: Any) -> Clustering:
     """Cluster the rows of X, of shape (n_samples, n_features), by the subspaces they lie in.
 
-    `options` are those of the HTTP API: mu, n_clusters, normalize, affine, affinity, refine,
-    solver, tol, max_iter and seed. `callback` gets each `TraceRow` of the chosen solve.
+    `options` are those of the HTTP API: mu, n_clusters, normalize, repair, affine, affinity,
+    refine, solver, tol, max_iter and seed. `callback` gets each `TraceRow` of the chosen solve.
+    NaN, or a mask, marks an entry as missing.
     """
-    parsed, matrix = Options.parse(options), as_matrix(X)
+    parsed, matrix = Options.parse(options), as_matrix(X, holes=True)
     check_feasible(len(matrix), matrix.shape[1], parsed)
     return run(matrix, parsed, Observer(callback) if callback else UNOBSERVED)
 
@@ -38,8 +41,11 @@ def run(
     """As `cluster`, on a matrix and options that are already checked."""
     started, options = time.perf_counter(), options.with_defaults()
     with thread_budget(*X.shape):
-        prepared = prepare(X, options)
-        nodes = Nodes.draw(prepared, max_landmarks, options.seed)
+        observer.on_progress("preparing", None)
+        mended, count = mend(X, options), None
+        if mended.fill:
+            mended, count = refill_by_cluster(mended, options, max_landmarks, observer)
+        nodes = Nodes.draw(prepare(mended, options), max_landmarks, options.seed)
         # This solves for Z at each mu worth trying, builds graphs, and judges their cuts.
-        choice = choose(nodes, options, observer)
+        choice = choose(nodes, options, observer, count)
         return explain(choice, options, started)

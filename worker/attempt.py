@@ -19,7 +19,6 @@ from app.store.leases import Lease, LeaseLost
 from solver import pipeline
 from solver.base.errors import InputError
 from solver.base.linalg import Array
-from solver.explain.clustering import error_blocks
 from solver.lrr.trace import Observer
 from worker.keeper import Keeper
 
@@ -62,15 +61,16 @@ class Attempt:
         true_labels = self._patiently(lambda: datasets.load_true_labels(db, job))
         summary = summarise(clustering, true_labels).model_dump()
 
-        def errors() -> Iterator[Array]:
-            for block in error_blocks(X, clustering):
+        def as_npy(blocks: Iterator[Array]) -> Iterator[bytes]:
+            for piece in as_uploaded(blocks, job.dataset.shape, job.dataset.sample_axes):
                 keeper.check()
-                yield block
+                yield piece
 
         def store() -> None:
             with Staging(db) as staging:
                 results.stage(staging, clustering)
-                staging.add("E", as_uploaded(errors(), job.dataset.shape, job.dataset.sample_axes))
+                for name, blocks in clustering._large_arrays().items():
+                    staging.add(name, as_npy(blocks))
                 with keeper.unwritten_rows() as rows:
                     self._lease.succeed(rows, summary, staging)
 

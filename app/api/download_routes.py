@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from anyio import to_thread
@@ -24,7 +24,6 @@ from solver.base.linalg import Array
 router = APIRouter(prefix="/v1", tags=["results"], default_response_class=StreamingResponse)
 
 _BYTES = "application/octet-stream"
-_ARRAYS: tuple[ArrayName, ...] = get_args(ArrayName)
 
 
 def _attachment(
@@ -49,7 +48,7 @@ def _beside_the_arrays(db: Database, job: Job) -> dict[str, Array]:
 
 @router.get("/jobs/{job_id}/arrays/{name}.npy", responses=download(_BYTES))
 def get_array(job: SucceededJob, name: ArrayName, service: ServiceDep) -> StreamingResponse:
-    """Z = U diag(s) V^T. E is laid out as the upload was. `bases` has each cluster's columns."""
+    """Z = U diag(s) V^T. E and `repaired` are laid out as the upload was."""
     blob = results.find_blob(service.db, job, name)
     return _attachment(blobs.stream(service.db, blob), f"{name}.npy", blob.size)
 
@@ -70,7 +69,8 @@ def get_result_npz(job: SucceededJob, service: ServiceDep) -> StreamingResponse:
     """Every array, the summary and the trace."""
     db = service.db
     members: dict[str, Iterable[bytes]] = {
-        name: blobs.stream(db, results.find_blob(db, job, name)) for name in _ARRAYS
+        name: blobs.stream(db, results.find_blob(db, job, name))
+        for name in results.own_arrays(db, job)
     }
     members |= {name: npy_pieces(array) for name, array in _beside_the_arrays(db, job).items()}
     if names := datasets.load_names(db, job.dataset):
@@ -84,10 +84,10 @@ async def get_result_mat(job: SucceededJob, service: ServiceDep) -> StreamingRes
     db, file = service.db, tempfile.TemporaryFile()  # noqa: SIM115 (It outlives this call.)
 
     def write() -> int:
-        size = sum(results.find_blob(db, job, name).size for name in _ARRAYS)
+        size = sum(results.find_blob(db, job, name).size for name in results.own_arrays(db, job))
         advice = "result.npz and the single arrays are streamed, at any size."
         require_room(size, service.settings.max_in_memory_bytes, "A .mat of this result", advice)
-        arrays = {name: results.load_array(db, job, name) for name in _ARRAYS}
+        arrays = {name: results.load_array(db, job, name) for name in results.own_arrays(db, job)}
         names = datasets.load_names(db, job.dataset)
         exports.write_mat(file, _beside_the_arrays(db, job) | arrays, names)
         return file.tell()

@@ -36,6 +36,11 @@ class UploadOptions(OptionGroup):
     labels_variable: Name | None = None
     """The variable or text column that holds true labels. They are only used for scoring."""
 
+    missing: Annotated[
+        Annotated[float, Field(allow_inf_nan=False)] | None, expecting("a finite number")
+    ] = None
+    """A number that stands for a missing entry, such as -9999. NaN and empty cells always do."""
+
     header: bool | None = None
     """Whether a text table starts with a row of column names. Found if unambiguous."""
 

@@ -2,7 +2,15 @@
 
 from dataclasses import asdict
 
-from ladmap._summary import Candidate, ClusterInfo, CountCandidate, Scores, Seconds, Summary
+from ladmap._summary import (
+    Candidate,
+    ClusterInfo,
+    CountCandidate,
+    Repairs,
+    Scores,
+    Seconds,
+    Summary,
+)
 from solver.base.linalg import Array
 from solver.explain.clustering import Clustering
 from solver.explain.scoring import scores
@@ -28,6 +36,7 @@ def summarise(clustering: Clustering, true_labels: Array | None) -> Summary:
         ],
         candidates=[Candidate(**asdict(each)) for each in clustering.candidates],
         stability=clustering.stability,
+        repairs=Repairs(**asdict(clustering.repairs)),
         scores=None if true_labels is None else Scores(**scores(true_labels, clustering.labels)),
         warnings=clustering.warnings,
         warning_codes=clustering.warning_codes,

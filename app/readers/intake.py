@@ -1,6 +1,7 @@
 """The one way in for a file, for the API and the command line alike."""
 
 import hashlib
+import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,7 +13,7 @@ from app.base.options import UploadOptions
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff
 from app.readers.labels import check_label_count
-from app.readers.npy import check_npy
+from app.readers.npy import check_npy, with_holes
 from app.readers.sandbox import convert_apart
 from app.readers.upload import Findings, Upload, storable
 from app.runtime.settings import Settings
@@ -37,7 +38,16 @@ def read_upload(
             npy = cleanup.enter_context(tempfile.TemporaryFile())
             findings = convert_apart(file, npy, options, settings)
         _refuse_unused(options, findings.format)
-        shape = check_npy(npy, settings.max_decoded_bytes)
+        shape, n_missing = check_npy(npy, settings.max_decoded_bytes)
+        if options.missing is not None:
+            marked = cleanup.enter_context(tempfile.TemporaryFile())
+            marked.writelines(with_holes(npy, options.missing))
+            npy, n_missing = marked, check_npy(marked, settings.max_decoded_bytes)[1]
+        if n_missing:
+            findings.warnings.append(
+                f"{n_missing} of the {math.prod(shape)} entries are missing, and will be estimated "
+                "from the others."
+            )
         digest = hashlib.sha256()
         for piece in file_pieces(file):
             digest.update(piece)
@@ -47,6 +57,7 @@ def read_upload(
             sha256=digest.hexdigest(),
             shape=list(shape),
             sample_axes=sample_axes(shape, options, like),
+            n_missing=n_missing,
             findings=findings,
             identity=[digest.hexdigest(), options.model_dump(exclude_defaults=True)],
         )

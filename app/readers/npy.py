@@ -3,11 +3,12 @@
 import math
 import os
 import warnings
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
 
-from app.base.arrays import read_header
+from app.base.arrays import npy_header, read_header
 from app.readers.upload import check_decoded_size, invalid_matrix, shape_text, unreadable
 
 _PIECE_ENTRIES = 2**17
@@ -57,24 +58,40 @@ def open_npy(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return shape, fortran_order, dtype
 
 
-def check_npy(file: IO[bytes], max_decoded_bytes: int) -> tuple[int, ...]:
-    """The shape of a file that holds real, finite numbers on two or more axes."""
+def check_npy(file: IO[bytes], max_decoded_bytes: int) -> tuple[tuple[int, ...], int]:
+    """The shape of a file that holds real numbers on two or more axes, and how many are NaN."""
     shape, fortran_order, dtype = open_npy(file)
     check_dtype(dtype)
     check_shape(shape)
     check_decoded_size(shape, max_decoded_bytes)
+    n_missing = 0
     for start in range(0, math.prod(shape) if dtype.kind == "f" else 0, _PIECE_ENTRIES):
         piece = np.frombuffer(file.read(_PIECE_ENTRIES * dtype.itemsize), dtype)
         with np.errstate(all="ignore"):
-            finite = np.isfinite(piece.astype(np.float64, copy=False))
-        if not finite.all():
-            first = int(finite.argmin())
+            infinite = np.isinf(piece.astype(np.float64, copy=False))
+        if infinite.any():
+            first = int(infinite.argmax())
             index = np.unravel_index(start + first, shape, order="F" if fortran_order else "C")
-            raise invalid_matrix(_not_finite(piece[first], [int(each) for each in index]))
-    return shape
+            raise invalid_matrix(_infinite(piece[first], [int(each) for each in index]))
+        n_missing += int(np.isnan(piece).sum())
+    if n_missing == math.prod(shape):
+        raise invalid_matrix("Every entry of the array is missing.")
+    return shape, n_missing
 
 
-def _not_finite(value: Any, index: list[int]) -> str:
-    what = "NaN" if np.isnan(value) else "infinity" if np.isinf(value) else "a value past float64"
+def _infinite(value: Any, index: list[int]) -> str:
+    what = "infinity" if np.isinf(value) else "a value past float64"
     where = f"row {index[0]}, column {index[1]}" if len(index) == 2 else f"index {index}"
-    return f"The array has {what} at {where} (counting from 0). Remove or fill in such entries."
+    return f"The array has {what} at {where} (counting from 0). Make it NaN if it is missing."
+
+
+def with_holes(file: IO[bytes], missing: float) -> Iterator[bytes]:
+    """A checked .npy as floats, with NaN wherever it has the value `missing`."""
+    shape, fortran_order, dtype = open_npy(file)
+    floats = np.result_type(dtype, np.float32)
+    yield npy_header(floats, shape, fortran_order=fortran_order)
+    while content := file.read(_PIECE_ENTRIES * dtype.itemsize):
+        piece = np.frombuffer(content, dtype)
+        with np.errstate(over="ignore"):  # Floats compare at their own precision, as -9999.9 needs.
+            marked = np.where(piece == missing, np.nan, piece)
+        yield marked.astype(floats).tobytes()

@@ -27,6 +27,7 @@ class Upload:
     sha256: str
     shape: list[int]
     sample_axes: list[int]
+    n_missing: int
     findings: Findings
     # Equal for the same file read in the same way.
     identity: list[Any]
@@ -44,7 +45,7 @@ class Upload:
         return as_samples(read_npy(self.npy), self.sample_axes)
 
     def description(self) -> dict[str, Any]:
-        own = ("name", "sha256", "shape", "sample_axes", "n_samples", "n_features")
+        own = ("name", "sha256", "shape", "sample_axes", "n_samples", "n_features", "n_missing")
         found = ("format", "variable", "warnings")
         return {name: getattr(self, name) for name in own} | {
             name: getattr(self.findings, name) for name in found

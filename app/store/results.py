@@ -1,7 +1,7 @@
 """A succeeded job's summary and arrays."""
 
 import io
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _UNCODED = {
 
 
 def stage(staging: blobs.Staging, clustering: "Clustering") -> None:
-    """Every array but E, which the caller streams."""
+    """Every array but those as large as X, which the caller streams."""
     solution, model = clustering.solution, clustering._model.to_arrays()
     arrays: dict[ArrayName, Array] = {
         "labels": clustering.labels.astype(np.int64),
@@ -82,6 +82,8 @@ def _code_of(warning: str) -> str:
 
 def find_blob(db: Database, job: Job, name: str) -> Blob:
     blob = blobs.find(db, name, job_id=job.id)
+    if blob is None and name == "repaired":  # No entry was changed, so it was not stored again.
+        blob = blobs.find(db, "matrix", dataset_id=job.dataset_id)
     if blob is None:
         raise not_found("job")
     return blob
@@ -96,3 +98,9 @@ def load_model(db: Database, job: Job) -> Model:
     with np.load(archive) as arrays:
         bases, offsets = load_array(db, job, "bases"), load_array(db, job, "offsets")
         return Model.from_arrays({**arrays, "bases": bases, "offsets": offsets})
+
+
+def own_arrays(db: Database, job: Job) -> list[ArrayName]:
+    """All of them, less `repaired` where that is just the upload."""
+    changed = blobs.find(db, "repaired", job_id=job.id) is not None
+    return [name for name in get_args(ArrayName) if changed or name != "repaired"]

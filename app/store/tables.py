@@ -82,6 +82,7 @@ class Dataset(Owned):
     sample_axes: Mapped[list[int]]
     n_samples: Mapped[int]
     n_features: Mapped[int]
+    n_missing: Mapped[int] = mapped_column(server_default="0")
     warnings: Mapped[list[str]]
     # Uploaded with a job, and so deleted with the last job that uses it.
     came_with_job: Mapped[bool]

@@ -8,6 +8,8 @@ const TITLES = {
   mu: "Error weight μ",
   affine: "Affine subspaces",
   normalize: "Unit length",
+  repair: "Repair damage",
+  missing: "Value for missing",
   tol: "Tolerance",
   max_iter: "Most iterations",
   samples: "Samples are",

@@ -49,9 +49,9 @@ export async function newJobPage(main) {
   }
 }
 
-// Two options follow from others unless they were set, and must go on doing so.
+// Three options follow from others unless they were set, and must go on doing so.
 function prefill(form, options) {
-  const implied = { normalize: options.mu === "auto", refine: options.affinity === "auto" };
+  const implied = { normalize: options.mu === "auto", repair: options.mu === "auto", refine: options.affinity === "auto" };
   for (const [name, value] of Object.entries(options)) {
     const input = form.elements[name];
     if (value !== implied[name] && String(value) !== input.placeholder) input.value = value;

@@ -10,7 +10,8 @@ export async function showResult(holder, notices, path, report) {
   const result = await request(`${path}/result`);
   notices.prepend(...result.warnings.map((text) => notice("warning", text)));
   const outliers = request(`${path}/pictures/outliers`);
-  const downloads = Object.entries(DOWNLOADS).map(([text, name]) => button(text, () => download(`${path}/${name}`).catch(report)));
+  const mended = result.repairs.missing_entries || result.repairs.replaced_entries ? { "Mended matrix (.npy)": "arrays/repaired.npy" } : {};
+  const downloads = Object.entries({ ...DOWNLOADS, ...mended }).map(([text, name]) => button(text, () => download(`${path}/${name}`).catch(report)));
   holder.append(
     el("section.card", { "aria-label": "Result" }, figures(result), el("div.row", {}, el("span.help", {}, "Download"), downloads)),
     el(

@@ -42,10 +42,17 @@ def frobenius(array: Array) -> float:
 
 def safe_scale(matrix: Array) -> float:
     """A power of two to divide by, so that fourth powers neither overflow nor vanish."""
-    largest = max(float(matrix.max()), -float(matrix.min()))
+    largest = float(
+        max(np.fmax.reduce(matrix, None, initial=0), -np.fmin.reduce(matrix, None, initial=0))
+    )
     if largest == 0 or 1e-30 < largest < 1e30:
         return 1.0
     return float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
+
+
+def in_safe_units(matrix: Array) -> Array:
+    scale = safe_scale(matrix)
+    return matrix if scale == 1 else matrix / scale
 
 
 def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:

@@ -57,6 +57,9 @@ class Options(OptionGroup):
     normalize: bool | None = None
     """Scale every sample to length 1 first. By default, only when mu is auto."""
 
+    repair: bool | None = None
+    """Mend gross errors, mixed units and repeated samples. By default, only when mu is auto."""
+
     affine: bool = False
     """The subspaces need not pass through the origin, as with motion tracks."""
 
@@ -88,8 +91,9 @@ class Options(OptionGroup):
     """Equal input, options and seed give equal labels."""
 
     def with_defaults(self) -> Self:
-        """Settle the two options whose defaults follow from others."""
-        implied = {"normalize": self.mu == "auto", "refine": self.affinity == "auto"}
+        """Settle the options whose defaults follow from others."""
+        free = self.mu == "auto"
+        implied = {"normalize": free, "repair": free, "refine": self.affinity == "auto"}
         return self.model_copy(
             update={name: value for name, value in implied.items() if getattr(self, name) is None}
         )

@@ -24,7 +24,8 @@ SolveAt: TypeAlias = Callable[[list[int]], list[LrrSolution]]
 _VIEWS: tuple[Affinity, ...] = ("cosine", "root", "euclidean")
 # A steep graph is dense, so the more samples there are, the fewer rungs get one.
 _MOST_STEEP, _FEWEST_STEEP, _STEEP_ENTRIES = 12, 3, 6_000_000
-_CLEAN_CUT, _HELD_TOGETHER = 1e-3, 0.01
+# A cluster holds together if the next eigenvalue is this large, and this many times the cut.
+_HELD_TOGETHER, _CONTRAST = 0.01, 10
 
 
 @dataclass(frozen=True)
@@ -105,4 +106,6 @@ def _dense_round(nodes: Nodes, solve_at: SolveAt, k: int, seed: int) -> list[Can
 def _is_beyond_doubt(leader: Candidate) -> bool:
     """Whether its graph falls into exactly its clusters, each of which holds together."""
     links = links_between(leader.graph, leader.labels)
-    return share_cut(links) < _CLEAN_CUT and leader.spectrum.values[len(links)] > _HELD_TOGETHER
+    return bool(
+        leader.spectrum.values[len(links)] > max(_HELD_TOGETHER, _CONTRAST * share_cut(links))
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.partitions import by_first_appearance
-from solver.choose.flats import Flats
+from solver.choose.flats import Flats, estimate_dimension
 from solver.choose.judge import Judge
 from solver.choose.ladder import draft, reachable
 from solver.choose.survey import Survey, log_ratios, survey
@@ -31,6 +31,7 @@ _RECOUNT_UP_TO, _RECOUNT_SAMPLES = 10, 700
 _FLAT_RANKS = (5, 7, 9, 12, 16, 24, 36, 55)
 _FEW_DIMENSIONS = 6
 _RUNNERS_UP = 3
+_MOST_DIMENSIONS_OF_ONE, _SAMPLES_PER_DIMENSION_OF_ONE = 30, 8
 
 
 @dataclass(frozen=True)
@@ -136,3 +137,11 @@ def _recount_by_fit(nodes: Nodes, found: Survey, seed: int) -> Survey:
     charge = (q + 1) * (q + 2) / 2 * np.log(n) / (2 * n)
     scores = q * np.array([fit(each) for each in partitions]) - charge * found.counts
     return replace(found, scores=scores, partitions=partitions)
+
+
+def fills_one_flat(nodes: Nodes) -> bool:
+    """Only in a densely sampled space does a lack of structure show that there is none."""
+    n, components = nodes.n_landmarks, nodes.as_uploaded(_MOST_DIMENSIONS_OF_ONE + 10)
+    dimension, sharp = estimate_dimension(np.sqrt(components.variances), n)
+    span = dimension if sharp else components.span
+    return span <= _MOST_DIMENSIONS_OF_ONE and n >= _SAMPLES_PER_DIMENSION_OF_ONE * span

@@ -8,20 +8,20 @@ from solver.base.linalg import Array
 from solver.base.options import Affinity, Options
 from solver.choose.candidates import Candidate, from_z
 from solver.choose.contest import Entry, best, hold_contest
-from solver.choose.counting import UNCOUNTED, Count, CountCandidate, count_clusters
-from solver.choose.flats import Flats, estimate_dimension
+from solver.choose.counting import UNCOUNTED, Count, CountCandidate, count_clusters, fills_one_flat
+from solver.choose.flats import Flats
 from solver.choose.judge import Judge
 from solver.choose.ladder import EXACT_FIT
 from solver.choose.refinement import refine
 from solver.choose.solves import Trials, solve_in_full
 from solver.choose.stability import stability
 from solver.choose.survey import RATIO_FLOOR
-from solver.graph.affinity import FROM_Z
+from solver.graph.affinity import FROM_Z, embed
+from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
+from solver.graph.placement import Placement
 from solver.lrr.solution import LrrSolution
 from solver.lrr.trace import Observer
-
-_MOST_DIMENSIONS_OF_ONE, _SAMPLES_PER_DIMENSION_OF_ONE = 30, 8
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,20 @@ class Choice:
     stability: float
     structured: bool
 
+    def placed(self) -> tuple[Placement, Points]:
+        """The way into the space in which the landmarks were linked, and their points there."""
+        nodes, winner, prepared = self.nodes, self.winner, self.nodes.prepared
+        if winner is None or winner.solution is not None:
+            landmarks = embed(self.solution, nodes.landmarks)
+            return Placement.in_z(prepared.samples, self.solution), landmarks
+        placement = Placement.in_view(winner.affinity, nodes, winner.points.rows.shape[1])
+        return placement, placement.place(prepared.scaling, prepared.X[nodes.landmarks])
 
-def choose(nodes: Nodes, options: Options, observer: Observer) -> Choice:
+
+def choose(
+    nodes: Nodes, options: Options, observer: Observer, count: Count | None = None
+) -> Choice:
+    """`count` is the number of clusters, if that has been settled already."""
     given = None
     if options.mu != "auto" or not nodes.n_landmarks:
         given = solve_in_full(nodes, 1.0 if options.mu == "auto" else options.mu, options, observer)
@@ -64,7 +76,7 @@ def choose(nodes: Nodes, options: Options, observer: Observer) -> Choice:
     if options.n_clusters != "auto":
         return _choose_for(options.n_clusters, UNCOUNTED, nodes, given, options, observer)
     observer.on_progress("counting clusters", None)
-    count = count_clusters(nodes, given if given and given.rank else None, options.seed)
+    count = count or count_clusters(nodes, given if given and given.rank else None, options.seed)
     return _choose_for(count.n_clusters, count, nodes, given, options, observer)
 
 
@@ -117,7 +129,7 @@ def _choose_for(
         stability=stability(labels, contest, count.runners_up),
         structured=k == 1 or judge.beats_one_cluster(labels),
     )
-    if count.candidates and not choice.structured and _fills_one_flat(nodes):
+    if count.candidates and not choice.structured and fills_one_flat(nodes):
         return _as_one_cluster(choice, winner)
     return choice
 
@@ -128,14 +140,6 @@ def _best_solve(entries: list[Entry], leader: Entry) -> LrrSolution:
     solution = leader.candidate.solution or best(of_z).candidate.solution
     assert solution is not None
     return solution
-
-
-def _fills_one_flat(nodes: Nodes) -> bool:
-    """Only in a densely sampled space does a lack of structure show that there is none."""
-    n, components = nodes.n_landmarks, nodes.as_uploaded(_MOST_DIMENSIONS_OF_ONE + 10)
-    dimension, sharp = estimate_dimension(np.sqrt(components.variances), n)
-    span = dimension if sharp else components.span
-    return span <= _MOST_DIMENSIONS_OF_ONE and n >= _SAMPLES_PER_DIMENSION_OF_ONE * span
 
 
 def _as_one_cluster(choice: Choice, winner: Candidate) -> Choice:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,24 +17,32 @@ from solver.choose.counting import CountCandidate
 from solver.choose.flats import Flats
 from solver.choose.outliers import is_inlier, outlier_scores
 from solver.choose.search import Choice, Tried
+from solver.explain.blocks import error_blocks, repaired_blocks
 from solver.explain.diagnosis import Findings, diagnose
-from solver.explain.placement import Placement
 from solver.explain.predictor import Model
 from solver.explain.subspaces import Subspace, fit_subspace
 from solver.graph.affinity import embed
 from solver.graph.landmarks import agreement, vote
 from solver.graph.neighbours import Points
+from solver.graph.nodes import Nodes
+from solver.graph.placement import Placement
 from solver.lrr.limits import mu_range
 from solver.lrr.solution import LrrSolution
+from solver.prepare.factors import Factors
+from solver.prepare.mending import Mended, Repairs
 from solver.prepare.scaling import directions
 
 # Distances assign new samples only if they give back this share of the landmarks' labels.
 _DISTANCE_AGREEMENT = 0.99
+_FILLING_DIRECTIONS = 64
 
 
 @dataclass(frozen=True)
 class Clustering(HasNotices):
-    """Labels count from 0 by first appearance. `options` has every `auto` resolved."""
+    """Labels count from 0 by first appearance, or are -1 for a sample with no known entry.
+
+    `options` has every `auto` resolved.
+    """
 
     labels: Array
     subspaces: list[Subspace]
@@ -47,23 +55,37 @@ class Clustering(HasNotices):
     candidates: list[Tried]
     stability: float
     mu_range: tuple[float, float]
+    repairs: Repairs
     notices: list[Notice]
     seconds: float
     _model: Model = field(repr=False)
+    _mended: Mended = field(repr=False)
 
     @property
     def n_clusters(self) -> int:
         return len(self.subspaces)
 
+    @property
+    def repaired(self) -> Array:
+        """The mended matrix, in the units of X."""
+        return np.vstack(list(repaired_blocks(self._mended)))
+
+    def _large_arrays(self) -> dict[str, Iterator[Array]]:
+        """E, and the mended matrix if it is not the given one, in blocks of rows."""
+        arrays = {"E": error_blocks(self._mended, self._model.scaling, self.solution)}
+        return arrays | (
+            {"repaired": repaired_blocks(self._mended)} if self._mended.is_changed else {}
+        )
+
     def predict(self, X: ArrayLike) -> tuple[Array, Array]:
         """Labels for new samples, and their distances from those clusters' subspaces."""
-        return self._model.predict(as_matrix(X))
+        return self._model.predict(as_matrix(X, holes=True))
 
 
 def explain(choice: Choice, asked: Options, started: float) -> Clustering:
     nodes, solution = choice.nodes, choice.solution
     X, samples = nodes.prepared.X, nodes.prepared.samples
-    placement, landmarks = _place_landmarks(choice)
+    placement, landmarks = choice.placed()
     labels, confidence = _label_every_sample(choice, placement, landmarks)
     flats = (
         Flats(nodes.directions[: nodes.n_landmarks], int(labels.max()) + 1)
@@ -80,12 +102,26 @@ def explain(choice: Choice, asked: Options, started: float) -> Clustering:
         and flats.is_tight([rows[is_inlier(scores[nodes.landmarks[rows]])] for rows in groups(own)])
         and _distances_agree(X[nodes.landmarks], own, subspaces)
     )
+    mended = nodes.prepared.mended
+    model = Model(
+        mended.units,
+        nodes.prepared.scaling,
+        placement,
+        landmarks,
+        own,
+        subspaces,
+        by_distance,
+        _factors(nodes),
+    )
+    U, V, lengths = (
+        mended.spread(each, 0) for each in (solution.U, solution.V, solution.error_lengths)
+    )
     return Clustering(
-        labels=labels,
+        labels=mended.spread(labels, -1),
         subspaces=subspaces,
-        outlier_scores=scores,
-        confidence=confidence,
-        solution=solution,
+        outlier_scores=mended.spread(scores, 0),
+        confidence=mended.spread(confidence, 0),
+        solution=replace(solution, U=U, V=V, error_lengths=lengths),
         options=choice.options.model_dump(),
         eigenvalues=choice.winner.spectrum.values if choice.winner else np.zeros(0),
         n_clusters_candidates=choice.counts,
@@ -94,26 +130,16 @@ def explain(choice: Choice, asked: Options, started: float) -> Clustering:
         mu_range=limits,
         notices=diagnose(Findings(choice, asked, subspaces, confidence, limits)),
         seconds=time.perf_counter() - started,
-        _model=Model(nodes.prepared.scaling, placement, landmarks, own, subspaces, by_distance),
+        repairs=mended.repairs,
+        _model=model,
+        _mended=mended,
     )
 
 
-def error_blocks(X: Array, clustering: Clustering) -> Iterator[Array]:
-    """The rows of E = X - Z^T X for the prepared X, less the feature that `affine` adds."""
-    solution, prepare = clustering.solution, clustering._model.scaling.apply
-    blocks = list(row_blocks(*X.shape))
-    atoms = solution.s[:, None] * sum(solution.U[rows].T @ prepare(X[rows]) for rows in blocks)
-    for rows in blocks:
-        yield (prepare(X[rows]) - solution.V[rows] @ atoms)[:, : X.shape[1]]
-
-
-def _place_landmarks(choice: Choice) -> tuple[Placement, Points]:
-    nodes, winner = choice.nodes, choice.winner
-    if winner is None or winner.solution is not None:
-        placement = Placement.in_z(nodes.prepared.samples, choice.solution)
-        return placement, embed(choice.solution, nodes.landmarks)
-    placement = Placement.in_view(winner.affinity, nodes, winner.points.rows.shape[1])
-    return placement, placement.place(nodes.prepared.scaling, nodes.prepared.X[nodes.landmarks])
+def _factors(nodes: Nodes) -> Factors:
+    """For the holes of new samples. The leading directions come from the decomposition at hand."""
+    X, basis = nodes.prepared.X[nodes.landmarks], nodes.samples.quick_basis
+    return Factors.along(X, basis.B[nodes.at[: nodes.n_landmarks], :_FILLING_DIRECTIONS])
 
 
 def _label_every_sample(
@@ -132,7 +158,8 @@ def _label_every_sample(
         )
         labels[rows], confidence[rows] = vote(points, landmarks.rows, choice.labels)
     confidence[choice.nodes.prepared.samples.lengths == 0] = 0
-    return by_first_appearance(labels), confidence
+    originals = choice.nodes.prepared.mended.originals
+    return by_first_appearance(labels[originals]), confidence[originals]
 
 
 def _distances_agree(X: Array, labels: Array, subspaces: list[Subspace]) -> bool:

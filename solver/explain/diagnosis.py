@@ -38,7 +38,7 @@ class Findings:
 
 def _mu_too_large(found: Findings) -> str | None:
     solution, nodes = found.choice.solution, found.choice.nodes
-    distinct = max(len(nodes.rows), len(nodes.prepared.X) * nodes.stand_in)
+    distinct = len(nodes.prepared.X) if nodes.stand_in else len(nodes.rows)
     own = float(np.einsum("ij,ij,j->", solution.U, solution.V, solution.s))
     if found.asked.mu == "auto" or distinct < 2 or own < _OWN_SHARE * distinct:
         return None
@@ -53,6 +53,36 @@ def _mu_too_large(found: Findings) -> str | None:
         f"mu = {solution.mu:g} is so large that Z is nearly the identity: each sample explains "
         f"itself, and Z says little about clusters. On this matrix, try a mu well inside "
         f"{low:.3g} to {high:.3g}, or leave mu out. {advice}"
+    )
+
+
+def _repaired(found: Findings) -> str | None:
+    done = found.choice.nodes.prepared.mended.repairs
+    features, copies = done.rescaled_features, done.repeated_samples
+    listed = ", ".join(map(str, features[:10])) + ", …" * (len(features) > 10)
+    steps = {
+        f"filled {done.missing_entries} missing entries": done.missing_entries,
+        f"replaced {done.replaced_entries} entries that were gross errors": done.replaced_entries,
+        f"rescaled the features that swamped the rest ({listed}, from 0)": len(features),
+        f"gave {copies} repeated sample(s) their originals' labels": copies,
+    }
+    if not (said := [step for step, count in steps.items() if count]):
+        return None
+    only_holes = len(said) == 1 and done.missing_entries
+    advice = "" if only_holes else " Give repair=false to keep the known entries as they are."
+    return (
+        f"The job {'; '.join(said)}. The array `repaired` has the mended matrix, and the "
+        f"certificate is about that.{advice}"
+    )
+
+
+def _empty_samples(found: Findings) -> str | None:
+    empty = np.flatnonzero(~found.choice.nodes.prepared.mended.kept)
+    if not len(empty):
+        return None
+    return (
+        f"{len(empty)} sample(s) have no known entry, the first being number {empty[0]} (from 0). "
+        "Their label is -1, and they count in no cluster or score. Consider leaving them out."
     )
 
 
@@ -126,6 +156,8 @@ def _transposed(found: Findings) -> str | None:
 _CHECKS: dict[str, Callable[[Findings], str | None]] = {
     "mu_too_large": _mu_too_large,
     "zero_samples": _zero_samples,
+    "empty_samples": _empty_samples,
+    "repaired": _repaired,
     "fewer_clusters": _fewer_clusters,
     "not_counted": _not_counted,
     "transposed": _transposed,

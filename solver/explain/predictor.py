@@ -6,27 +6,37 @@ from typing import Self
 import numpy as np
 
 from solver.base.errors import InputError
-from solver.base.linalg import Array, row_blocks
-from solver.explain.placement import Placement
+from solver.base.linalg import Array, row_blocks, safe_scale
 from solver.explain.subspaces import Subspace
 from solver.graph.landmarks import vote
 from solver.graph.neighbours import Points
+from solver.graph.placement import Placement
+from solver.prepare.factors import Factors
 from solver.prepare.scaling import Scaling
+from solver.prepare.units import Units
 
 
 @dataclass(frozen=True)
 class Model:
-    """A sample goes to the nearest subspace if `by_distance`, else where its landmarks vote."""
+    """A sample goes to the nearest subspace if `by_distance`, else where its landmarks vote.
 
+    `factors` fill its holes first. Results of the first release have none, and go by distance.
+    """
+
+    units: Units
     scaling: Scaling
     placement: Placement
     landmarks: Points
     landmark_labels: Array
     subspaces: list[Subspace]
     by_distance: bool
+    factors: Factors | None
 
     def predict(self, X: Array) -> tuple[Array, Array]:
-        """Each sample's label, and its distance from that cluster's subspace."""
+        """Each sample's label, and its distance from that cluster's subspace.
+
+        Only known entries count. A sample with none gets -1 and 0.
+        """
         n_features = len(self.subspaces[0].offset)
         if X.shape[1] != n_features:
             hint = " They may be transposed." if len(X) == n_features else ""
@@ -34,29 +44,40 @@ class Model:
                 f"The new samples have {X.shape[1]} features, but the clusters were fitted on "
                 f"{n_features}.{hint}"
             )
-        labels, residuals = np.empty(len(X), np.intp), np.empty(len(X))
-        for rows in row_blocks(*X.shape):
-            block = X[rows]
-            labels[rows] = chosen = self._assign(block)
-            for label in np.unique(chosen):
-                members = chosen == label
-                residuals[rows][members] = self.subspaces[label].distances(block[members])
+        labels, residuals = np.full(len(X), -1), np.zeros(len(X))
+        for block in row_blocks(*X.shape):
+            rows = block.start + np.flatnonzero(~np.isnan(X[block]).all(axis=1))
+            if len(rows):
+                labels[rows], residuals[rows] = self._predict(self.units.apply(X[rows]))
+        return labels, residuals
+
+    def _predict(self, X: Array) -> tuple[Array, Array]:
+        labels, residuals = self._assign(X), np.empty(len(X))
+        for label in np.unique(labels):
+            residuals[labels == label] = self.subspaces[label].distances(X[labels == label])
         return labels, residuals
 
     def _assign(self, X: Array) -> Array:
-        if self.by_distance or len(self.subspaces) == 1:
+        holes = np.isnan(X)
+        if self.by_distance or len(self.subspaces) == 1 or (holes.any() and not self.factors):
             return np.argmin([subspace.distances(X) for subspace in self.subspaces], axis=0)
+        if self.factors and holes.any():
+            scale = safe_scale(X)
+            X = np.where(holes, self.factors.estimate(X / scale, ~holes)[0] * scale, X)
         points = self.placement.place(self.scaling, X)
         return vote(points, self.landmarks.rows, self.landmark_labels)[0]
 
     def to_arrays(self) -> dict[str, Array]:
         """Plain arrays. Stored results hold these, so `from_arrays` must always read them."""
+        assert self.factors is not None
         centre, subspaces = self.scaling.centre, self.subspaces
         return self.placement.to_arrays() | {
             "flags": np.array([self.scaling.normalize, self.by_distance]),
             "centre_and_lift": np.r_[centre, self.scaling.lift]
             if centre is not None
             else np.zeros(0),
+            "units": np.array([self.units.features, self.units.shifts, self.units.factors]),
+            "factors": (self.factors.W / self.factors.noise**0.5).astype(np.float32),
             "landmarks": self.landmarks.rows,
             "landmark_labels": self.landmark_labels,
             "shapes": np.array([[each.size, each.dimension, each.sharp] for each in subspaces]),
@@ -70,7 +91,9 @@ class Model:
         lifted, shapes = arrays["centre_and_lift"], arrays["shapes"]
         bases = np.split(arrays["bases"], np.cumsum(shapes[:-1, 1]), axis=1)
         placement = Placement.from_arrays(arrays)
+        features, shifts, factors = arrays.get("units", np.zeros((3, 0)))
         return cls(
+            Units(features.astype(np.intp), shifts, factors),
             Scaling(normalize, lifted[:-1], float(lifted[-1]))
             if len(lifted)
             else Scaling(normalize),
@@ -84,4 +107,5 @@ class Model:
                 )
             ],
             by_distance,
+            Factors(arrays["factors"].astype(np.float64), 1.0) if "factors" in arrays else None,
         )

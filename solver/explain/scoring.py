@@ -15,7 +15,8 @@ def accuracy(truth: Array, labels: Array) -> float:
 
 
 def scores(truth: Array, labels: Array) -> dict[str, float]:
-    truth = np.unique(truth, return_inverse=True)[1]
+    """A sample with label -1 does not count."""
+    truth, labels = np.unique(truth[labels >= 0], return_inverse=True)[1], labels[labels >= 0]
     return {
         "accuracy": accuracy(truth, labels),
         "nmi": float(normalized_mutual_info_score(truth, labels)),

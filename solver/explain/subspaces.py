@@ -7,10 +7,12 @@ import numpy as np
 from solver.base.linalg import Array, row_norms, safe_scale, thin_svd
 from solver.choose.flats import estimate_dimension
 from solver.choose.outliers import is_inlier
+from solver.prepare.factors import Factors
 from solver.prepare.scaling import directions
 
 # A basis is fitted to at most this many members, evenly spread.
 _FIT_SAMPLES = 5_000
+_FILL_RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,13 @@ class Subspace:
         return int(self.basis.shape[1])
 
     def distances(self, X: Array) -> Array:
+        """Over the entries that are not NaN."""
         scale = max(safe_scale(X), safe_scale(self.offset) if self.offset.any() else 0)
         away = X / scale - self.offset / scale
+        if (holes := np.isnan(away)).any() and self.dimension:
+            nearest = Factors(self.basis, _FILL_RIDGE).estimate(away, ~holes)[0]
+            away = np.where(holes, nearest, away)
+        away = np.nan_to_num(away, copy=False)
         return row_norms(away - (away @ self.basis) @ self.basis.T) * scale
 
 

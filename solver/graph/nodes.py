@@ -65,7 +65,8 @@ class Nodes:
     @classmethod
     def draw(cls, prepared: Prepared, limit: int, seed: int) -> "Nodes":
         samples = prepared.samples
-        landmarks, bridges = draw_graph_samples(samples.X, samples.lengths > 0, limit, seed)
+        usable = (samples.lengths > 0) & (prepared.mended.originals == np.arange(len(samples.X)))
+        landmarks, bridges = draw_graph_samples(samples.X, usable, limit, seed)
         rows = np.r_[landmarks, bridges]
         if len(samples.X) <= 2 * limit or not len(rows):
             return cls(prepared, rows, len(landmarks), samples, rows)

@@ -115,7 +115,7 @@ def _notices(
         threshold = smallest_useful_mu(samples)
         if mu < 1.1 * threshold:
             text = (
-                f"mu = {mu:g} is so small that Z = 0, and labels from it mean nothing. Z is "
+                f"mu = {mu:g} is so small that Z = 0, and its labels mean nothing. Z is "
                 f"non-zero from about mu = {threshold:.3g}, and useful from several times that. "
                 "Or leave mu out."
             )

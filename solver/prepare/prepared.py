@@ -4,19 +4,24 @@ from dataclasses import dataclass
 
 from solver.base.linalg import Array
 from solver.base.options import Options
+from solver.prepare.mending import Mended
 from solver.prepare.samples import Samples
 from solver.prepare.scaling import Scaling
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """`samples` is `scaling` applied to X."""
+    """`samples` is `scaling` applied to X, the mended matrix."""
 
-    X: Array
+    mended: Mended
     scaling: Scaling
     samples: Samples
 
+    @property
+    def X(self) -> Array:
+        return self.mended.X
 
-def prepare(X: Array, options: Options) -> Prepared:
-    scaling = Scaling.fit(X, normalize=bool(options.normalize), affine=options.affine)
-    return Prepared(X, scaling, Samples(scaling.apply(X)))
+
+def prepare(mended: Mended, options: Options) -> Prepared:
+    scaling = Scaling.fit(mended.X, normalize=bool(options.normalize), affine=options.affine)
+    return Prepared(mended, scaling, Samples(scaling.apply(mended.X)))

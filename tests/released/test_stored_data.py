@@ -12,7 +12,7 @@ import pytest
 from scipy.io import loadmat
 
 from benchmarks.servers import postgres_programs
-from tests.helpers import array, get, refusal, result
+from tests.helpers import array, get, post, refusal, result
 from tests.released.answers import RELEASED_ARRAYS, answers
 from tests.released.releases import HERE, RELEASES
 
@@ -86,6 +86,16 @@ def test_a_stored_result_is_drawn_and_exported(upgraded, name):
     for each in RELEASED_ARRAYS:
         np.testing.assert_array_equal(npz[each], array(upgraded, job_id, each))
         np.testing.assert_array_equal(mat[each].ravel(), npz[each].ravel())
+
+
+@pytest.mark.parametrize("name", ["loose", "affine"])
+def test_a_stored_model_takes_new_samples_with_holes(upgraded, name):
+    job = upgraded.jobs[name]
+    new = np.array(job["new"]) / 1.5
+    whole = post(upgraded, f"/v1/jobs/{job['id']}/predict", new).json()["labels"]
+    np.fill_diagonal(new, np.nan)
+    holed = post(upgraded, f"/v1/jobs/{job['id']}/predict", new).json()["labels"]
+    assert np.mean(np.equal(whole, holed)) > 0.8
 
 
 def test_the_queued_job_runs(upgraded):

@@ -14,7 +14,6 @@ from app.outputs.summarise import summarise
 from solver import InputError, cluster, pipeline
 from solver.base.options import Affinity, Options
 from solver.base.synthetic import noisy_subspaces, paper_subspaces
-from solver.explain.clustering import error_blocks
 from solver.explain.scoring import accuracy
 from solver.lrr.trace import Observer
 from tests.helpers import SMALL
@@ -37,7 +36,7 @@ def assert_sound(found, X):
     for values in (found.outlier_scores, found.confidence):
         assert ((values >= 0) & (values <= 1)).all()
     assert np.isfinite(found.predict(X)[1]).all()
-    assert all(np.isfinite(block).all() for block in error_blocks(X, found))
+    assert all(np.isfinite(block).all() for block in found._large_arrays()["E"])
 
 
 @pytest.mark.parametrize("affinity", ["auto", "knn", "power", "steep", "abs"])

@@ -40,7 +40,7 @@ def find_layout(rows: list[Row], options: UploadOptions, warnings: list[str]) ->
     header, body = _split(rows, width, options, warnings)
     if all(row.ends_empty for row in body):
         warnings.append(f"Skipped the empty cells after column {width}.")
-    full = [row for row in body if len(row.cells) >= width] or body
+    full = [row for row in body if row.written >= width] or body
     spacers = [c for c in range(width) if not any(row.cell(c) for row in body)]
     if header:
         if len(header.cells) == width - 1 and not options.index and header.cells[0]:
@@ -76,6 +76,8 @@ def _split(
     start = 0
     while start < len(rows) - 1 and _is_prose(rows[start], width):
         start += 1
+    while start and _is_named_sample(rows[start - 1], rows[start:], width):
+        start -= 1
     above, body = rows[:start], rows[start:]
     wide = [row for row in above if len(row.cells) >= max(width - 1, min(width, 2))]
     header = next((row for row in wide if len(row.cells) == width), wide[-1] if wide else None)
@@ -110,6 +112,15 @@ def _is_prose(row: Row, width: int) -> bool:
     if len(row.cells) == width:
         return n_values == 0 or (n_values < len(cells) / 2 and not any(map(is_number, cells)))
     return not is_value(cells[0]) and (n_values <= 1 or n_values < len(cells) / 2)
+
+
+def _is_named_sample(row: Row, below: list[Row], width: int) -> bool:
+    """One that is mostly holes looks like a title with a number in it."""
+    padded = len(row.cells) < width <= row.written
+    above_a_header = not below[0].cell(0) or _INDEX_TITLE.fullmatch(below[0].cell(0))
+    return (
+        padded and any(map(is_number, row.cells[1:])) and _is_text(below, 0) and not above_a_header
+    )
 
 
 def _is_header(rows: list[Row], has_one: bool) -> bool:

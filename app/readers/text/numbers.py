@@ -24,6 +24,7 @@ _MISSING = re.compile(
     r"|[-?.]|--|n/?a|<na>|null|none|[+-]?(nan|inf|infinity)|#(n/a|div/0!|value!|ref!|num!|name\?)",
     re.IGNORECASE,
 )
+_HOLE = re.compile(r"|\?|n/?a|#n/a|<na>|null|[+-]?nan", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"[-+]?[$€£(] ?[-+]?[0-9][0-9.,]*\)?|[-+]?[0-9][0-9.,]* ?[%$€£]")
 
 
@@ -52,3 +53,8 @@ def is_whole(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """A number, or what stands where a number was meant: never a name."""
     return is_number(cell) or bool(_MISSING.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
+
+
+def is_hole(cell: str) -> bool:
+    """What plainly means "missing". A dash could as well mean 0, and an error code a fault."""
+    return bool(_HOLE.fullmatch(cell))

@@ -18,12 +18,19 @@ _PADDING = " \t\r\n\xa0\ufeff\u200b\x1a\0"
 
 
 class Row(NamedTuple):
-    """`number` is the row's line in the file. The cells are trimmed; empty ones at the end, cut."""
+    """`number` is the row's line in the file. The cells are trimmed; empty ones at the end, cut.
+
+    `written` counts those too.
+    """
 
     number: int
     cells: list[str]
     commented: bool
-    ends_empty: bool
+    written: int
+
+    @property
+    def ends_empty(self) -> bool:
+        return self.written > len(self.cells)
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -45,7 +52,7 @@ def read_rows(text: IO[str], delimiter: str) -> Iterator[Row]:
         written = len(cells)
         while cells and not cells[-1]:
             cells.pop()
-        yield Row(number, cells, commented, ends_empty=len(cells) < written)
+        yield Row(number, cells, commented, written)
 
 
 def _quoted_cells(line: str, following: Iterator[str], delimiter: str) -> list[str]:
@@ -69,10 +76,14 @@ def head(rows: Iterable[Row]) -> list[Row]:
 
 
 def usual_width(rows: list[Row]) -> int:
-    """The commonest width of the rows that hold values, and of two as common, the larger."""
-    with_values = [row for row in rows if any(cell and is_value(cell) for cell in row.cells)]
-    widths = Counter(len(row.cells) for row in with_values or rows)
-    return max(widths, key=lambda width: (widths[width], width))
+    """Of the rows that hold values, take those with the commonest number of separators, and of two
+    as common, the larger. The widest of them sets the width, as the others may end in holes."""
+    with_values = [
+        row for row in rows if any(cell and is_value(cell) for cell in row.cells)
+    ] or rows
+    counts = Counter(row.written for row in with_values)
+    usual = max(counts, key=lambda written: (counts[written], written))
+    return max(len(row.cells) for row in with_values if row.written == usual)
 
 
 def find_delimiter(text: IO[str]) -> str:
@@ -87,7 +98,7 @@ def find_delimiter(text: IO[str]) -> str:
             return -1
         if not rows or (width := usual_width(rows)) < 2:
             return 0
-        full = [row.cells[:200] for row in rows if len(row.cells) == width]
+        full = [row.cells[:200] for row in rows if len(row.cells) <= width <= row.written]
         return sum(sum(map(is_value, cells)) / len(cells) for cells in full) / len(rows)
 
     return max(_DELIMITERS, key=share_explained)

@@ -17,7 +17,7 @@ from app.readers.labels import parse_labels
 from app.readers.text.decimal import find_mark
 from app.readers.text.encoding import find_encoding
 from app.readers.text.layout import Layout, find_layout
-from app.readers.text.numbers import Mark, is_grouped, is_number, is_value, parse
+from app.readers.text.numbers import Mark, is_grouped, is_hole, is_number, is_value, parse
 from app.readers.text.rows import Row, find_delimiter, head, read_rows
 from app.readers.upload import Findings, check_decoded_size, storable
 from solver.base.linalg import Array
@@ -64,10 +64,15 @@ def _body(rows: Iterable[Row], layout: Layout, warnings: list[str]) -> Iterator[
             blank.append(row.number)
         elif row.number < layout.first_row and not row.commented:
             continue
-        elif len(row.cells) < layout.width and not any(map(is_value, row.cells[:2])):
+        elif (
+            len(row.cells) < layout.width
+            and not any(map(is_value, row.cells[:2]))
+            and not _is_sample(row, layout)
+        ):
             footer.append(row)
         else:
-            yield from footer[:1]
+            yield from footer
+            footer = []
             skipped["empty"] += blank
             blank = []
             yield row
@@ -75,6 +80,11 @@ def _body(rows: Iterable[Row], layout: Layout, warnings: list[str]) -> Iterator[
     for kind, numbers in skipped.items():
         if numbers:
             warnings.append(f"Skipped {len(numbers)} {kind} row(s), from row {numbers[0]}.")
+
+
+def _is_sample(row: Row, layout: Layout) -> bool:
+    """Whether it has all its cells and a number, though it starts with a name and a label."""
+    return row.written >= layout.width and any(is_number(row.cell(c)) for c in layout.numbers)
 
 
 def _is_named_like_a_comment(row: Row, layout: Layout) -> bool:
@@ -111,6 +121,8 @@ class _Converter:
 
     def _number(self, row: Row, column: int) -> float:
         cell = row.cell(column)
+        if is_hole(cell) and column < row.written:
+            return math.nan
         value = parse(cell, self._mark)
         if value is None:
             raise _bad(row, column, self._complaint(row, cell))
@@ -124,7 +136,7 @@ class _Converter:
 
     def _complaint(self, row: Row, cell: str) -> str:
         if not cell:
-            return "is empty. Fill it in, or remove its row."
+            return "is absent: the row is too short. A missing entry keeps its separator, or is NA."
         if is_number(cell):
             return f"is {shown(cell)}, but the table's decimal mark is the {self._mark}."
         advice = ""

@@ -17,7 +17,8 @@ def lying_header():
 
 
 BAD = {
-    "NaN": (with_entry(np.nan), {}, "NaN at row 7, column 3"),
+    "all missing": (SMALL * np.nan, {}, "Every entry of the array is missing"),
+    "missing as text": (SMALL, {"missing": "none"}, "missing must be a finite number"),
     "infinity": (with_entry(-np.inf), {}, "at row 7, column 3"),
     "complex": (SMALL * 1j, {}, "complex"),
     "objects": (SMALL.astype(object), {}, "never unpickled"),

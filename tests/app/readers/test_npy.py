@@ -28,11 +28,10 @@ def test_every_real_type_order_and_version_is_read(kind, byte_order, order, vers
 
 
 @pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])
-def test_a_bad_entry_is_located(order, value, word):
+def test_infinity_is_located(order):
     large = np.zeros((700, 400), order=order)
-    large[650, 390] = value
-    refused(npy(large), f"{word} at row 650, column 390")
+    large[650, 390] = -np.inf
+    refused(npy(large), "infinity at row 650, column 390")
 
 
 @pytest.mark.parametrize(
@@ -97,3 +96,12 @@ def test_rows_go_back_into_the_layout_of_the_upload(shape, axes):
 
 def test_an_option_for_another_format_is_not_ignored():
     refused(npy(X), "variable does not apply", variable="X")
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("kind", ["<i2", ">i4", "<f4", ">f8"])
+def test_the_missing_value_becomes_nan(kind, order):
+    saved = np.array([[1, -9999, 3], [4, 5, -9999]], kind, order=order)
+    found, findings = read(npy(saved), missing=-9999)
+    np.testing.assert_array_equal(found, [[1, np.nan, 3], [4, 5, np.nan]])
+    assert findings.warnings[0].startswith("2 of the 6 entries are missing")

@@ -92,21 +92,18 @@ def test_a_column_can_hold_the_true_labels():
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (CLEAN.replace("8.5", ""), "Row 3, column 2 is empty"),
-        (CLEAN.replace(",-6.5", ""), "Row 2, column 3 is empty"),
-        (CLEAN.replace(",1300", ""), "Row 1, column 3 is empty"),
-        (CLEAN.replace("1.5,", ","), "Row 1, column 1 is empty"),
-        (CLEAN.replace(",", "\t").replace("8.5", ""), "Row 3, column 2 is empty"),
+        (CLEAN.replace(",-6.5", ""), "Row 2, column 3 is absent"),
+        (CLEAN.replace(",1300", ""), "Row 1, column 3 is absent"),
         (CLEAN.replace("-6.5", "-6.5,9"), "Row 2, column 4 is '9'"),
         (CLEAN.replace("8.5", "8.5x"), "Row 3, column 2 is '8.5x'"),
         (CLEAN.replace("8.5", "1_0"), "Row 3, column 2 is '1_0'"),
         (CLEAN.replace("8.5", "1e999"), "Row 3, column 2"),
         (CLEAN.replace("1.5", "oops"), "Row 1, column 1 is 'oops'"),
-        (CLEAN.replace("7.75", "#N/A"), "Row 3, column 1 is '#N/A'"),
-        ("nan,nan,nan\n" + CLEAN, "Row 1, column 1 is 'nan'"),
+        (CLEAN.replace("7.75", "#DIV/0!"), "Row 3, column 1 is '#DIV/0!'"),
+        (CLEAN.replace("8.5", "-inf"), "Row 3, column 2 is '-inf'"),
         (CLEAN.replace("\n7", "\nsecond part\n7"), "Row 3, column 1"),
         (CLEAN.replace("\n", "%\n"), "Row 1, column 3 is '1300%'"),
-        ("a,b,c,d\n" + CLEAN, "Row 2, column 4 is empty"),
+        ("a,b,c,d\n" + CLEAN, "Row 2, column 4 is absent"),
         ("1,5;2,5\n3,5;4.5\n", "Row 2, column 2 .* decimal mark is the comma"),
         ("just some words\n", "no numbers"),
     ],
@@ -165,3 +162,24 @@ def test_what_pandas_writes_is_read_right_or_asked_about(matrix, whole, header, 
             raise
     else:
         np.testing.assert_array_equal(samples, matrix)
+
+
+@settings(max_examples=80)
+@given(
+    holes=arrays(bool, (6, 4)),
+    mark=st.sampled_from(["", "NA", "N/A", "NaN", "nan", "null", "?", "#N/A"]),
+    separator=st.sampled_from(",;\t"),
+    named=st.booleans(),
+)
+def test_holes_are_read_wherever_they_are(holes, mark, separator, named):
+    holes[3], holes[:, 1] = False, False  # An empty row or column is skipped.
+    expected = np.where(holes, np.nan, np.random.default_rng(0).standard_normal((6, 4)).round(4))
+    frame = pd.DataFrame(expected, list("uvwxyz"), list("abcd"))
+    found, findings = read(frame.to_csv(sep=separator, na_rep=mark, header=named, index=named))
+    np.testing.assert_array_equal(found, expected)
+    assert any("are missing" in warning for warning in findings.warnings) == holes.any()
+
+
+def test_a_named_number_is_missing_too():
+    found = read(CLEAN.replace("8.5", "-9999"), missing=-9999)[0]
+    np.testing.assert_array_equal(found, np.where(X == 8.5, np.nan, X))

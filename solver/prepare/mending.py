@@ -1,0 +1,109 @@
+"""From a damaged matrix to one that can be solved: units, gross errors, holes and copies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.base.errors import InputError
+from solver.base.linalg import Array, in_safe_units, safe_scale
+from solver.base.options import Options
+from solver.prepare.copies import find_originals
+from solver.prepare.factors import Factors, fit_factors
+from solver.prepare.spikes import are_gross, find_suspects
+from solver.prepare.units import AS_GIVEN, Units, find_units
+
+# One known entry in so many is kept from the fit, to test a later and better fill on.
+_HELD_OUT_EVERY = 40
+
+
+@dataclass(frozen=True)
+class Repairs:
+    """What was done to the matrix. `repeated_samples` leaves out the first of each group."""
+
+    missing_entries: int
+    replaced_entries: int
+    rescaled_features: list[int]
+    repeated_samples: int
+
+
+@dataclass(frozen=True)
+class Fill:
+    """`factors` made the `guessed` entries, in safe units, and has not seen those `held_out`."""
+
+    guessed: Array
+    held_out: Array
+    factors: Factors
+
+
+@dataclass(frozen=True)
+class Mended:
+    """X is the `kept` samples, those with a known entry, in `units`.
+
+    `originals` has the first of each sample's copies. `fill` is None if every entry is as given.
+    """
+
+    X: Array
+    kept: Array
+    units: Units
+    fill: Fill | None
+    originals: Array
+    repairs: Repairs
+
+    @property
+    def is_changed(self) -> bool:
+        """Whether any entry differs from the upload's, once it is back in the upload's units."""
+        return bool(self.repairs.missing_entries or self.repairs.replaced_entries)
+
+    def spread(self, values: Array, filler: Array | float, rows: slice = slice(None)) -> Array:
+        """From a value for each kept sample of `rows` to one for each sample."""
+        kept = self.kept[rows]
+        if kept.all():
+            return values
+        spread = np.empty((len(kept), *values.shape[1:]), values.dtype)
+        spread[kept], spread[~kept] = values, filler
+        return spread
+
+
+def mend(X: Array, options: Options) -> Mended:
+    holes = np.isnan(X) if np.isnan(X.min()) else None
+    n_missing, kept = 0, np.ones(len(X), bool)
+    if holes is not None:
+        n_missing, kept = int(holes.sum()), holes.sum(axis=1) < X.shape[1]
+        if not kept.any():
+            raise InputError("Every entry of the matrix is missing.")
+        X, holes = (X, holes) if kept.all() else (X[kept], holes[kept])
+    units = find_units(X) if options.repair else AS_GIVEN
+    X = units.apply(X)
+    suspects = find_suspects(in_safe_units(X)) if options.repair else None
+    fill = None
+    if holes is not None or suspects is not None:
+        X, fill = _fill(X, suspects)
+    originals = own = np.arange(len(X))
+    if options.repair:
+        originals = find_originals(in_safe_units(X), affine=options.affine)
+    repairs = Repairs(
+        missing_entries=n_missing,
+        replaced_entries=int(fill.guessed.sum() - (0 if holes is None else holes.sum()))
+        if fill
+        else 0,
+        rescaled_features=units.features.tolist(),
+        repeated_samples=int((originals != own).sum()),
+    )
+    return Mended(X, kept, units, fill, originals, repairs)
+
+
+def _fill(X: Array, suspects: Array | None) -> tuple[Array, Fill | None]:
+    safe, guessed = in_safe_units(X), np.isnan(X)
+    known = ~guessed if suspects is None else ~(guessed | suspects)
+    held_out = known & (
+        np.random.default_rng(0).integers(_HELD_OUT_EVERY, size=X.shape, dtype=np.uint8) == 0
+    )
+    factors = fit_factors(safe, known & ~held_out)
+    estimates = factors.estimate(safe, known)[0]
+    if suspects is not None:
+        guessed |= are_gross(safe, estimates, suspects)
+    if not guessed.any():
+        return X, None
+    estimates *= safe_scale(X)
+    np.copyto(estimates, X, where=~guessed)
+    return estimates, Fill(guessed, held_out, factors)
