@@ -9,7 +9,7 @@ from solver.graph.neighbours import Points
 
 _AFFINITY_SAMPLES, _VIEW_SAMPLES = 240, 600
 _FEWEST_PER_CLUSTER = 4
-_NEAR_SHARE = 0.1
+_NEAR_SHARE = 0.05
 _BINS, _LISTED_OUTLIERS = 40, 10
 
 
@@ -57,7 +57,7 @@ def _likeness(points: Points) -> Array:
     if points.metric == "lines" or len(points) < 2:
         return np.abs(products).clip(0, 1)
     squares = (np.diag(products) + np.diag(products)[:, None] - 2 * products).clip(0)
-    return 1 / (1 + squares / (np.quantile(squares, _NEAR_SHARE) or 1))
+    return np.exp(-squares / (np.quantile(squares, _NEAR_SHARE) or 1))
 
 
 def affinity(points: Points, labels: Array) -> AffinityPicture:

@@ -82,9 +82,8 @@ class Flats:
             squares = scatter_spectrum(self.points[rows]) + 1e-14
             most = max(1, min(len(rows) // 3, self.points.shape[1] * 2 // 3, _TIGHT_DIMENSION))
             misfit += float(squares[most:].sum())
-            drops = (squares[1:-1] / squares[2:])[
-                : min(_TIGHT_DIMENSION, len(rows) // 2, self.points.shape[1] // 2)
-            ]
+            deepest = min(_TIGHT_DIMENSION, len(rows) // 2, self.points.shape[1] // 2)
+            drops = (squares[1:-1] / squares[2:])[:deepest]  # The first may only mark a mean.
             sharp += len(rows) * (drops.max(initial=0) > _CLEAR_GAP**2)
         return misfit < _FLAT_MISFIT * spread * len(labels) or sharp > len(labels) / 2
 

@@ -130,7 +130,7 @@ def _choose_for(
         structured=k == 1 or judge.beats_one_cluster(labels),
     )
     if count.candidates and not choice.structured and fills_one_flat(nodes):
-        return _as_one_cluster(choice, winner)
+        return _as_one_cluster(choice, winner, float(contest.score(0 * labels)))
     return choice
 
 
@@ -142,18 +142,16 @@ def _best_solve(entries: list[Entry], leader: Entry) -> LrrSolution:
     return solution
 
 
-def _as_one_cluster(choice: Choice, winner: Candidate) -> Choice:
+def _as_one_cluster(choice: Choice, winner: Candidate, score: float) -> Choice:
     """The best partition only slices one Gaussian, so its graphs' agreement means nothing."""
     solution = choice.solution
-    others = [replace(each, chosen=False) for each in choice.tried]
-    lead = max(each.score for each in others)
-    one = Tried(solution.mu, solution.rank, winner.affinity, 1, lead, True)
+    one = Tried(solution.mu, solution.rank, winner.affinity, 1, score, True)
     ratio = float(winner.spectrum.values[1] / RATIO_FLOOR + 1)
     return replace(
         choice,
         options=choice.options.model_copy(update={"n_clusters": 1}),
         labels=np.zeros_like(choice.labels),
-        tried=[one, *others],
+        tried=[one],
         counts=[CountCandidate(1, ratio), *choice.counts[:-1]],
         stability=1.0,
         structured=True,

@@ -92,9 +92,9 @@ def test_a_stored_result_is_drawn_and_exported(upgraded, name):
 def test_a_stored_model_takes_new_samples_with_holes(upgraded, name):
     job = upgraded.jobs[name]
     new = np.array(job["new"]) / 1.5
-    whole = post(upgraded, f"/v1/jobs/{job['id']}/predict", new).json()["labels"]
+    whole = post(upgraded, f"/v1/jobs/{job['id']}/predict", new, samples="rows").json()["labels"]
     np.fill_diagonal(new, np.nan)
-    holed = post(upgraded, f"/v1/jobs/{job['id']}/predict", new).json()["labels"]
+    holed = post(upgraded, f"/v1/jobs/{job['id']}/predict", new, samples="rows").json()["labels"]
     assert np.mean(np.equal(whole, holed)) > 0.8
 
 

@@ -95,5 +95,12 @@ def test_jobs_are_listed_shown_cancelled_and_deleted(ladmap, embedded):
 def test_the_demo_shows_a_trace_and_a_result(embedded):
     run = embedded.run("demo")
     assert run.returncode == 0, run.stderr
-    for expected in ("iteration", "(certified)", "6, of 480 samples", "has stopped"):
+    for expected in (
+        "iteration",
+        "(certified)",
+        "stability",
+        "on normalised samples",
+        "6, of 480 samples",
+        "has stopped",
+    ):
         assert expected in run.stdout

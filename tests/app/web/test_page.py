@@ -156,3 +156,15 @@ def test_with_a_key_by_keyboard_at_phone_width(page, deploy):
 def test_the_api_page_works_offline(page, embedded):
     page.goto(f"{embedded.url}/docs")
     expect(page.get_by_text("Submit Job")).to_be_visible()
+
+
+def test_a_doubtful_result_shows_its_stability_beside_the_certificate(page, embedded):
+    noise = np.random.default_rng(0).standard_normal((90, 20))
+    noise[3, 4] = np.nan
+    page.goto(f"{embedded.url}/jobs/{submit(embedded, noise, n_clusters=3)}")
+    figures = page.get_by_label("Result")
+    for text in ("labels unstable", "the labels are not", "on normalised samples", "Mended matrix"):
+        expect(figures).to_contain_text(text)
+    expect(page.get_by_text("filled 1 missing entries")).to_be_visible()
+    page.get_by_text("Partitions tried").click()
+    expect(page.get_by_role("cell", name="(chosen)")).to_have_count(1)
