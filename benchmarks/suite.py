@@ -78,14 +78,16 @@ def _measure(data: Path, seeds: range, *, with_peers: bool) -> Iterator[dict[str
 
 
 def main() -> None:
-    arguments = harness.start(harness.parser(f"{__doc__} --quick leaves out the peers.", data=True))
+    flags = harness.parser(__doc__, data=True)
+    flags.add_argument("--no-peers", action="store_true", help="they take most of the time")
+    arguments = harness.start(flags)
     if not arguments.data:
         raise SystemExit("This benchmark needs --data.")
     rows = []
 
     def shown() -> Iterator[list[str]]:
-        quick = arguments.quick
-        for row in _measure(arguments.data, range(1 if quick else 3), with_peers=not quick):
+        seeds = range(1 if arguments.quick else 3)
+        for row in _measure(arguments.data, seeds, with_peers=not arguments.no_peers):
             rows.append(row)
             yield [f"`{row['name']}`", *(format(row[name], how) for name, how in _COLUMNS.items())]
 

@@ -118,7 +118,7 @@ def _recount_flats(nodes: Nodes, found: Survey, seed: int) -> Survey:
     scores = np.average(ratios, axis=0, weights=(of_graph >= 2 * counts) | (of_graph == ranks[-1]))
     k = int(counts[scores.argmax()])
     labels = by_first_appearance(quick_partition(spectra[ratios[:, scores.argmax()].argmax()], k))
-    if not Flats(nodes.directions[part], k).is_flat(labels):
+    if not Flats(nodes.directions[part], k).is_flat(labels, or_sharp=False):
         return found
     return Survey(counts, scores, found.partitions[: len(counts)], values)
 

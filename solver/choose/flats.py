@@ -74,8 +74,11 @@ class Flats:
         kept = min(_MAX_DIRECTIONS, 12 * n_clusters)
         self._pooled = points[:, :kept] / np.sqrt(self.noise + _POOLING * energy[:kept])
 
-    def is_flat(self, labels: Array) -> bool:
-        """Whether each cluster is a subspace with little noise, as tracks of a rigid body are."""
+    def is_flat(self, labels: Array, *, or_sharp: bool = True) -> bool:
+        """Whether each cluster is a subspace with little noise, as tracks of a rigid body are.
+
+        With `or_sharp`, more noise will do if the singular values drop clearly.
+        """
         spread = float(self.points.var(axis=0).sum())
         misfit = sharp = 0.0
         for rows in groups(labels):
@@ -85,7 +88,9 @@ class Flats:
             deepest = min(_TIGHT_DIMENSION, len(rows) // 2, self.points.shape[1] // 2)
             drops = (squares[1:-1] / squares[2:])[:deepest]  # The first may only mark a mean.
             sharp += len(rows) * (drops.max(initial=0) > _CLEAR_GAP**2)
-        return misfit < _FLAT_MISFIT * spread * len(labels) or sharp > len(labels) / 2
+        return misfit < _FLAT_MISFIT * spread * len(labels) or (
+            or_sharp and sharp > len(labels) / 2
+        )
 
     def is_tight(self, clusters: list[Array]) -> bool:
         """Whether these members lie so close to subspaces that distances can assign new ones."""

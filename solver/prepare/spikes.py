@@ -17,6 +17,7 @@ _FEWEST_SAMPLES, _FEWEST_FEATURES = 20, 12
 _MOST_SHARE, _MOST_SHARE_OF_A_FEATURE = 0.45, 0.6
 # A stuck value is held by this share of the entries, and this many times more than the next ones.
 _STUCK_SHARE, _STUCK_FACTOR, _RUN = 0.002, 5, 6
+_MOST_TIES = 0.15
 # Saturation and background lie where the other entries lead one to expect them. Errors do not.
 _MOST_EXPECTED = 0.2
 # In robust standard deviations of the residual.
@@ -40,7 +41,7 @@ def find_suspects(X: Array) -> Array | None:
     stuck = _stuck_values(values, counts)
     for value in _errors_among(part, [part == each for each in stuck]):
         suspects |= stuck[value] == X
-    runs = _in_runs(X[rows])[:, columns] & ~np.isin(part, stuck)
+    runs = _unusual_runs(X[rows])[:, columns] & ~np.isin(part, stuck)
     if runs.mean() > _STUCK_SHARE and list(_errors_among(part, [runs])):
         suspects |= _in_runs(X)
     if _has_harmful_outliers(np.where(suspects[np.ix_(rows, columns)], np.nan, part)):
@@ -72,6 +73,13 @@ def _stuck_values(values: Array, counts: Array) -> Array:
     return values[stuck][np.argsort(-counts[stuck])[:4]]
 
 
+def _unusual_runs(X: Array) -> Array:
+    """None in coarsely rounded data, where entries outside runs often repeat too."""
+    runs = _in_runs(X)
+    outside = ~runs[:, 1:]
+    return runs & (((X[:, 1:] == X[:, :-1]) & outside).sum() < _MOST_TIES * outside.sum())
+
+
 def _in_runs(X: Array) -> Array:
     """Entries among several equal ones in a row, as under a patch or from a frozen sensor."""
     starts = X[:, : 1 - _RUN] == X[:, _RUN - 1 :]
@@ -85,9 +93,12 @@ def _in_runs(X: Array) -> Array:
 
 def _errors_among(part: Array, masks: list[Array]) -> Iterator[int]:
     """Which masks hide entries that are far from what the rest predicts, and unrelated to it."""
-    hidden = np.isnan(part) | np.any(masks, axis=0)
-    if not masks or np.mean(np.any(masks, axis=0).mean(axis=0) > _MOST_SHARE_OF_A_FEATURE) > 0.05:
+    if not masks:
         return
+    shares = np.any(masks, axis=0).mean(axis=0)
+    if shares.mean() > _MOST_SHARE or np.mean(shares > _MOST_SHARE_OF_A_FEATURE) > 0.05:
+        return
+    hidden = np.isnan(part) | np.any(masks, axis=0)
     estimates = fit_factors(part, ~hidden, most_rank=16).estimate(part, ~hidden)[0]
     means = np.where(hidden, 0, part).sum(axis=0) / np.maximum(1, (~hidden).sum(axis=0))
     usual = _MAD_TO_SIGMA * np.median(np.abs(part - estimates)[~hidden])

@@ -107,10 +107,19 @@ def test_copies_get_one_label(noise, stretch):
         paper_subspaces(6, 30, 100, 4).X,
         load_digits().data,
         np.clip(CLEAN, -0.3, 0.3),
+        np.clip(np.rint(3 + RNG.standard_normal((300, 240)).cumsum(axis=1)), 0, 6),
         np.linalg.svd(CLEAN - CLEAN.mean(axis=0), full_matrices=False)[0] * 0.7 ** np.arange(90),
         np.random.default_rng(0).poisson(0.1, (200, 300)).astype(float),
     ],
-    ids=["subspaces", "noisy samples", "digits", "saturated", "principal components", "counts"],
+    ids=[
+        "subspaces",
+        "noisy samples",
+        "digits",
+        "saturated",
+        "coarse",
+        "principal components",
+        "counts",
+    ],
 )
 def test_clean_data_is_left_alone(X):
     mended = mend(X, DEFAULTS)
