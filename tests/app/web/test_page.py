@@ -81,7 +81,7 @@ def test_from_a_dropped_table_to_downloads_and_another_run(page, embedded):
     wait_for_pictures(page)
     assert [canvas.evaluate(INKED) for canvas in page.locator("canvas").all()] == [True] * 8
     expect(page.locator("h1")).to_have_text(f"{MARKUP}.csv")
-    expect(page.locator("table")).to_contain_text(MARKUP)
+    expect(page.locator("table").first).to_contain_text(MARKUP)
     expect(page.locator("main img")).to_have_count(0)
     labels = pd.read_csv(downloaded(page, "Labels (.csv)"))["label"].to_numpy()
     assert accuracy(SMALL_TRUTH, labels) == 1

@@ -107,7 +107,7 @@ def test_copies_get_one_label(noise, stretch):
         paper_subspaces(6, 30, 100, 4).X,
         load_digits().data,
         np.clip(CLEAN, -0.3, 0.3),
-        np.clip(np.rint(3 + RNG.standard_normal((300, 240)).cumsum(axis=1)), 0, 6),
+        np.clip(np.rint(3 + 9 * np.sin(RNG.normal(0, 0.3, (300, 240)).cumsum(axis=1))), 0, 6),
         np.linalg.svd(CLEAN - CLEAN.mean(axis=0), full_matrices=False)[0] * 0.7 ** np.arange(90),
         np.random.default_rng(0).poisson(0.1, (200, 300)).astype(float),
     ],
