@@ -57,7 +57,7 @@ def _summary(sets: pd.DataFrame) -> dict[str, str]:
     behind = sets["ladmap"] < sets[_PEERS].max(axis=1) - 5
     return {
         **{f"k given: accuracy, {m}": f"{sets[m].mean():.1f}" for m in ["ladmap", *_PEERS]},
-        "k given: sets over 5 points under their best peer": f"{behind.sum()}",
+        "k given: sets over 5 points under their best peer": f"{behind.sum() if sets[_PEERS[0]].notna().all() else np.nan}",
         "No k: ARI, ladmap": f"{sets['No k: ARI'].mean():.3f}",
         "No k: ARI, Leiden": f"{sets['Leiden'].mean():.3f}",
         "No k: sets counted within a quarter": f"{sets['near'].sum():.1f} of {len(sets)}",
