@@ -71,7 +71,7 @@ def main() -> None:
     step = 4 if arguments.quick else 1
     groups = {
         "Suite": [each for _, each in datasets.suite(arguments.data)][::step],
-        "Every fifth of Hopkins155": list(datasets.hopkins(arguments.data))[:: 5 * step],
+        "Part of Hopkins155": list(datasets.hopkins(arguments.data))[:: 5 * step],
     }
     with tempfile.TemporaryDirectory() as scratch:
         packed = subprocess.check_output(["git", "archive", arguments.commit], cwd=_ROOT)

@@ -55,9 +55,10 @@ def _summary(sets: pd.DataFrame) -> dict[str, str]:
     ranked, third = sets.sort_values("ARI")["Warned"], len(sets) // 3
     correlation = sets["Stability"].corr(sets["ARI"], "spearman")
     behind = sets["ladmap"] < sets[_PEERS].max(axis=1) - 5
+    n_behind = behind.sum() if sets[_PEERS[0]].notna().all() else np.nan
     return {
         **{f"k given: accuracy, {m}": f"{sets[m].mean():.1f}" for m in ["ladmap", *_PEERS]},
-        "k given: sets over 5 points under their best peer": f"{behind.sum() if sets[_PEERS[0]].notna().all() else np.nan}",
+        "k given: sets over 5 points under their best peer": f"{n_behind}",
         "No k: ARI, ladmap": f"{sets['No k: ARI'].mean():.3f}",
         "No k: ARI, Leiden": f"{sets['Leiden'].mean():.3f}",
         "No k: sets counted within a quarter": f"{sets['near'].sum():.1f} of {len(sets)}",
