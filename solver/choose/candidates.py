@@ -12,16 +12,16 @@ from solver.graph.spectral import Spectrum, diffusion_partition, laplacian_spect
 from solver.graph.views import VIEWS
 from solver.lrr.solution import LrrSolution
 
+# Beyond so many dimensions, a Gaussian with a full covariance is slow and starts badly.
+MIXTURE_DIMENSIONS = 12
 # So many principal components: (for each cluster, more for what they all share).
 _COMPONENTS = {
     "cosine": (5, 8),
     "root": (0, ROOT_COMPONENTS),
     "euclidean": (0, 100),
-    "mixture": (0, 12),
+    "mixture": (0, MIXTURE_DIMENSIONS),
 }
 _MOST_COMPONENTS = 300
-# Beyond so many dimensions, a Gaussian with a full covariance is slow and starts badly.
-MIXTURE_DIMENSIONS = 12
 # With more clusters, a random start of k-means is slow, and only wins by splitting one.
 _RESTARTS, _RESTARTS_UP_TO = 2, 24
 

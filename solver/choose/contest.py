@@ -75,10 +75,11 @@ def hold_contest(
         return contest
     if options.mu == "auto" and nodes.directions.shape[1] <= MIXTURE_DIMENSIONS:
         candidates.append(from_view(nodes, "mixture", k, options.seed))
+        contest = Contest.of(candidates, by_neighbours, options)
     if flats.is_flat(max((each.labels for each in candidates), key=judge.fit)):
         dense = _dense_round(nodes, solve_at, k, options.seed)
         return Contest.of(candidates + dense, _by_agreement(judge, dense), options)
-    return Contest.of(candidates, by_neighbours, options)
+    return contest
 
 
 def _by_agreement(judge: Judge, dense: list[Candidate]) -> Callable[[Array], float]:

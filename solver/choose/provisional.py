@@ -25,7 +25,7 @@ def refill_by_cluster(
         observer.on_progress("counting clusters", None)
         count = count_clusters(nodes, None, options.seed)
         k = count.n_clusters
-    plain = Options(n_clusters=k, affine=options.affine, refine=True, seed=options.seed)
+    plain = Options(n_clusters=k, refine=True, seed=options.seed)
     quiet = Observer(on_progress=lambda stage, row: observer.on_progress("filling holes", None))
     choice = choose(nodes, plain, quiet)
     if choice.winner is None:

@@ -13,7 +13,7 @@ Graph: TypeAlias = Any
 # With "lines", x and -x are one point, as they lie in the same subspaces.
 Metric: TypeAlias = Literal["lines", "distance"]
 
-NEIGHBOURS = 10
+_NEIGHBOURS = 10
 # A block of similarities stays in the cache while it is searched again and again.
 _SEARCH_BLOCK_ENTRIES = 200_000
 
@@ -58,11 +58,11 @@ def nearest(
     return indices, weights / np.arange(1, count + 1, dtype=np.float32)
 
 
-def neighbour_graph(points: Points, n_landmarks: int, neighbours: int = NEIGHBOURS) -> Graph:
+def neighbour_graph(points: Points, n_landmarks: int) -> Graph:
     """The first points are the nodes. Each later one is a bridge: it joins those around it."""
     landmarks, bridges = points[:n_landmarks], points[n_landmarks:]
-    # So many landmarks reach as far as `neighbours` would, were the bridges nodes too.
-    count = round(neighbours * n_landmarks / len(points))
+    # So many landmarks reach as far as _NEIGHBOURS would, were the bridges nodes too.
+    count = round(_NEIGHBOURS * n_landmarks / len(points))
     direct = _links(*nearest(landmarks, landmarks.rows, count, skip_own=True), n_landmarks)
     graph = (direct + direct.T) / 2
     if len(bridges):
