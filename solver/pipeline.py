@@ -1,16 +1,17 @@
 """From a matrix to clusters. The worker, the command line and the estimator all run this."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from solver.base.feasibility import check_feasible
-from solver.base.linalg import Array
 from solver.base.memory import MAX_EXACT_SAMPLES
 from solver.base.options import Options
+from solver.base.sparse import Matrix, in_best_form, is_sparse
 from solver.base.threads import thread_budget
-from solver.base.validation import as_matrix
+from solver.base.validation import as_matrix, stored_entries
 from solver.choose.provisional import refill_by_cluster
 from solver.choose.search import choose
 from solver.explain.clustering import Clustering, explain
@@ -25,15 +26,15 @@ def cluster(X: ArrayLike, *, callback: Callback | None = None, **options: Any) -
 
     `options` are those of the HTTP API: mu, n_clusters, normalize, repair, affine, affinity,
     refine, solver, tol, max_iter and seed. `callback` gets each `TraceRow` of the chosen solve.
-    NaN, or a mask, marks an entry as missing.
+    NaN, or a mask, marks an entry as missing. X may be a SciPy sparse matrix.
     """
     parsed, matrix = Options.parse(options), as_matrix(X, holes=True)
-    check_feasible(len(matrix), matrix.shape[1], parsed)
+    check_feasible(matrix.shape[0], matrix.shape[1], parsed, stored=stored_entries(matrix))
     return run(matrix, parsed, Observer(callback) if callback else UNOBSERVED)
 
 
 def run(
-    X: Array,
+    X: Matrix,
     options: Options,
     observer: Observer = UNOBSERVED,
     max_landmarks: int = MAX_EXACT_SAMPLES,
@@ -42,10 +43,10 @@ def run(
     started, options = time.perf_counter(), options.with_defaults()
     with thread_budget(*X.shape):
         observer.on_progress("preparing", None)
-        mended, count = mend(X, options), None
+        mended, count = mend(in_best_form(X), options), None
         if mended.fill:
             mended, count = refill_by_cluster(mended, options, max_landmarks, observer)
         nodes = Nodes.draw(prepare(mended, options), max_landmarks, options.seed)
         # This solves for Z at each mu worth trying, builds graphs, and judges their cuts.
         choice = choose(nodes, options, observer, count)
-        return explain(choice, options, started)
+        return replace(explain(choice, options, started), _given_sparse=is_sparse(X))

@@ -6,8 +6,13 @@ from solver.base.options import Options
 
 
 def check_feasible(
-    n_samples: int, n_features: int, options: Options, memory: int | None = None
+    n_samples: int,
+    n_features: int,
+    options: Options,
+    memory: int | None = None,
+    stored: int | None = None,
 ) -> None:
+    """`stored` counts the entries of a sparse matrix that has no holes."""
     if options.n_clusters != "auto" and options.n_clusters > n_samples:
         raise InputError(
             f"n_clusters is {options.n_clusters}, but there are only {n_samples} samples "
@@ -19,4 +24,5 @@ def check_feasible(
             f"affinity=abs needs the whole n x n matrix Z, so it takes at most "
             f"{MAX_EXACT_SAMPLES} samples, not {n_samples}. Use affinity=knn, which scales."
         )
-    require_memory(job_bytes(n_samples, n_features, options.solver), options.solver, memory)
+    needed = job_bytes(n_samples, n_features, options.solver, stored)
+    require_memory(needed, options.solver, memory)

@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 EPSILON = float(np.finfo(np.float64).eps)
-# A few blocks of this many entries fit in a core's cache together.
-CACHE_ENTRIES = 32_768
 # Blocks for matrix products: long enough for BLAS, short enough to add no memory.
 PRODUCT_ENTRIES = 524_288
 
@@ -70,9 +68,9 @@ def descending_eigh(symmetric: Array) -> tuple[Array, Array]:
     return values[::-1], vectors[:, ::-1]
 
 
-def triangular_factor(tall: Array) -> Array | None:
-    """R of tall = QR by Cholesky, or None unless the columns are close to orthogonal."""
-    gram = (tall.T @ tall).astype(np.float64, copy=False)
+def triangular_factor(gram: Array) -> Array | None:
+    """R of a QR, from the Gram matrix, or None unless the columns are close to orthogonal."""
+    gram = gram.astype(np.float64, copy=False)
     lengths = np.sqrt(np.diag(gram))
     if not lengths.all():
         return None
@@ -80,11 +78,11 @@ def triangular_factor(tall: Array) -> Array | None:
         factor = np.linalg.cholesky(gram / np.outer(lengths, lengths), upper=True)
     except np.linalg.LinAlgError:
         return None
-    return factor * lengths if np.diag(factor).min() > 0.5 else None
+    return factor * lengths if np.diag(factor).min(initial=1) > 0.5 else None
 
 
 def orthonormal_columns(tall: Array) -> Array:
-    factor = triangular_factor(tall)
+    factor = triangular_factor(tall.T @ tall)
     if factor is None:
         return np.linalg.qr(tall).Q
     return tall @ np.linalg.inv(factor).astype(tall.dtype)
@@ -101,24 +99,6 @@ class SkinnySvd:
     @classmethod
     def zero(cls, n_rows: int, n_columns: int) -> "SkinnySvd":
         return cls(np.zeros((n_rows, 0)), np.zeros(0), np.zeros((n_columns, 0)))
-
-    @classmethod
-    def of_product(cls, left: Array, right: Array) -> "SkinnySvd":
-        """The SVD of left @ right.T, which is never formed."""
-        if left.shape[1] == 0:
-            return cls.zero(len(left), len(right))
-        sides = []
-        for tall in (left, right):
-            factor = triangular_factor(tall)
-            if factor is None:
-                orthonormal, factor = np.linalg.qr(tall)
-                sides.append((orthonormal, np.eye(len(factor)), factor))
-            else:
-                sides.append((tall, np.linalg.inv(factor), factor))
-        (left, left_mix, left_factor), (right, right_mix, right_factor) = sides
-        u, s, v = thin_svd(left_factor @ right_factor.T)
-        kept = s > s[0] * EPSILON * len(s)
-        return cls(left @ (left_mix @ u[:, kept]), s[kept], right @ (right_mix @ v[:, kept]))
 
     @property
     def rank(self) -> int:

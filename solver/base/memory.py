@@ -7,24 +7,44 @@ import psutil
 from solver.base.errors import InputError
 
 GIB = 2**30
-# Up to this many samples the whole graph is built. Above it, samples link to landmarks.
+# Up to this many samples the whole graph is always built. Above it, samples may link to landmarks.
 MAX_EXACT_SAMPLES = 5_000
+
+_ALWAYS_DENSE, _LARGE_ENTRIES = 250_000, 50_000_000
+# A wider basis than this checks for its own memory.
+_USUAL_WIDTH = 560
 
 # How many n x n arrays each published solver holds at its peak.
 _SQUARE_ARRAYS = {"paper-standard": 12, "ladm": 12, "adm": 16, "apg": 14}
 
 
-def solve_bytes(n_samples: int, n_features: int, solver: str) -> int:
+def stays_sparse(n_samples: int, n_features: int, stored: int) -> bool:
+    """Dense arithmetic is quicker, unless few entries are stored, and worth some memory."""
+    size = n_samples * n_features
+    return size > _ALWAYS_DENSE and stored < size / (3 if size > _LARGE_ENTRIES else 10)
+
+
+def basis_bytes(n_samples: int, n_features: int, width: int) -> int:
+    """Of a solve on so many directions of a sparse matrix."""
+    return 8 * (width * (7 * n_samples + n_features) + 6 * width * width)
+
+
+def solve_bytes(n_samples: int, n_features: int, solver: str, stored: int | None = None) -> int:
+    """`stored` counts the entries of a sparse matrix that has no holes."""
     q = min(n_samples, n_features)
+    if solver == "ladmap" and stored is not None and stays_sparse(n_samples, n_features, stored):
+        return 48 * stored + basis_bytes(n_samples, n_features, min(q, _USUAL_WIDTH))
     entries = n_samples * (2 * n_features + 7 * q) + 6 * q * q
     if solver != "ladmap":
         entries += 10 * n_samples * n_features + _SQUARE_ARRAYS.get(solver, 0) * n_samples**2
     return 8 * entries
 
 
-def job_bytes(n_samples: int, n_features: int, solver: str) -> int:
+def job_bytes(n_samples: int, n_features: int, solver: str, stored: int | None = None) -> int:
     graph = 16 * min(n_samples, MAX_EXACT_SAMPLES) ** 2 + 400 * n_samples
-    return solve_bytes(n_samples, n_features, solver) + 8 * n_samples * n_features + graph
+    is_sparse = stored is not None and stays_sparse(n_samples, n_features, stored)
+    matrix = 16 * (stored or 0) if is_sparse else 8 * n_samples * n_features
+    return solve_bytes(n_samples, n_features, solver, stored) + matrix + graph
 
 
 def machine_bytes() -> int:

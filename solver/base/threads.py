@@ -1,13 +1,36 @@
-"""NumPy, SciPy and scikit-learn each bring a thread pool, and the pools get in each other's way."""
+"""A job's threads. They share out whole pieces of work, and each runs BLAS on one thread.
 
-from contextlib import AbstractContextManager
+BLAS's own threads gain nothing on products this small, and spin while they wait for each other,
+which triples the time on a busy machine. The pieces never depend on the number of threads, so
+neither does the result.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-# Under this many operations for one Gram matrix, waking threads costs more than they give.
-_SMALL_WORK = 10**8
+T = TypeVar("T")
+R = TypeVar("R")
+
+# With fewer entries, the pieces are too short to be worth handing over.
+_SMALL_ENTRIES = 30_000
+# More would mostly wait for the GIL.
+_MOST_THREADS = 8
+
+
+class _Budget(threading.local):
+    """A thread of the pool has none, so the pieces of a piece run where they are."""
+
+    pool: ThreadPoolExecutor | None = None
+    threads = 1
+
+
+_budget = _Budget()
 
 
 @cache
@@ -15,9 +38,39 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-def thread_budget(n_samples: int, n_features: int) -> AbstractContextManager[Any]:
-    """One OpenMP thread, which also makes k-means repeatable; one BLAS thread for small work."""
-    limits = {"openmp": 1}
-    if n_samples * n_features * min(n_samples, n_features) < _SMALL_WORK:
-        limits["blas"] = 1
-    return _controller().limit(limits=limits)
+@contextmanager
+def thread_budget(n_samples: int, n_features: int) -> Iterator[None]:
+    """Use as many threads as BLAS may, so that OMP_NUM_THREADS and threadpoolctl are obeyed."""
+    allowed = [each["num_threads"] for each in _controller().select(user_api="blas").info()]
+    threads = min(allowed, default=1) if n_samples * n_features >= _SMALL_ENTRIES else 1
+    pool = ThreadPoolExecutor(min(threads, _MOST_THREADS)) if threads > 1 else None
+    outer = _budget.pool, _budget.threads
+    _budget.pool, _budget.threads = pool, threads
+    try:
+        with _controller().limit(limits=1), pool or nullcontext():
+            yield
+    finally:
+        _budget.pool, _budget.threads = outer
+
+
+def blas_threads() -> AbstractContextManager[Any]:
+    """Gives BLAS the job's threads, for long calls that cannot be cut into pieces."""
+    if _budget.pool is None:
+        return nullcontext()
+    return _controller().limit(limits=_budget.threads, user_api="blas")
+
+
+def as_they_come(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
+    """The results, in the order of the pieces."""
+    pieces = list(pieces)
+    if _budget.pool is None or len(pieces) < 2:
+        return map(work, pieces)
+    return _budget.pool.map(work, pieces)
+
+
+def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> list[R]:
+    return list(as_they_come(work, pieces))
+
+
+def together(*works: Callable[[], Any]) -> list[Any]:
+    return in_parallel(lambda work: work(), works)

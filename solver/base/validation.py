@@ -1,37 +1,49 @@
 """The check at the door: what the solver accepts as a matrix."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
-import scipy.sparse
-from numpy.typing import ArrayLike
 
 from solver.base.errors import InputError
-from solver.base.linalg import Array, row_blocks
+from solver.base.linalg import row_blocks
+from solver.base.sparse import Matrix, as_csr, entries, is_sparse
 
 
-def as_matrix(X: ArrayLike, *, holes: bool = False) -> Array:
-    """A C-ordered float64 matrix, copied only if `X` is not one already. Holes become NaN."""
-    array = X.toarray() if scipy.sparse.issparse(X) else np.asarray(X)  # type: ignore[union-attr]
+def as_matrix(X: Any, *, holes: bool = False) -> Matrix:
+    """Dense input is copied only if it is no `Matrix` already. Holes become NaN."""
+    array = X if is_sparse(X) else np.asarray(X)
     if array.dtype.hasobject and hasattr(X, "isna"):  # pandas' nullable numbers
         with suppress(TypeError, ValueError):
-            array = X.to_numpy(float, na_value=np.nan)  # type: ignore[union-attr]
+            array = X.to_numpy(float, na_value=np.nan)
     if array.dtype.kind not in "biuf":
         raise InputError(f"X must hold real numbers, not {array.dtype}.")
-    if array.ndim != 2 or array.size == 0:
+    if array.ndim != 2 or 0 in array.shape:
         raise InputError(f"X must be a non-empty 2-D array, not one of shape {array.shape}.")
     with np.errstate(over="ignore"):
-        matrix = np.ascontiguousarray(array, dtype=np.float64)
+        matrix = as_csr(array) if is_sparse(array) else np.ascontiguousarray(array, np.float64)
     if np.ma.is_masked(X):
         matrix = np.where(np.ma.asarray(X).mask, np.nan, matrix)
-    for rows in row_blocks(*matrix.shape):
-        bad = np.isinf(matrix[rows]) if holes else ~np.isfinite(matrix[rows])
+    values = entries(matrix).reshape(-1)
+    for part in row_blocks(len(values), 1):
+        bad = np.isinf(values[part]) if holes else ~np.isfinite(values[part])
         if bad.any():
-            row, column = np.argwhere(bad)[0] + (rows.start, 0)
-            if np.isinf(matrix[row, column]):
-                raise InputError(f"X[{row}, {column}] is infinite.")
-            raise InputError(
-                f"X[{row}, {column}] is NaN or masked, and a solve needs every entry. `cluster` "
-                "and LowRankSubspaceClustering take missing entries, and fill them."
-            )
+            raise _refusal(matrix, part.start + int(bad.argmax()))
     return matrix
+
+
+def stored_entries(X: Matrix) -> int | None:
+    """None if a job would make it dense whatever its size, as it is so already or has holes."""
+    return int(X.nnz) if is_sparse(X) and not np.isnan(X.data).any() else None
+
+
+def _refusal(X: Matrix, position: int) -> InputError:
+    row, column = divmod(position, X.shape[1])
+    if is_sparse(X):
+        row, column = int(np.searchsorted(X.indptr, position, "right")) - 1, X.indices[position]
+    if np.isinf(X[row, column]):
+        return InputError(f"X[{row}, {column}] is infinite.")
+    return InputError(
+        f"X[{row}, {column}] is NaN or masked, and a solve needs every entry. `cluster` "
+        "and LowRankSubspaceClustering take missing entries, and fill them."
+    )

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from solver.base.linalg import Array
 from solver.base.options import Affinity
-from solver.graph.affinity import embed, graph_of_z
+from solver.choose.solves import Trial
+from solver.graph.affinity import abs_graph, power_graph
 from solver.graph.gaussians import gaussian_partition
 from solver.graph.neighbours import Graph, Points, neighbour_graph
 from solver.graph.nodes import ROOT_COMPONENTS, Nodes
 from solver.graph.spectral import Spectrum, diffusion_partition, laplacian_spectrum, partition
 from solver.graph.views import VIEWS
-from solver.lrr.solution import LrrSolution
 
 # Beyond so many dimensions, a Gaussian with a full covariance is slow and starts badly.
 MIXTURE_DIMENSIONS = 12
@@ -28,10 +28,10 @@ _RESTARTS, _RESTARTS_UP_TO = 2, 24
 
 @dataclass(frozen=True)
 class Candidate:
-    """`solution` is None unless it comes from Z. `graph` is None if dense: too large to keep."""
+    """`trial` is None unless it comes from Z. `graph` is None if dense: too large to keep."""
 
     affinity: Affinity
-    solution: LrrSolution | None
+    trial: Trial | None
     points: Points
     graph: Graph | None
     spectrum: Spectrum
@@ -52,18 +52,18 @@ def cut(graph: Graph, n_clusters: int, seed: int) -> tuple[Spectrum, Array]:
     )
 
 
-def from_z(
-    solution: LrrSolution, nodes: Nodes, affinity: Affinity, n_clusters: int, seed: int
-) -> Candidate:
-    rows = nodes.rows_in(solution.U)
-    graph = graph_of_z(solution, rows, nodes.n_landmarks, affinity)
+def from_z(trial: Trial, nodes: Nodes, affinity: Affinity, n_clusters: int, seed: int) -> Candidate:
     if affinity == "knn":
-        spectrum, labels = cut(graph, n_clusters, seed)
+        graph = neighbour_graph(trial.points, nodes.n_landmarks)
+        return Candidate(affinity, trial, trial.points, graph, *cut(graph, n_clusters, seed))
+    if affinity == "abs":
+        assert trial.solution is not None
+        graph = abs_graph(trial.solution, nodes.landmarks)
     else:
-        spectrum = laplacian_spectrum(graph, min(nodes.n_landmarks, n_clusters + 2), seed)
-        labels = partition(spectrum, n_clusters, seed, restarts=10 * (affinity != "steep"))
-        graph = None
-    return Candidate(affinity, solution, embed(solution, rows), graph, spectrum, labels)
+        graph = power_graph(trial.points[: nodes.n_landmarks], affinity)
+    spectrum = laplacian_spectrum(graph, min(nodes.n_landmarks, n_clusters + 2), seed)
+    labels = partition(spectrum, n_clusters, seed, restarts=10 * (affinity != "steep"))
+    return Candidate(affinity, trial, trial.points, None, spectrum, labels)
 
 
 def from_view(nodes: Nodes, affinity: Affinity, n_clusters: int, seed: int) -> Candidate:

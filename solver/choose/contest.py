@@ -9,17 +9,18 @@ import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.options import Affinity, Options
+from solver.base.threads import in_parallel, together
 from solver.choose.candidates import MIXTURE_DIMENSIONS, Candidate, from_view, from_z
 from solver.choose.flats import Flats
 from solver.choose.judge import Judge, first_best
 from solver.choose.ladder import close_rungs, rungs
+from solver.choose.solves import Trial
 from solver.graph.affinity import FROM_Z
 from solver.graph.links import links_between, share_cut
 from solver.graph.nodes import Nodes
-from solver.lrr.solution import LrrSolution
 
-# From rungs to their solves with a Z other than 0. A given mu has one, whatever the rungs.
-SolveAt: TypeAlias = Callable[[list[int]], list[LrrSolution]]
+# From rungs to their trials with a Z other than 0. A given mu has one, whatever the rungs.
+SolveAt: TypeAlias = Callable[[list[int]], list[Trial]]
 
 _VIEWS: tuple[Affinity, ...] = ("cosine", "root", "euclidean")
 # A steep graph is dense, so the more samples there are, the fewer rungs get one.
@@ -52,7 +53,9 @@ class Contest:
     def of(
         cls, candidates: list[Candidate], score: Callable[[Array], float], options: Options
     ) -> "Contest":
-        return cls([Entry(c, score(c.labels), _obeys(c, options)) for c in candidates], score)
+        return cls(
+            in_parallel(lambda c: Entry(c, score(c.labels), _obeys(c, options)), candidates), score
+        )
 
 
 def _obeys(candidate: Candidate, options: Options) -> bool:
@@ -76,7 +79,8 @@ def hold_contest(
     if options.mu == "auto" and nodes.directions.shape[1] <= MIXTURE_DIMENSIONS:
         candidates.append(from_view(nodes, "mixture", k, options.seed))
         contest = Contest.of(candidates, by_neighbours, options)
-    if flats.is_flat(max((each.labels for each in candidates), key=judge.fit)):
+    fittest = max((each.labels for each in candidates), key=judge.fit)
+    if not nodes.is_widened and flats.is_flat(fittest):
         dense = _dense_round(nodes, solve_at, k, options.seed)
         return Contest.of(candidates + dense, _by_agreement(judge, dense), options)
     return contest
@@ -93,15 +97,22 @@ def _first_round(nodes: Nodes, solve_at: SolveAt, options: Options, k: int) -> l
     views: Sequence[Affinity] = _VIEWS if options.mu == asked == "auto" else ["cosine"]
     if asked != "auto":
         of_z, views = (asked, views) if asked in FROM_Z else (of_z, [asked])
-    found = [from_z(each, nodes, of_z, k, seed) for each in solve_at(rungs(nodes.samples, k))]
-    return found + [from_view(nodes, each, k, seed) for each in views]
+    trials = solve_at(rungs(nodes, k))
+    # The views go first, as they take the longest.
+    found = together(
+        *(partial(from_view, nodes, each, k, seed) for each in views),
+        *(partial(from_z, each, nodes, of_z, k, seed) for each in trials),
+    )
+    return found[len(views) :] + found[: len(views)]
 
 
 def _dense_round(nodes: Nodes, solve_at: SolveAt, k: int, seed: int) -> list[Candidate]:
     count = int(np.clip(_STEEP_ENTRIES / nodes.n_landmarks**2, _FEWEST_STEEP, _MOST_STEEP))
-    solutions = solve_at(close_rungs(nodes.samples, k, count))
-    kinds: list[Affinity] = ["steep"] if len(solutions) > 1 else ["steep", "power"]
-    return [from_z(each, nodes, kind, k, seed) for each in solutions for kind in kinds]
+    trials = solve_at(close_rungs(nodes, k, count))
+    kinds: list[Affinity] = ["steep"] if len(trials) > 1 else ["steep", "power"]
+    return together(
+        *(partial(from_z, one, nodes, kind, k, seed) for one in trials for kind in kinds)
+    )
 
 
 def _is_beyond_doubt(leader: Candidate) -> bool:

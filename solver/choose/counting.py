@@ -5,11 +5,13 @@ subspaces whose samples come in clumps, and data with so few dimensions that all
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.partitions import by_first_appearance
+from solver.base.threads import in_parallel
 from solver.choose.flats import Flats, estimate_dimension
 from solver.choose.judge import Judge
 from solver.choose.ladder import draft, reachable
@@ -25,6 +27,7 @@ from solver.lrr.solution import LrrSolution
 # Counts up to each limit are tried in turn, with Z at these ranks, while the evidence still rises.
 _SURVEYS = ((48, (10, 24, 55, 120, 260)), (128, (55, 120, 260, 560)), (300, (260, 560, 1200)))
 _VIEW_COMPONENTS = {"cosine": (10, 24, 60), "root": (100,), "euclidean": (60,)}
+_ROUGH = 3e-3  # Of the eigenvectors that a survey cuts.
 _STILL_RISING, _DISCONNECTED = 0.01, 1e-3
 # A recount is for a handful of clusters, which a part of the samples shows as well as all do.
 _RECOUNT_UP_TO, _RECOUNT_SAMPLES = 10, 700
@@ -75,12 +78,13 @@ def count_clusters(nodes: Nodes, given: LrrSolution | None, seed: int) -> Count:
 
 def _widening_survey(nodes: Nodes, own: list[Points], seed: int) -> Survey:
     most = max(2, nodes.n_landmarks // 3)
-    standing = [neighbour_graph(each, nodes.n_landmarks) for each in own + _other_views(nodes)]
+    link = partial(neighbour_graph, n_landmarks=nodes.n_landmarks)
+    standing = in_parallel(link, own + _other_views(nodes))
     for limit, ranks in _SURVEYS:
-        drafts = [draft(nodes, rung) for rung in reachable(nodes.samples, ranks)]
-        graphs = standing + [neighbour_graph(each, nodes.n_landmarks) for each in drafts]
-        spectra = [laplacian_spectrum(each, min(limit, most) + 1, seed) for each in graphs]
-        found = survey(graphs, spectra)
+        wide = nodes.in_basis_of(2 * limit)
+        graphs = standing + in_parallel(link, [draft(wide, r) for r in reachable(wide, ranks)])
+        spectrum = partial(laplacian_spectrum, count=min(limit, most) + 1, seed=seed, tol=_ROUGH)
+        found = survey(graphs, in_parallel(spectrum, graphs))
         if limit >= most or found.is_clear:
             break
         late, middle = (found.counts > share * limit for share in (0.6, 0.3))
@@ -102,7 +106,7 @@ def _other_views(nodes: Nodes) -> list[Points]:
 def _recount_flats(nodes: Nodes, found: Survey, seed: int) -> Survey:
     """By the ratio of eigenvalues in graphs of Z, if that count gives flat clusters."""
     n = nodes.n_landmarks
-    if not Flats(nodes.directions[:n], 1).is_flat(found.partitions[found.best]):
+    if not Flats(nodes, 1).is_flat(found.partitions[found.best]):
         return found
     part = np.sort(np.random.default_rng(seed).permutation(n)[:_RECOUNT_SAMPLES])
     counts = found.counts[found.counts <= _RECOUNT_UP_TO]
@@ -118,7 +122,7 @@ def _recount_flats(nodes: Nodes, found: Survey, seed: int) -> Survey:
     scores = np.average(ratios, axis=0, weights=(of_graph >= 2 * counts) | (of_graph == ranks[-1]))
     k = int(counts[scores.argmax()])
     labels = by_first_appearance(quick_partition(spectra[ratios[:, scores.argmax()].argmax()], k))
-    if not Flats(nodes.directions[part], k).is_flat(labels, or_sharp=False):
+    if not Flats(nodes, k, part).is_flat(labels, or_sharp=False):
         return found
     return Survey(counts, scores, found.partitions[: len(counts)], values)
 

@@ -5,9 +5,12 @@ chosen.
 """
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
-from solver.base.linalg import Array, descending_eigh, row_dots
+from solver.base.linalg import Array, row_dots
 from solver.base.partitions import groups
+from solver.base.threads import in_parallel
+from solver.graph.nodes import Nodes
 
 _MAX_DIRECTIONS = 300
 # Shrinks each cluster's covariance towards that of all the data.
@@ -46,16 +49,27 @@ def scatter_spectrum(rows: Array) -> Array:
     return np.maximum(0, np.linalg.eigvalsh(_small_gram(rows))[::-1])
 
 
-def ridge_leverage(members: Array, ridge: float, points: Array) -> tuple[Array, Array]:
-    """x^T (members^T members + ridge I)^-1 x for each point x, and the scatter's eigenvalues."""
-    squares, vectors = descending_eigh(_small_gram(members))
-    squares = np.maximum(squares, 0)
-    vectors = vectors / np.sqrt(squares + ridge)
+def log_volume(members: Array, ridge: float) -> float:
+    """log det(I + members^T members / ridge)"""
+    gram = _small_gram(members) / ridge
+    gram.flat[:: len(gram) + 1] += 1
+    return float(np.linalg.slogdet(gram)[1])
+
+
+def inverse_root(gram: Array, ridge: float) -> tuple[Array, float]:
+    """R with R R^T = (gram + ridge I)^-1, and log det(I + gram / ridge)."""
+    factor = np.linalg.cholesky(gram + ridge * np.eye(len(gram)), upper=True)
+    return dtrtri(factor.T, lower=1)[0].T, float(np.log(np.diag(factor) ** 2 / ridge).sum())
+
+
+def _ridge_leverage(members: Array, ridge: float, points: Array) -> tuple[Array, float]:
+    """x^T (members^T members + ridge I)^-1 x for each float32 point x, and the `log_volume`."""
+    root, volume = inverse_root(_small_gram(members), ridge)
     if len(members) > members.shape[1]:
-        whitened = points @ vectors
-        return row_dots(whitened, whitened), squares
-    explained = points @ (members.T @ vectors)
-    return np.maximum(0, row_dots(points, points) - row_dots(explained, explained)) / ridge, squares
+        whitened = points @ root.astype(np.float32)
+        return row_dots(whitened, whitened), volume
+    explained = points @ (members.T @ root).astype(np.float32)
+    return np.maximum(0, row_dots(points, points) - row_dots(explained, explained)) / ridge, volume
 
 
 def left_out(leverage: Array) -> Array:
@@ -64,25 +78,25 @@ def left_out(leverage: Array) -> Array:
 
 
 class Flats:
-    """`points` are samples of length 1 in the data's singular basis, strongest direction first."""
+    """Of the landmarks, or of some `rows` of the nodes."""
 
-    def __init__(self, points: Array, n_clusters: int) -> None:
-        q = points.shape[1]
-        energy = (points**2).mean(axis=0)
-        self.noise = max(1e-10, 4 * float(energy[min(4 * n_clusters, q // 2) :].sum()) / q)
-        self.points = points
-        kept = min(_MAX_DIRECTIONS, 12 * n_clusters)
-        self._pooled = points[:, :kept] / np.sqrt(self.noise + _POOLING * energy[:kept])
+    def __init__(self, nodes: Nodes, n_clusters: int, rows: Array | None = None) -> None:
+        which = slice(nodes.n_landmarks) if rows is None else rows
+        self.points, self._outside = nodes.directions[which], nodes.outside[which]
+        self._n_clusters, span = n_clusters, nodes.basis.span
+        self._energy = row_dots(self.points.T, self.points.T) / len(self.points)
+        weak = self._energy[min(4 * n_clusters, span // 2) :].sum() + self._outside.mean()
+        self.noise = max(1e-10, 4 * float(weak) / span)
 
     def is_flat(self, labels: Array, *, or_sharp: bool = True) -> bool:
         """Whether each cluster is a subspace with little noise, as tracks of a rigid body are.
 
         With `or_sharp`, more noise will do if the singular values drop clearly.
         """
-        spread = float(self.points.var(axis=0).sum())
-        misfit = sharp = 0.0
-        for rows in groups(labels):
-            squares = scatter_spectrum(self.points[rows]) + 1e-14
+        mean, clusters = self.points.mean(axis=0), groups(labels)
+        spread, misfit, sharp = 1 - float(mean @ mean), float(self._outside.sum()), 0.0
+        for rows, squares in zip(clusters, self._spectra(clusters), strict=True):
+            squares += 1e-14 + self._outside[rows].mean()
             most = max(1, min(len(rows) // 3, self.points.shape[1] * 2 // 3, _TIGHT_DIMENSION))
             misfit += float(squares[most:].sum())
             deepest = min(_TIGHT_DIMENSION, len(rows) // 2, self.points.shape[1] // 2)
@@ -94,24 +108,31 @@ class Flats:
 
     def is_tight(self, clusters: list[Array]) -> bool:
         """Whether these members lie so close to subspaces that distances can assign new ones."""
-        misfit = 0.0
-        for rows in clusters:
+        misfit = sum(float(self._outside[rows].sum()) for rows in clusters)
+        for rows, squares in zip(clusters, self._spectra(clusters), strict=True):
             dimension = min(len(rows) // 3, self.points.shape[1] * 2 // 3, _TIGHT_DIMENSION)
-            misfit += float(scatter_spectrum(self.points[rows])[dimension:].sum())
+            misfit += float(squares[dimension:].sum())
         return misfit < _TIGHT_MISFIT * sum(map(len, clusters))
+
+    def _spectra(self, clusters: list[Array]) -> list[Array]:
+        return in_parallel(lambda rows: scatter_spectrum(self.points[rows]), clusters)
 
     def reassign(self, labels: Array) -> Array:
         """Move each sample to the cluster that best explains it without its own help."""
+        kept = min(_MAX_DIRECTIONS, 12 * self._n_clusters)
+        pooled = self.points[:, :kept] / np.sqrt(self.noise + _POOLING * self._energy[:kept])
+        single, known = pooled.astype(np.float32), dict[bytes, Array]()
+
+        def cost(rows: Array) -> Array:
+            if (key := rows.tobytes()) not in known:
+                leverage, volume = _ridge_leverage(pooled[rows], size := len(rows), single)
+                leverage[rows] = left_out(leverage[rows])
+                known[key] = size * leverage + (volume - 2 * np.log(size))
+            return known[key]
+
         for _ in range(_REASSIGN_ROUNDS):
             clusters = groups(labels)
-            costs = np.empty((len(labels), len(clusters)))
-            for cluster, rows in enumerate(clusters):
-                size = len(rows)
-                leverage, squares = ridge_leverage(self._pooled[rows], size, self._pooled)
-                leverage[rows] = left_out(leverage[rows])
-                volume = np.log1p(squares / size).sum()
-                costs[:, cluster] = size * leverage + volume - 2 * np.log(size)
-            moved = costs.argmin(axis=1)
+            moved = np.argmin(in_parallel(cost, clusters), axis=0)
             if len(np.unique(moved)) < len(clusters) or np.array_equal(moved, labels):
                 break
             labels = moved

@@ -10,9 +10,9 @@ from statistics import fmean
 import numpy as np
 
 from solver.base.linalg import Array
-from solver.base.partitions import adjusted_rand, by_first_appearance, entropy, groups
+from solver.base.partitions import adjusted_rand, entropy, groups
 from solver.choose.candidates import Candidate
-from solver.choose.flats import scatter_spectrum
+from solver.choose.flats import log_volume
 from solver.graph.links import links_between, modularity, share_cut
 from solver.graph.nodes import Nodes
 
@@ -54,7 +54,7 @@ class Judge:
 
     def fit(self, labels: Array) -> float:
         """Log-likelihood a sample and direction, over that of a single cluster."""
-        return self._likelihood(by_first_appearance(labels)) - self._likelihood(0 * labels)
+        return self._likelihood(labels) - self._likelihood(0 * labels)
 
     def beats_one_cluster(self, labels: Array) -> bool:
         """Whether the clusters fit better than one does, beyond what any of their sizes would."""
@@ -63,13 +63,14 @@ class Judge:
         return self.fit(labels) > self.fit(shuffled) + cost_of_labels
 
     def _likelihood(self, labels: Array) -> float:
-        if (key := labels.tobytes()) not in self._fits:
-            total = 0.0
-            for rows in groups(labels):
-                members, size = self.points[rows], len(rows)
-                volume = np.log1p(scatter_spectrum(members - members.mean(axis=0)) / size).sum() / 2
-                total += size * (np.log(size / len(labels)) - volume)
-            self._fits[key] = total / self.points.size
+        return sum(map(self._share, groups(labels))) / self.points.size
+
+    def _share(self, rows: Array) -> float:
+        """Rival partitions have many clusters in common."""
+        if (key := rows.tobytes()) not in self._fits:
+            members, size = self.points[rows], len(rows)
+            volume = log_volume(members - members.mean(axis=0), size) / 2
+            self._fits[key] = size * (float(np.log(size / len(self.points))) - volume)
         return self._fits[key]
 
     def by_neighbours(self, labels: Array, witnesses: Sequence[Candidate]) -> float:

@@ -8,7 +8,6 @@ from solver.base.linalg import unit_rows
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.lrr.limits import exact_fit_mu
-from solver.prepare.samples import Samples
 
 # A rung is the rank aimed at, or this: just enough mu for Z to fit every sample exactly.
 EXACT_FIT = -1
@@ -22,48 +21,48 @@ _LEAST_STEP = 1.3
 _CLOSE_RANKS_PER_CLUSTER = 5
 
 
-def rungs(samples: Samples, n_clusters: int) -> list[int]:
-    shared = min(_SHARED_DIRECTIONS, len(samples.quick_basis.S) // 8)
-    return reachable(samples, [round(each * n_clusters) + shared for each in _RANKS_PER_CLUSTER])
+def rungs(nodes: Nodes, n_clusters: int) -> list[int]:
+    shared = min(_SHARED_DIRECTIONS, nodes.basis.span // 8)
+    return reachable(nodes, [round(each * n_clusters) + shared for each in _RANKS_PER_CLUSTER])
 
 
-def reachable(samples: Samples, ranks: Iterable[int]) -> list[int]:
+def reachable(nodes: Nodes, ranks: Iterable[int]) -> list[int]:
     """The rungs, from high to low, for those ranks that the data has."""
-    n, d = samples.X.shape
-    q, wanted = len(samples.quick_basis.S), sorted(ranks, reverse=True)
+    (n, d), basis = nodes.samples.shape, nodes.basis
+    q, wanted = len(basis.S), sorted(ranks, reverse=True)
     highest = 2 * q // 3  # The rule in `mu_at` breaks as the rank nears q.
     ladder: list[int] = []
     for rank in (min(each, highest) for each in wanted if q > 2):
         if not ladder or rank * _LEAST_STEP <= ladder[-1]:
             ladder.append(rank)
-    if not ladder or (q < 0.75 * n and (wanted[0] > highest or q < 0.75 * min(n, d))):
+    is_low = not basis.n_rest and q < 0.75 * n
+    if not ladder or (is_low and (wanted[0] > highest or q < 0.75 * min(n, d))):
         ladder.insert(0, EXACT_FIT)
     return ladder
 
 
-def close_rungs(samples: Samples, n_clusters: int, count: int) -> list[int]:
-    highest = min(_CLOSE_RANKS_PER_CLUSTER * n_clusters + 2, len(samples.quick_basis.S) - 1)
+def close_rungs(nodes: Nodes, n_clusters: int, count: int) -> list[int]:
+    highest = min(_CLOSE_RANKS_PER_CLUSTER * n_clusters + 2, len(nodes.basis.S) - 1)
     ranks = np.linspace(highest, min(n_clusters + 1, highest), count).round().astype(int)
     return list(dict.fromkeys(ranks.tolist()))
 
 
-def mu_at(samples: Samples, rung: int) -> float:
+def mu_at(nodes: Nodes, rung: int) -> float:
     """Direction j of the data enters Z at about mu = sqrt(sum(S[j:]^2) / n) / S[j]^2."""
-    basis = samples.quick_basis
+    basis, samples = nodes.basis, nodes.samples
     if len(basis.S) == 0:
         return 1.0
     if rung == EXACT_FIT:
         mu = 1.02 * exact_fit_mu(basis)
     else:
         tail = basis.S[min(rung, len(basis.S) - 1) :]
-        mu = float(np.sqrt(tail @ tail / len(basis.B)) / tail[0] ** 2)
+        mu = float(np.sqrt((tail @ tail + basis.rest) / samples.shape[0]) / tail[0] ** 2)
     return float(f"{mu / samples.scale:.3g}")  # Short enough to type back in.
 
 
 def draft(nodes: Nodes, rung: int) -> Points:
     """The rows of U sqrt(s) at that rung, were all errors equally long. It needs no solve."""
-    basis = nodes.samples.quick_basis
-    rows = basis.B[nodes.at, : len(basis.S) if rung == EXACT_FIT else rung]
-    if rung != EXACT_FIT:
-        rows *= np.sqrt(1.001 - (basis.S[rung] / basis.S[:rung]) ** 2)
+    rows, S = nodes.coordinates, nodes.basis.S
+    if rung not in (EXACT_FIT, 0):
+        rows = rows[:, :rung] * np.sqrt(1.001 - (S[rung] / S[:rung]) ** 2)
     return Points(unit_rows(rows).astype(np.float32), "lines")

@@ -2,18 +2,35 @@
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.choose.flats import left_out, ridge_leverage
+from solver.base.linalg import Array, row_dots
+from solver.base.rows import Rows
+from solver.base.sparse import Matrix
+from solver.choose.flats import inverse_root, left_out
+from solver.prepare.scaling import Scaling
 
 # Members with equal noise score well within this factor of their median.
 _OUTLIER_FACTOR = 3.0
+# A larger cluster is scored in parts, each spread evenly over it. The cost of a part with few
+# features is linear, and otherwise cubic.
+_FEW_FEATURES, _PART_WITH_FEW, _PART = 500, 20_000, 600
 
 
-def outlier_scores(members: Array, noise: float) -> Array:
+def outlier_scores(X: Matrix, rows: Array, scaling: Scaling, noise: float) -> Array:
     """From 0 to 1: the share of each unit sample that the rest of its cluster cannot explain."""
-    ridge = noise * len(members)
-    leverage, _ = ridge_leverage(members, ridge, members)
-    return np.sqrt(np.clip(ridge * left_out(leverage), 0, 1))
+    scores = np.empty(len(rows))
+    parts = -(-len(rows) // (_PART_WITH_FEW if X.shape[1] <= _FEW_FEATURES else _PART))
+    for first in range(parts):
+        scores[first::parts] = _scores(scaling.directions(X[rows[first::parts]]), noise)
+    return scores
+
+
+def _scores(members: Rows, noise: float) -> Array:
+    (size, d), ridge = members.shape, noise * members.shape[0]
+    root = inverse_root(members.gram(), ridge)[0]
+    if size > d:
+        whitened = members.times(root)
+        return np.sqrt(np.clip(ridge * left_out(row_dots(whitened, whitened)), 0, 1))
+    return np.sqrt(np.clip(1 / row_dots(root, root) - ridge, 0, 1) * (members.lengths > 0))
 
 
 def is_inlier(scores: Array) -> Array:

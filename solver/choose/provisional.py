@@ -1,13 +1,9 @@
 """A first clustering of a matrix whose holes were filled blindly, to fill them better by."""
 
-import numpy as np
-
-from solver.base.linalg import row_blocks
 from solver.base.options import Options
-from solver.base.partitions import by_first_appearance
 from solver.choose.counting import UNCOUNTED, Count, count_clusters
 from solver.choose.search import choose
-from solver.graph.landmarks import vote
+from solver.choose.voting import label_every_sample
 from solver.graph.nodes import Nodes
 from solver.lrr.trace import Observer
 from solver.prepare.mending import Mended
@@ -30,9 +26,4 @@ def refill_by_cluster(
     choice = choose(nodes, plain, quiet)
     if choice.winner is None:
         return mended, count
-    placement, landmarks = choice.placed()
-    labels = np.empty(len(mended.X), np.intp)
-    for rows in row_blocks(*mended.X.shape):
-        points = placement.place(nodes.prepared.scaling, mended.X[rows])
-        labels[rows] = vote(points, landmarks.rows, choice.labels)[0]
-    return refill(mended, by_first_appearance(labels)), count
+    return refill(mended, label_every_sample(choice, *choice.placed())[0]), count

@@ -9,11 +9,12 @@ from solver.base.options import Affinity, Options
 from solver.choose.candidates import Candidate, from_z
 from solver.choose.contest import Entry, best, hold_contest
 from solver.choose.counting import UNCOUNTED, Count, CountCandidate, count_clusters, fills_one_flat
+from solver.choose.coverage import nodes_for
 from solver.choose.flats import Flats
 from solver.choose.judge import Judge
 from solver.choose.ladder import EXACT_FIT
 from solver.choose.refinement import refine
-from solver.choose.solves import Trials, solve_in_full
+from solver.choose.solves import Trial, Trials, solve_in_full
 from solver.choose.stability import stability
 from solver.choose.survey import RATIO_FLOOR
 from solver.graph.affinity import FROM_Z, embed
@@ -56,7 +57,7 @@ class Choice:
     def placed(self) -> tuple[Placement, Points]:
         """The way into the space in which the landmarks were linked, and their points there."""
         nodes, winner, prepared = self.nodes, self.winner, self.nodes.prepared
-        if winner is None or winner.solution is not None:
+        if winner is None or winner.trial is not None:
             landmarks = embed(self.solution, nodes.landmarks)
             return Placement.in_z(prepared.samples, self.solution), landmarks
         placement = Placement.in_view(winner.affinity, nodes, winner.points.rows.shape[1])
@@ -88,33 +89,34 @@ def _choose_for(
     options: Options,
     observer: Observer,
 ) -> Choice:
-    k, seed, trials = min(asked, nodes.n_landmarks), options.seed, Trials(nodes, options, observer)
-    judge, flats = Judge.of(nodes, k), Flats(nodes.directions[: nodes.n_landmarks], k)
+    k, seed = min(asked, nodes.n_landmarks), options.seed
+    nodes = nodes_for(k, nodes, options)
+    trials, judge, flats = Trials(nodes, options, observer), Judge.of(nodes, k), Flats(nodes, k)
 
-    def solve_at(rungs: list[int]) -> list[LrrSolution]:
+    def solve_at(rungs: list[int]) -> list[Trial]:
         observer.on_progress("clustering" if given else "choosing mu", None)
         if given is None:
             return trials.at(rungs) or trials.at([EXACT_FIT])
-        return [given] if given.rank else []
+        return [Trial.of(given, nodes)] if given.rank else []
 
     contest = hold_contest(nodes, solve_at, options, k, judge, flats)
     entries = contest.entries
     leader = best(entries)
-    winner, solution = leader.candidate, given or trials.in_full(_best_solve(entries, leader))
+    winner, solution = leader.candidate, given or trials.in_full(_best_trial(entries, leader))
     observer.on_progress("clustering", solution.trace[-1])
-    if winner.solution is not None and winner.solution is not solution:
+    if winner.trial is not None and winner.trial.solution is not solution:
         if not solution.rank:
             return _without_a_graph(
                 nodes, options.model_copy(update={"n_clusters": asked}), solution
             )
-        winner = from_z(solution, nodes, winner.affinity, k, seed)
+        winner = from_z(Trial.of(solution, nodes), nodes, winner.affinity, k, seed)
     labels = refine(winner, nodes, judge, flats, seed) if options.refine else winner.labels
 
     def as_tried(entry: Entry) -> Tried:
-        trial = entry.candidate.solution
+        trial = entry.candidate.trial
         mu, rank = solution.mu, solution.rank
         if trial is not None and given is None and entry is not leader:
-            mu, rank = trials.mu_for_all(trial), trial.rank
+            mu, rank = trial.mu, trial.rank
         return Tried(mu, rank, entry.candidate.affinity, k, float(entry.score), entry is leader)
 
     resolved = {"mu": solution.mu, "n_clusters": asked, "affinity": winner.affinity}
@@ -134,12 +136,12 @@ def _choose_for(
     return choice
 
 
-def _best_solve(entries: list[Entry], leader: Entry) -> LrrSolution:
+def _best_trial(entries: list[Entry], leader: Entry) -> Trial:
     """The winner's, or else that of the best candidate from Z."""
-    of_z = [replace(each, eligible=True) for each in entries if each.candidate.solution]
-    solution = leader.candidate.solution or best(of_z).candidate.solution
-    assert solution is not None
-    return solution
+    of_z = [replace(each, eligible=True) for each in entries if each.candidate.trial]
+    trial = leader.candidate.trial or best(of_z).candidate.trial
+    assert trial is not None
+    return trial
 
 
 def _as_one_cluster(choice: Choice, winner: Candidate, score: float) -> Choice:

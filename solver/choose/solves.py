@@ -3,13 +3,31 @@
 from dataclasses import dataclass, field
 
 from solver.base.options import Options
-from solver.choose.ladder import mu_at
+from solver.choose.ladder import EXACT_FIT, draft, mu_at
+from solver.graph.affinity import embed
+from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.lrr.solution import LrrSolution, solve
 from solver.lrr.trace import Observer, Tracer, TraceRow
 
 # A search only has to rank its solves, and must not spend a user's tight tolerance on each.
 _SEARCH_TOL, _SEARCH_ITERATIONS = 1e-4, 200
+# Up to this much work an iteration, a trial is solved. Beyond it, a draft stands in.
+_CHEAP_WORK = 100_000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Z at one mu, as the nodes' rows of U sqrt(s). A draft has no `solution`."""
+
+    mu: float
+    rank: int
+    points: Points
+    solution: LrrSolution | None
+
+    @classmethod
+    def of(cls, solution: LrrSolution, nodes: Nodes) -> "Trial":
+        return cls(solution.mu, solution.rank, embed(solution, nodes.rows), solution)
 
 
 def solve_in_full(nodes: Nodes, mu: float, options: Options, observer: Observer) -> LrrSolution:
@@ -18,42 +36,41 @@ def solve_in_full(nodes: Nodes, mu: float, options: Options, observer: Observer)
         observer.on_progress("solving", row)
 
     observer.on_progress("solving", None)
-    return solve(nodes.prepared.samples, mu, options, Tracer(report))
+    return solve(nodes.samples, mu, options, Tracer(report))
 
 
 @dataclass(frozen=True)
 class Trials:
-    """Each rung is solved once, on the nodes alone if the samples are many."""
+    """Each rung is tried once."""
 
     nodes: Nodes
     options: Options
     observer: Observer
-    _solved: dict[int, LrrSolution] = field(default_factory=dict)
+    _tried: dict[int, Trial] = field(default_factory=dict)
 
     @property
     def _quick(self) -> Options:
         return Options(tol=max(self.options.tol, _SEARCH_TOL), max_iter=_SEARCH_ITERATIONS)
 
-    def at(self, rungs: list[int]) -> list[LrrSolution]:
+    def at(self, rungs: list[int]) -> list[Trial]:
         """Those with a Z other than 0."""
-        samples = self.nodes.samples
-        for rung in (each for each in rungs if each not in self._solved):
-            tracer = Tracer(lambda row: self.observer.on_progress("choosing mu", row))
-            self._solved[rung] = solve(samples, mu_at(samples, rung), self._quick, tracer)
-        return [self._solved[rung] for rung in rungs if self._solved[rung].rank]
+        self._tried.update({each: self._try(each) for each in rungs if each not in self._tried})
+        return [self._tried[rung] for rung in rungs if self._tried[rung].rank]
 
-    def mu_for_all(self, trial: LrrSolution) -> float:
-        """The mu that gives all the samples what this trial gave the nodes."""
-        rung = next(rung for rung, each in self._solved.items() if each is trial)
-        return mu_at(self.nodes.prepared.samples, rung)
+    def _try(self, rung: int) -> Trial:
+        nodes, (n, q) = self.nodes, self.nodes.basis.B.shape
+        mu = mu_at(nodes, rung)
+        if q * (n + 3 * q) > _CHEAP_WORK and self.options.affinity != "abs":
+            return Trial(mu, q if rung == EXACT_FIT else rung, draft(nodes, rung), None)
+        tracer = Tracer(lambda row: self.observer.on_progress("choosing mu", row))
+        return Trial.of(solve(nodes.samples, mu, self._quick, tracer), nodes)
 
-    def in_full(self, trial: LrrSolution) -> LrrSolution:
-        """The trial itself, if submitting its mu would repeat this very solve."""
-        options, quick = self.options, self._quick
+    def in_full(self, trial: Trial) -> LrrSolution:
+        """The trial's own solve, if submitting its mu would repeat that very one."""
+        options, quick, solved = self.options, self._quick, trial.solution
         same = (options.solver, options.tol) == (quick.solver, quick.tol)
-        finished = trial.converged and trial.iterations < options.max_iter
-        if self.nodes.stand_in or not (same and finished):
-            return solve_in_full(self.nodes, self.mu_for_all(trial), options, self.observer)
-        for row in trial.trace:
+        if not (same and solved and solved.converged and solved.iterations < options.max_iter):
+            return solve_in_full(self.nodes, trial.mu, options, self.observer)
+        for row in solved.trace:
             self.observer.on_row(row)
-        return trial
+        return solved

@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.partitions import adjusted_rand, by_first_appearance, shared_information
+from solver.base.threads import in_parallel
 from solver.choose.candidates import Candidate
 from solver.choose.contest import Contest
 from solver.graph.links import merge_by_links
@@ -20,8 +21,9 @@ def stability(
 ) -> float:
     """`other_counts` are partitions into other numbers of clusters, each with its score's lag."""
     k = int(labels.max()) + 1
-    rivals = [cut for entry in contest.entries for cut in _second_opinions(entry.candidate, k)]
-    scores = np.array([contest.score(each) for each in rivals])
+    opinions = in_parallel(lambda each: [*_second_opinions(each.candidate, k)], contest.entries)
+    rivals = [cut for cuts in opinions for cut in cuts]
+    scores = np.array(in_parallel(contest.score, rivals))
     weights = np.exp((scores - scores.max()) / _SCORE_SCALE)
     weights /= weights.sum()
     for each, lag in other_counts:

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.partitions import adjusted_rand
+from solver.base.threads import in_parallel
 from solver.graph.links import links_between, modularity
 from solver.graph.neighbours import Graph
 from solver.graph.spectral import Spectrum, quick_partition
@@ -63,8 +64,10 @@ def _counts_to_try(values: Array) -> Array:
 
 def survey(graphs: list[Graph], spectra: list[Spectrum]) -> Survey:
     values = np.array([each.values for each in spectra])
-    counts, scores, partitions = _counts_to_try(values), [], []
-    for k, gaps in zip(counts, _gaps(values, counts), strict=True):
+    counts = _counts_to_try(values)
+
+    def weigh(k: int) -> tuple[float, Array]:
+        gaps = _gaps(values, np.array([k]))[0]
         cuts = [quick_partition(each, k) for each in spectra]
         agreement = np.zeros((len(cuts), len(cuts)))
         for a, b in combinations(range(len(cuts)), 2):
@@ -73,6 +76,8 @@ def survey(graphs: list[Graph], spectra: list[Spectrum]) -> Survey:
         each = (agreement.max(axis=1) + _GAP_WEIGHT * gaps) * np.maximum(
             inside, 0
         ) ** _MODULARITY_POWER
-        scores.append(each.mean() - _PARSIMONY * np.log(k) + gaps.max() * (gaps.max() > _CLEAR_GAP))
-        partitions.append(cuts[each.argmax()])
-    return Survey(counts, np.array(scores), partitions, values)
+        score = each.mean() - _PARSIMONY * np.log(k) + gaps.max() * (gaps.max() > _CLEAR_GAP)
+        return score, cuts[each.argmax()]
+
+    scores, partitions = zip(*in_parallel(weigh, counts), strict=True)
+    return Survey(counts, np.array(scores), list(partitions), values)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.base.linalg import Array, row_blocks
+from solver.base.sparse import dense
 from solver.lrr.solution import LrrSolution
 from solver.prepare.mending import Mended
 from solver.prepare.scaling import Scaling
@@ -21,15 +22,13 @@ def repaired_blocks(mended: Mended) -> Iterator[Array]:
     """A sample with no known entry is the mean of the others."""
     mean = np.nan if mended.kept.all() else (mended.X / len(mended.X)).sum(axis=0)
     for rows, block in _blocks(mended):
-        yield mended.units.undo(mended.spread(block, mean, rows))
+        yield mended.units.undo(mended.spread(dense(block), mean, rows))
 
 
 def error_blocks(mended: Mended, scaling: Scaling, solution: LrrSolution) -> Iterator[Array]:
     """E = X - Z^T X for the prepared X, less the feature that `affine` adds."""
     kept, U, V = mended.kept, solution.U, solution.V
-    atoms = solution.s[:, None] * sum(
-        U[rows][kept[rows]].T @ scaling.apply(block) for rows, block in _blocks(mended)
-    )
+    atoms = (scaling.apply(mended.X).transposed_times(U if kept.all() else U[kept]) * solution.s).T
     for rows, block in _blocks(mended):
-        errors = scaling.apply(block) - V[rows][kept[rows]] @ atoms
+        errors = scaling.apply(block)[:] - V[rows][kept[rows]] @ atoms
         yield mended.spread(errors[:, : block.shape[1]], 0, rows)

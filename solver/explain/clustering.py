@@ -8,29 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.base.linalg import Array, row_blocks
+from solver.base.linalg import Array
 from solver.base.notices import HasNotices, Notice
 from solver.base.options import Options
-from solver.base.partitions import by_first_appearance, groups
+from solver.base.partitions import groups
+from solver.base.rows import as_rows
+from solver.base.sparse import Matrix, as_csr
+from solver.base.threads import in_parallel, thread_budget
 from solver.base.validation import as_matrix
 from solver.choose.counting import CountCandidate
 from solver.choose.flats import Flats
 from solver.choose.outliers import is_inlier, outlier_scores
 from solver.choose.search import Choice, Tried
+from solver.choose.voting import label_every_sample
 from solver.explain.blocks import error_blocks, repaired_blocks
 from solver.explain.diagnosis import Findings, diagnose
 from solver.explain.predictor import Model
 from solver.explain.subspaces import Subspace, fit_subspace
-from solver.graph.affinity import embed
-from solver.graph.landmarks import agreement, vote
-from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
-from solver.graph.placement import Placement
 from solver.lrr.limits import mu_range
 from solver.lrr.solution import LrrSolution
 from solver.prepare.factors import Factors
 from solver.prepare.mending import Mended, Repairs
-from solver.prepare.scaling import directions
 
 # Distances assign new samples only if they give back this share of the landmarks' labels.
 _DISTANCE_AGREEMENT = 0.99
@@ -60,14 +59,17 @@ class Clustering(HasNotices):
     seconds: float
     _model: Model = field(repr=False)
     _mended: Mended = field(repr=False)
+    _given_sparse: bool = field(default=False, repr=False)
 
     @property
     def n_clusters(self) -> int:
         return len(self.subspaces)
 
     @property
-    def repaired(self) -> Array:
-        """The mended matrix, in the units of X."""
+    def repaired(self) -> Matrix:
+        """The mended matrix, in the units of X. It is sparse if X was, and had no holes."""
+        if self._given_sparse and not self._mended.is_changed:
+            return as_csr(self._mended.units.undo(self._mended.X))
         return np.vstack(list(repaired_blocks(self._mended)))
 
     def _large_arrays(self) -> dict[str, Iterator[Array]]:
@@ -79,23 +81,26 @@ class Clustering(HasNotices):
 
     def predict(self, X: ArrayLike) -> tuple[Array, Array]:
         """Labels for new samples, and their distances from those clusters' subspaces."""
-        return self._model.predict(as_matrix(X, holes=True))
+        matrix = as_matrix(X, holes=True)
+        with thread_budget(*matrix.shape):
+            return self._model.predict(matrix)
 
 
 def explain(choice: Choice, asked: Options, started: float) -> Clustering:
     nodes, solution = choice.nodes, choice.solution
     X, samples = nodes.prepared.X, nodes.prepared.samples
     placement, landmarks = choice.placed()
-    labels, confidence = _label_every_sample(choice, placement, landmarks)
-    flats = (
-        Flats(nodes.directions[: nodes.n_landmarks], int(labels.max()) + 1)
-        if choice.winner
-        else None
-    )
-    scores, subspaces = np.zeros(len(X)), []
-    for rows in groups(labels):
-        scores[rows] = outlier_scores(directions(samples.X[rows]), flats.noise if flats else 1e-2)
-        subspaces.append(fit_subspace(X, rows, scores, affine=asked.affine))
+    labels, confidence = label_every_sample(choice, placement, landmarks)
+    flats = Flats(nodes, int(labels.max()) + 1) if choice.winner else None
+    scores = np.zeros(len(labels))
+
+    def describe(rows: Array) -> Subspace:
+        scores[rows] = outlier_scores(
+            X, rows, nodes.prepared.scaling, flats.noise if flats else 1e-2
+        )
+        return fit_subspace(X, rows, scores, affine=asked.affine)
+
+    subspaces = in_parallel(describe, groups(labels))
     own, limits = labels[nodes.landmarks], mu_range(samples)
     by_distance = (
         flats is not None
@@ -138,30 +143,10 @@ def explain(choice: Choice, asked: Options, started: float) -> Clustering:
 
 def _factors(nodes: Nodes) -> Factors:
     """For the holes of new samples. The leading directions come from the decomposition at hand."""
-    X, basis = nodes.prepared.X[nodes.landmarks], nodes.samples.quick_basis
-    return Factors.along(X, basis.B[nodes.at[: nodes.n_landmarks], :_FILLING_DIRECTIONS])
+    scores = nodes.coordinates[: nodes.n_landmarks, :_FILLING_DIRECTIONS]
+    return Factors.along(as_rows(nodes.prepared.X[nodes.landmarks]), scores)
 
 
-def _label_every_sample(
-    choice: Choice, placement: Placement, landmarks: Points
-) -> tuple[Array, Array]:
-    X, scaling = choice.nodes.prepared.X, choice.nodes.prepared.scaling
-    labels, confidence = np.zeros(len(X), np.intp), np.zeros(len(X))
-    if choice.winner is None:
-        return labels, confidence
-    labels[choice.nodes.landmarks] = choice.labels
-    confidence[choice.nodes.landmarks] = agreement(landmarks, choice.labels)
-    others = np.delete(np.arange(len(X)), choice.nodes.landmarks)
-    for rows in (others[block] for block in row_blocks(len(others), X.shape[1])):
-        points = (
-            placement.place(scaling, X[rows]) if placement.view else embed(choice.solution, rows)
-        )
-        labels[rows], confidence[rows] = vote(points, landmarks.rows, choice.labels)
-    confidence[choice.nodes.prepared.samples.lengths == 0] = 0
-    originals = choice.nodes.prepared.mended.originals
-    return by_first_appearance(labels[originals]), confidence[originals]
-
-
-def _distances_agree(X: Array, labels: Array, subspaces: list[Subspace]) -> bool:
+def _distances_agree(X: Matrix, labels: Array, subspaces: list[Subspace]) -> bool:
     nearest = np.argmin([subspace.distances(X) for subspace in subspaces], axis=0)
     return bool(np.mean(nearest == labels) >= _DISTANCE_AGREEMENT)

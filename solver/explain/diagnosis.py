@@ -38,7 +38,8 @@ class Findings:
 
 def _mu_too_large(found: Findings) -> str | None:
     solution, nodes = found.choice.solution, found.choice.nodes
-    distinct = len(nodes.prepared.X) if nodes.stand_in else len(nodes.rows)
+    n = nodes.samples.shape[0]
+    distinct = n if n > 2 * nodes.limit else len(nodes.rows)
     own = float(np.einsum("ij,ij,j->", solution.U, solution.V, solution.s))
     if found.asked.mu == "auto" or distinct < 2 or own < _OWN_SHARE * distinct:
         return None

@@ -7,6 +7,8 @@ import numpy as np
 
 from solver.base.errors import InputError
 from solver.base.linalg import Array, row_blocks, safe_scale
+from solver.base.sparse import Matrix, dense, entries, is_sparse
+from solver.base.threads import in_parallel
 from solver.explain.subspaces import Subspace
 from solver.graph.landmarks import vote
 from solver.graph.neighbours import Points
@@ -32,33 +34,43 @@ class Model:
     by_distance: bool
     factors: Factors | None
 
-    def predict(self, X: Array) -> tuple[Array, Array]:
+    def predict(self, X: Matrix) -> tuple[Array, Array]:
         """Each sample's label, and its distance from that cluster's subspace.
 
         Only known entries count. A sample with none gets -1 and 0.
         """
         n_features = len(self.subspaces[0].offset)
         if X.shape[1] != n_features:
-            hint = " They may be transposed." if len(X) == n_features else ""
+            hint = " They may be transposed." if X.shape[0] == n_features else ""
             raise InputError(
                 f"The new samples have {X.shape[1]} features, but the clusters were fitted on "
                 f"{n_features}.{hint}"
             )
-        labels, residuals = np.full(len(X), -1), np.zeros(len(X))
-        for block in row_blocks(*X.shape):
-            rows = block.start + np.flatnonzero(~np.isnan(X[block]).all(axis=1))
-            if len(rows):
-                labels[rows], residuals[rows] = self._predict(self.units.apply(X[rows]))
+        n, values = X.shape[0], entries(X)
+        labels, residuals = np.full(n, -1), np.zeros(n)
+        # Rescaled features and filled holes make a sample dense.
+        plain = is_sparse(X) and not (len(self.units.features) or np.isnan(values).any())
+
+        def assign(block: slice) -> None:
+            if plain:
+                labels[block], residuals[block] = self._predict(X[block])
+                return
+            part = dense(X[block])
+            if len(rows := np.flatnonzero(~np.isnan(part).all(axis=1))):
+                found = self._predict(self.units.apply(part[rows]))
+                labels[block.start + rows], residuals[block.start + rows] = found
+
+        in_parallel(assign, row_blocks(n, max(100, values.size // n) if plain else n_features))
         return labels, residuals
 
-    def _predict(self, X: Array) -> tuple[Array, Array]:
-        labels, residuals = self._assign(X), np.empty(len(X))
+    def _predict(self, X: Matrix) -> tuple[Array, Array]:
+        labels, residuals = self._assign(X), np.empty(X.shape[0])
         for label in np.unique(labels):
             residuals[labels == label] = self.subspaces[label].distances(X[labels == label])
         return labels, residuals
 
-    def _assign(self, X: Array) -> Array:
-        holes = np.isnan(X)
+    def _assign(self, X: Matrix) -> Array:
+        holes = np.isnan(entries(X))
         if self.by_distance or len(self.subspaces) == 1 or (holes.any() and not self.factors):
             return np.argmin([subspace.distances(X) for subspace in self.subspaces], axis=0)
         if self.factors and holes.any():

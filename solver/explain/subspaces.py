@@ -4,14 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, row_norms, safe_scale, thin_svd
+from solver.base.linalg import (
+    Array,
+    descending_eigh,
+    orthonormal_columns,
+    row_dots,
+    row_norms,
+    safe_scale,
+)
+from solver.base.rows import DenseRows, Rows, SparseRows, as_rows
+from solver.base.sparse import Matrix, entries, is_sparse, with_entries
 from solver.choose.flats import estimate_dimension
 from solver.choose.outliers import is_inlier
 from solver.prepare.factors import Factors
 from solver.prepare.scaling import directions
 
-# A basis is fitted to at most this many members, evenly spread.
-_FIT_SAMPLES = 5_000
+# A basis is fitted to at most this many members, evenly spread. Wide ones cost their cube.
+_FIT_SAMPLES, _WIDE_FIT_SAMPLES = 5_000, 500
+# Without a clear gap, a sparse cluster's basis would be dense and far larger than its members.
+_MOST_SPARSE_DIMENSIONS = 10
 _FILL_RIDGE = 1e-6
 
 
@@ -31,9 +42,15 @@ class Subspace:
     def dimension(self) -> int:
         return int(self.basis.shape[1])
 
-    def distances(self, X: Array) -> Array:
-        """Over the entries that are not NaN."""
-        scale = max(safe_scale(X), safe_scale(self.offset) if self.offset.any() else 0)
+    def distances(self, X: Matrix) -> Array:
+        """Over the entries that are not NaN. A sparse X has none."""
+        scale = max(safe_scale(entries(X)), safe_scale(self.offset) if self.offset.any() else 0)
+        if is_sparse(X):
+            rows = SparseRows(
+                with_entries(X, X.data / scale), np.ones(X.shape[0]), self.offset / scale
+            )
+            inside = rows.times(self.basis)
+            return np.sqrt(np.maximum(0, rows.lengths**2 - row_dots(inside, inside))) * scale
         away = X / scale - self.offset / scale
         if (holes := np.isnan(away)).any() and self.dimension:
             nearest = Factors(self.basis, _FILL_RIDGE).estimate(away, ~holes)[0]
@@ -42,17 +59,29 @@ class Subspace:
         return row_norms(away - (away @ self.basis) @ self.basis.T) * scale
 
 
-def fit_subspace(X: Array, rows: Array, scores: Array, *, affine: bool) -> Subspace:
+def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subspace:
     """Fit the cluster `rows` of X, without the members that score far above their fellows."""
     inliers = rows[is_inlier(scores[rows])]
-    members = X[inliers[:: -(-len(inliers) // _FIT_SAMPLES)]]
-    offset = np.zeros(X.shape[1])
-    if affine:
-        scale = safe_scale(members)
-        members /= scale
-        offset = members.mean(axis=0)
-        members -= offset
-        offset *= scale
-    _, values, right = thin_svd(members if affine else directions(members))
-    dimension, sharp = estimate_dimension(values, len(members) - affine)
-    return Subspace(len(rows), np.ascontiguousarray(right[:, :dimension]), offset, sharp)
+    most = _WIDE_FIT_SAMPLES if is_sparse(X) else _FIT_SAMPLES
+    members, offset = _members(X[inliers[:: -(-len(inliers) // most)]], affine=affine)
+    size, d = members.shape
+    squares, vectors = descending_eigh(members.gram())
+    values = np.sqrt(np.maximum(squares, 0))
+    dimension, sharp = estimate_dimension(values, size - affine)
+    if is_sparse(X) and not sharp and dimension > _MOST_SPARSE_DIMENSIONS:
+        dimension = int((values[:-1] / (values[1:] + 1e-7))[:_MOST_SPARSE_DIMENSIONS].argmax()) + 1
+    # One more step takes back the digits that the Gram matrix lost.
+    leading = vectors[:, :dimension]
+    basis = members.transposed_times(leading if size <= d else members.times(leading))
+    return Subspace(len(rows), orthonormal_columns(basis), offset, sharp)
+
+
+def _members(X: Matrix, *, affine: bool) -> tuple[Rows, Array]:
+    """At length 1, or else centred and in safe units; and their offset."""
+    if not affine:
+        return as_rows(directions(X)), np.zeros(X.shape[1])
+    rows, scale = as_rows(X).in_safe_units()
+    centre = rows.X.mean(axis=0)
+    if is_sparse(X):
+        return SparseRows(rows.X, np.ones(X.shape[0]), centre), centre * scale
+    return DenseRows(rows.X - centre).in_safe_units()[0], centre * scale

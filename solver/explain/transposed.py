@@ -4,6 +4,8 @@ import numpy as np
 
 from solver.base.linalg import Array, row_dots, unit_rows
 from solver.base.partitions import groups
+from solver.base.rows import DenseRows
+from solver.base.sparse import Matrix, is_sparse
 from solver.choose.flats import scatter_spectrum
 from solver.graph.neighbours import Points, neighbour_graph
 from solver.graph.spectral import laplacian_spectrum, quick_partition
@@ -19,7 +21,9 @@ _LEVEL, _DROP = 30, 6
 _COUNTS_TRIED, _NEARLY_EQUAL = 3, 0.99
 
 
-def features_fall_into_subspaces(X: Array) -> bool:
+def features_fall_into_subspaces(X: Matrix) -> bool:
+    if is_sparse(X):
+        return False
     rng = np.random.default_rng(0)
     rows, columns = rng.permutation(len(X))[:_MOST_SAMPLES], rng.permutation(X.shape[1])
     part = directions(np.ascontiguousarray(X[np.ix_(rows, columns[:_MOST_FEATURES])].T))
@@ -28,8 +32,8 @@ def features_fall_into_subspaces(X: Array) -> bool:
     most = min(_MOST_CLUSTERS, len(part) // _FEWEST_MEMBERS)
     if most < 2 or len(rows) < _FEWEST_SAMPLES:
         return False
-    basis = Samples(part).quick_basis
-    points = Points(unit_rows(basis.B * basis.S).astype(np.float32), "lines")
+    basis = Samples(DenseRows(part)).basis()
+    points = Points(unit_rows(basis.B[:] * basis.S).astype(np.float32), "lines")
     spectrum = laplacian_spectrum(neighbour_graph(points, len(part)), most + 1, 0)
     whole = _dimension(part) or min(part.shape)
     for k in 2 + np.argsort(-np.diff(spectrum.values)[1:])[:_COUNTS_TRIED]:

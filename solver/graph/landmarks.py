@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.base.linalg import Array, row_blocks, row_dots
+from solver.base.rows import Rows
 from solver.graph.neighbours import Points, nearest
 
 _VOTERS = 5
@@ -10,7 +11,7 @@ _VOTERS = 5
 _TWIN_TOLERANCE = 2e-6
 
 
-def draw_graph_samples(X: Array, usable: Array, limit: int, seed: int) -> tuple[Array, Array]:
+def draw_graph_samples(X: Rows, usable: Array, limit: int, seed: int) -> tuple[Array, Array]:
     """Every distinct usable sample, or `limit` random landmarks and up to as many bridges.
 
     Copies of one sample would be each other's only neighbours, and split off as a cluster.
@@ -18,11 +19,15 @@ def draw_graph_samples(X: Array, usable: Array, limit: int, seed: int) -> tuple[
     rows = np.flatnonzero(usable)
     if len(rows) > limit:
         rows = np.random.default_rng(seed).choice(rows, min(len(rows), 2 * limit), replace=False)
+    rows = distinct(X, rows)
+    return np.sort(rows[:limit]), np.sort(rows[limit:])
+
+
+def distinct(X: Rows, rows: Array) -> Array:
     firsts: dict[bytes, int] = {}
     for row in rows.tolist():
-        firsts.setdefault(X[row].tobytes(), row)
-    rows = np.fromiter(firsts.values(), np.intp)
-    return np.sort(rows[:limit]), np.sort(rows[limit:])
+        firsts.setdefault(X.fingerprint(row), row)
+    return np.fromiter(firsts.values(), np.intp)
 
 
 def vote(points: Points, landmarks: Array, labels: Array) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from solver.base.linalg import Array, row_blocks, row_dots
+from solver.base.threads import in_parallel
 
 # A NumPy array or a SciPy sparse array: symmetric and non-negative.
 Graph: TypeAlias = Any
@@ -14,8 +15,7 @@ Graph: TypeAlias = Any
 Metric: TypeAlias = Literal["lines", "distance"]
 
 _NEIGHBOURS = 10
-# A block of similarities stays in the cache while it is searched again and again.
-_SEARCH_BLOCK_ENTRIES = 200_000
+_BLOCK_ENTRIES, _FEWEST_BLOCK_ROWS = 500_000, 128
 
 
 @dataclass(frozen=True)
@@ -40,22 +40,60 @@ def nearest(
     A weight is 1 / rank, so the last neighbours, the likeliest to be wrong, count least. For
     lines it is |cosine| / rank.
     """
+    indices, closeness = search(points, landmarks, count, skip_own=skip_own)
+    weights = np.maximum(closeness, 0) if points.metric == "lines" else np.ones_like(closeness)
+    return indices, weights / np.arange(1, indices.shape[1] + 1, dtype=np.float32)
+
+
+def search(
+    points: Points, landmarks: Array, count: int, *, skip_own: bool = False
+) -> tuple[Array, Array]:
+    """As `nearest`, with |cosine| or x . y - |y|^2 / 2 in place of the weights. It is exact."""
     count = max(1, min(count, len(landmarks) - skip_own))
     indices = np.empty((len(points), count), np.intp)
     closeness = np.empty((len(points), count), np.float32)
-    lines, half_squares = points.metric == "lines", row_dots(landmarks, landmarks) / 2
-    for rows in row_blocks(len(points), len(landmarks), _SEARCH_BLOCK_ENTRIES):
-        block = points.rows[rows] @ landmarks.T
-        block = np.abs(block, out=block) if lines else np.subtract(block, half_squares, out=block)
-        each = np.arange(len(block))
+    queries, n = points.rows, len(landmarks)
+    if points.metric == "distance":
+        queries = np.c_[queries, np.ones(len(queries), np.float32)]
+        landmarks = np.c_[landmarks, -row_dots(landmarks, landmarks) / 2]
+    depth = 1 if n < 200 * count else round((n / count / 4) ** 0.5)
+    padded = np.zeros((n + -n % depth, landmarks.shape[1]), np.float32)
+    padded[:n] = landmarks
+
+    def find(rows: slice) -> None:
+        block = queries[rows] @ padded.T
+        if points.metric == "lines":
+            np.abs(block, out=block)
+        block[:, n:] = -np.inf
         if skip_own:
-            block[each, each + rows.start] = -np.inf
-        for rank in range(count):  # For so few, repeated argmax beats a partition.
-            indices[rows, rank] = best = block.argmax(axis=1)
-            closeness[rows, rank] = block[each, best]
-            block[each, best] = -np.inf
-    weights = np.maximum(closeness, 0) if lines else np.ones_like(closeness)
-    return indices, weights / np.arange(1, count + 1, dtype=np.float32)
+            block[np.arange(len(block)), np.arange(rows.start, rows.stop)] = -np.inf
+        indices[rows], closeness[rows] = _largest_by_stacks(block, count, depth)
+
+    entries = max(_BLOCK_ENTRIES, _FEWEST_BLOCK_ROWS * n)
+    in_parallel(find, row_blocks(len(points), n, entries))
+    return indices, closeness
+
+
+def _largest_by_stacks(block: Array, count: int, depth: int) -> tuple[Array, Array]:
+    """The largest entries of a row are in the stacks of `depth` whose maxima are the largest."""
+    if depth == 1:
+        return _largest(block, count)
+    n_rows, width = block.shape
+    stacks = _largest(block.reshape(n_rows, depth, -1).max(axis=1), count)[0]
+    places = (stacks[:, None, :] + np.arange(0, width, width // depth)[:, None]).reshape(n_rows, -1)
+    best, values = _largest(block.take(places + width * np.arange(n_rows)[:, None]), count)
+    return np.take_along_axis(places, best, axis=1), values
+
+
+def _largest(block: Array, count: int) -> tuple[Array, Array]:
+    """For so few, repeated argmax beats a partition. The block is overwritten."""
+    each = np.arange(len(block))
+    places, values = np.empty((len(block), count), np.intp), np.empty((len(block), count), "f4")
+    for rank in range(count):
+        places[:, rank] = best = block.argmax(axis=1)
+        values[:, rank] = block[each, best]
+        block[each, best] = -np.inf
+    return places, values
 
 
 def neighbour_graph(points: Points, n_landmarks: int) -> Graph:
@@ -64,7 +102,7 @@ def neighbour_graph(points: Points, n_landmarks: int) -> Graph:
     # So many landmarks reach as far as _NEIGHBOURS would, were the bridges nodes too.
     count = round(_NEIGHBOURS * n_landmarks / len(points))
     direct = _links(*nearest(landmarks, landmarks.rows, count, skip_own=True), n_landmarks)
-    graph = (direct + direct.T) / 2
+    graph = (direct + direct.T) * np.float32(0.5)  # Dividing would make it float64.
     if len(bridges):
         spokes = _links(*nearest(bridges, landmarks.rows, count), n_landmarks)
         graph = graph + spokes.T @ spokes
@@ -74,7 +112,7 @@ def neighbour_graph(points: Points, n_landmarks: int) -> Graph:
 def _links(indices: Array, weights: Array, n_landmarks: int) -> Graph:
     """Every sample hands out the same total, so that dense regions do not outweigh sparse ones."""
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-3)
-    starts = np.arange(len(indices) + 1) * indices.shape[1]
+    starts = np.arange(len(indices) + 1, dtype=np.int32) * indices.shape[1]
     return scipy.sparse.csr_array(
-        (shares.ravel(), indices.ravel(), starts), (len(indices), n_landmarks)
+        (shares.ravel(), indices.ravel().astype(np.int32), starts), (len(indices), n_landmarks)
     )

@@ -1,119 +1,122 @@
 """The samples on which graphs are built and judged, and their principal components."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from sklearn.utils.extmath import randomized_svd
 
-from solver.base.linalg import Array, descending_eigh, row_norms, safe_scale
-from solver.graph.landmarks import draw_graph_samples
+from solver.base.linalg import Array, row_dots
+from solver.base.rows import DenseRows, Rows, SparseRows
+from solver.base.sparse import is_sparse
+from solver.graph.components import Components
+from solver.graph.landmarks import distinct, draw_graph_samples
+from solver.graph.strays import find_strays
+from solver.prepare.basis import Basis
+from solver.prepare.leading import leading_coordinates
 from solver.prepare.prepared import Prepared
 from solver.prepare.samples import Samples
 from solver.prepare.scaling import directions, signed_roots
 
-# Components under this share of the first's variance are rounding.
-_NEGLIGIBLE = 1e-12
 # Documents need about so many, however few their topics.
 ROOT_COMPONENTS = 100
 
 
 @dataclass(frozen=True)
-class Components:
-    """Centred samples are about `scores` times orthonormal axes.
-
-    `variance` and `span` are those of all directions, kept or not.
-    """
-
-    scores: Array
-    variances: Array
-    variance: float
-    span: int
-
-    @classmethod
-    def of(cls, coordinates: Array, count: int) -> "Components":
-        """From coordinates whose strongest directions come first."""
-        centred = coordinates - coordinates.mean(axis=0)
-        leading = centred[:, : count + count // 2 + 10]
-        squares, vectors = descending_eigh(leading.T @ leading)
-        rank = max(1, int((squares > squares[0] * _NEGLIGIBLE).sum()))
-        span, n = rank + centred.shape[1] - leading.shape[1], len(centred)
-        kept = min(rank, count)
-        variances = np.maximum(squares[:kept] / n, 1e-100)
-        return cls(leading @ vectors[:, :kept], variances, np.vdot(centred, centred) / n, span)
-
-    def weighted(self, count: int, power: float) -> Array:
-        """The first components, each with its spread raised to `power`."""
-        relative = self.variances[:count] / self.variances[0]
-        return self.scores[:, :count] * (relative ** ((power - 1) / 2) / self.variances[0] ** 0.5)
-
-
-@dataclass(frozen=True)
 class Nodes:
-    """`rows` of the prepared matrix: first the landmarks, and then any bridges.
+    """`rows` of the prepared matrix: first about `limit` landmarks, and then any bridges.
 
-    A search solves `samples`, which is all the samples unless they are many. `at` is where
-    `rows` are in it.
+    They are seen in a basis of at least `width` directions, if the data has so many. Widened nodes
+    are too many for a dense graph.
     """
 
     prepared: Prepared
     rows: Array
     n_landmarks: int
-    samples: Samples
-    at: Array
+    limit: int
+    width: int = 0
+    is_widened: bool = False
 
     @classmethod
     def draw(cls, prepared: Prepared, limit: int, seed: int) -> "Nodes":
-        samples = prepared.samples
-        usable = (samples.lengths > 0) & (prepared.mended.originals == np.arange(len(samples.X)))
-        landmarks, bridges = draw_graph_samples(samples.X, usable, limit, seed)
-        rows = np.r_[landmarks, bridges]
-        if len(samples.X) <= 2 * limit or not len(rows):
-            return cls(prepared, rows, len(landmarks), samples, rows)
-        return cls(prepared, rows, len(landmarks), Samples(samples.X[rows]), np.arange(len(rows)))
+        samples, originals = prepared.samples, prepared.mended.originals
+        usable = (samples.lengths > 0) & (originals == np.arange(len(originals)))
+        landmarks, bridges = draw_graph_samples(samples.rows, usable, limit, seed)
+        if len(bridges) and usable.sum() > 2 * limit:
+            usable[landmarks] = False
+            strays = find_strays(samples.basis(), np.flatnonzero(usable), landmarks)
+            landmarks = np.sort(distinct(samples.rows, np.r_[landmarks, strays]))
+            bridges = np.setdiff1d(bridges, strays)
+        return cls(prepared, np.r_[landmarks, bridges], len(landmarks), limit)
+
+    def in_basis_of(self, width: int) -> "Nodes":
+        return self if self.samples.basis(width) is self.basis else replace(self, width=width)
+
+    @property
+    def samples(self) -> Samples:
+        return self.prepared.samples
+
+    @property
+    def basis(self) -> Basis:
+        return self.samples.basis(self.width)
 
     @property
     def landmarks(self) -> Array:
         return self.rows[: self.n_landmarks]
 
-    @property
-    def stand_in(self) -> bool:
-        """Whether `samples` is only a part of the matrix."""
-        return self.samples is not self.prepared.samples
-
-    def rows_in(self, matrix: Array) -> Array:
-        """Where the nodes are in a matrix with a row for each of `samples`, or of all samples."""
-        return self.rows if len(matrix) == len(self.prepared.X) else self.at
+    @cached_property
+    def coordinates(self) -> Array:
+        """The nodes' rows of B."""
+        return self.basis.B[self.rows]
 
     @cached_property
     def directions(self) -> Array:
-        """The nodes at length 1, in the data's singular basis."""
-        basis = self.samples.quick_basis
-        return directions(basis.B[self.at] * basis.S)
+        """The nodes at length 1, in the data's singular basis. A short one leaves out a part."""
+        scaled = self.coordinates * self.basis.S
+        if self.basis.n_rest:
+            return scaled / self.samples.lengths[self.rows, None]
+        return directions(scaled)
+
+    @cached_property
+    def outside(self) -> Array:
+        """The share of each node's energy that `directions` leaves out."""
+        shares = np.maximum(0, 1 - row_dots(self.directions, self.directions))
+        return shares * bool(self.basis.n_rest)
 
     @cached_property
     def lengths(self) -> Array:
         """Before `normalize`, and relative to the longest."""
-        unscaled = self.prepared.scaling.lifted(self.prepared.X[self.rows])
-        lengths = row_norms(unscaled / safe_scale(unscaled))
-        return lengths / lengths.max()
+        return self.prepared.scaling.relative_lengths(self.prepared.X[self.rows])
 
     def of_directions(self, count: int) -> Components:
-        return Components.of(self.directions, count)
+        return self._components(count, np.ones(len(self.rows)))
 
     def as_uploaded(self, count: int) -> Components:
-        return Components.of(self.directions * self.lengths[:, None], count)
+        return self._components(count, self.lengths)
 
     def of_roots(self, count: int) -> Components:
-        return Components.of(self._roots, count)
+        roots = self._roots
+        return Components.of(roots, count, float(roots.var(axis=0).sum()), roots.shape[1])
+
+    def _components(self, count: int, lengths: Array) -> Components:
+        mean = lengths @ self.directions / len(lengths)
+        leading = self.directions[:, : Components.searched(count)] * lengths[:, None]
+        variance = float(np.mean(lengths**2) - mean @ mean)
+        if variance < 1e-6:  # The difference has cancelled.
+            variance = float((self.directions * lengths[:, None]).var(axis=0).sum())
+        return Components.of(leading, count, variance, self.basis.span)
 
     @cached_property
     def _roots(self) -> Array:
         """The leading coordinates of the nodes, after a square root of each entry."""
-        roots = signed_roots(self.prepared.X[self.rows]).astype(np.float32)
-        roots -= roots.mean(axis=0)
-        if min(roots.shape) > 3 * ROOT_COMPONENTS:
-            left, values, _ = randomized_svd(roots, ROOT_COMPONENTS, n_iter=2, random_state=0)
-            return (left * values).astype(np.float64)
-        basis = Samples(roots.astype(np.float64)).quick_basis
-        return basis.B * basis.S if len(basis.S) else roots[:, :1].astype(np.float64)
+        roots = signed_roots(self.prepared.X[self.rows])
+        centre, n = roots.mean(axis=0), len(self.rows)
+        few = min(roots.shape) <= 3 * ROOT_COMPONENTS
+        if is_sparse(roots):
+            centred: Rows = SparseRows(roots, np.ones(n), centre)
+        else:
+            roots -= centre
+            centred = DenseRows(roots if few else roots.astype(np.float32))
+        if not few and centred.lengths.max() > 1e-6:
+            return leading_coordinates(centred, ROOT_COMPONENTS)
+        basis = Samples(centred).basis() if few else None
+        return basis.B[:] * basis.S if basis and len(basis.S) else np.zeros((n, 1))

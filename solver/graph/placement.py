@@ -1,10 +1,14 @@
 """Where any sample lies among the landmarks, in the space in which they were clustered."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from solver.base.linalg import Array, safe_scale, unit_rows
+from solver.base.linalg import Array, unit_rows
+from solver.base.rows import DenseRows
+from solver.base.sparse import Matrix
+from solver.base.tall import cross, times
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.graph.views import VIEWS
@@ -29,30 +33,39 @@ class Placement:
     def in_z(cls, samples: Samples, solution: LrrSolution) -> "Placement":
         """X T = U sqrt(s), up to a factor. Such a T exists, as U lies in the column space of X."""
         if solution.rank == 0:
-            return cls(np.zeros((samples.X.shape[1], 0)))
-        basis = samples.quick_basis
-        weights = basis.B.T @ solution.U * (basis.S[0] / basis.S / basis.S)[:, None]
-        return cls(samples.X.T @ (basis.B @ weights) * np.sqrt(solution.s))
+            return cls(np.zeros((samples.shape[1], 0)))
+        basis = samples.basis(2 * solution.rank)
+        Q, S = basis.orthonormal, basis.S
+        weights = cross(Q, solution.U) * (S[0] / S / S)[:, None] * np.sqrt(solution.s)
+        return cls(samples.rows.transposed_times(times(Q, weights)))
 
     @classmethod
     def in_view(cls, name: str, nodes: Nodes, count: int) -> "Placement":
-        view, prepared = VIEWS[name], nodes.prepared
-        features = view.features(prepared.scaling, prepared.X[nodes.rows])
-        unit = safe_scale(features)
-        centre = (features := features / unit).mean(axis=0)
-        features -= centre
+        view, prepared, n = VIEWS[name], nodes.prepared, len(nodes.rows)
+        features, unit = view.features(prepared.scaling, prepared.X[nodes.rows]).in_safe_units()
+        centre = features.transposed_times(np.full((n, 1), 1 / n))[:, 0]
+        if isinstance(features, DenseRows):  # Sparse ones are too close to 0 for it to matter.
+            features = DenseRows(features[:] - centre)
         components = view.components(nodes, count)
-        axes = unit_rows(components.scores.T @ features).T
-        spreads = (features @ axes).std(axis=0)
+        axes = unit_rows(features.transposed_times(components.scores).T).T
+        spreads = features.times(axes).std(axis=0)
         weights = (components.variances / components.variances[0]) ** (view.power / 2)
-        return cls(axes * (weights / np.where(spreads > 0, spreads, np.inf)), name, centre, unit)
+        projection = np.ascontiguousarray(axes * (weights / np.where(spreads > 0, spreads, np.inf)))
+        return cls(projection, name, centre, unit)
 
-    def place(self, scaling: Scaling, X: Array) -> Points:
+    def place(self, scaling: Scaling, X: Matrix) -> Points:
         if self.centre is None:
-            rows = directions(directions(scaling.lifted(X)) @ self.projection)
+            rows = directions(scaling.directions(X).times(self.projection))
             return Points(rows.astype(np.float32), "lines")
         view = VIEWS[self.view]
-        return view.finish((view.features(scaling, X) / self.unit - self.centre) @ self.projection)
+        features = view.features(scaling, X)
+        if isinstance(features, DenseRows):
+            return view.finish((features[:] / self.unit - self.centre) @ self.projection)
+        return view.finish(features.times(self.projection) / self.unit - self._placed_centre)
+
+    @cached_property
+    def _placed_centre(self) -> Array:
+        return self.centre @ self.projection
 
     def to_arrays(self) -> dict[str, Array]:
         if self.centre is None:

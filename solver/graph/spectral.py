@@ -1,22 +1,24 @@
 """Normalised spectral clustering of a graph."""
 
-import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
+from scipy.linalg.lapack import sgeqp3
 
 from solver.base.linalg import Array, descending_eigh, thin_svd, unit_rows
-from solver.base.partitions import by_first_appearance
+from solver.base.sparse import for_each_entry, with_entries
+from solver.base.threads import in_parallel
+from solver.graph.k_means import k_means
 from solver.graph.neighbours import Graph
 
 # Up to this size, LAPACK finds every eigenvector sooner than the filter finds a few.
 _DENSE_UP_TO = 200
 _SPARE_VECTORS = 8
 _MAX_FILTER_ROUNDS = 12
+_WIDE_BLOCK, _ALL_PIVOTS_UP_TO = 56, 24
 # A partition is far coarser than its eigenvectors, and tighter ones change no score.
 _RESIDUAL_TOL = 1e-3
 
@@ -28,6 +30,15 @@ class Spectrum:
     values: Array
     vectors: Array
 
+    @cached_property
+    def single(self) -> Array:
+        """The vectors as float32 rows."""
+        return np.ascontiguousarray(self.vectors.T, np.float32)
+
+    @cached_property
+    def ends(self) -> Array:
+        return np.c_[self.single.argmin(axis=1), self.single.argmax(axis=1)]
+
 
 def laplacian_spectrum(graph: Graph, count: int, seed: int, tol: float = _RESIDUAL_TOL) -> Spectrum:
     degrees = np.asarray(graph.sum(axis=1), np.float64).ravel()
@@ -38,8 +49,12 @@ def laplacian_spectrum(graph: Graph, count: int, seed: int, tol: float = _RESIDU
         values, vectors = descending_eigh(dense * scale * scale[:, None])
     else:
         scale = scale.astype(graph.dtype)
-        scaled = graph * scale
-        scaled *= scale[:, None]
+        if scipy.sparse.issparse(graph):
+            scaled = with_entries(graph, graph.data * scale[graph.indices])
+            scaled.data *= for_each_entry(graph, scale)
+        else:
+            scaled = graph * scale
+            scaled *= scale[:, None]
         values, vectors = _filtered_subspace(scaled, count, seed, tol)
     return Spectrum(np.maximum(0, 1 - values[:count]), vectors[:, :count])
 
@@ -49,20 +64,15 @@ def _filtered_subspace(matrix: Graph, count: int, seed: int, tol: float) -> tupl
 
     Lanczos misses copies of a repeated eigenvalue, and a graph with k components has k of them.
     """
-    if scipy.sparse.issparse(matrix):
-        matrix = matrix.tocsr()
     rng = np.random.default_rng(seed)
-    block = rng.standard_normal((matrix.shape[0], count + _SPARE_VECTORS)).astype(matrix.dtype)
+    block = rng.random((matrix.shape[0], count + _SPARE_VECTORS), matrix.dtype) - 0.5
     unwanted_below = 0.5
     for _ in range(_MAX_FILTER_ROUNDS):
         middle, radius = (unwanted_below - 1) / 2, (unwanted_below + 1) / 2
         # As steep as rounding allows: the top eigenvalue grows by about 1 / sqrt(epsilon).
         growth = np.arccosh((1 - middle) / radius)
         degree = min(30, int(-np.log(np.finfo(block.dtype).eps) / 2 / growth))
-        previous, block = block, (matrix @ block - middle * block) / radius
-        for _ in range(degree - 1):
-            previous, block = block, (matrix @ block - middle * block) * (2 / radius) - previous
-        block = scipy.linalg.qr(block, mode="economic", check_finite=False)[0]
+        block = _orthonormal(_chebyshev(matrix, block, middle, radius, degree))
         image = matrix @ block
         values, rotation = descending_eigh(block.T @ image)
         rotation = rotation.astype(block.dtype)
@@ -73,22 +83,59 @@ def _filtered_subspace(matrix: Graph, count: int, seed: int, tol: float) -> tupl
     return values, block.astype(np.float64)
 
 
+def _chebyshev(matrix: Graph, block: Array, middle: float, radius: float, degree: int) -> Array:
+    """The polynomial that is within 1 of 0 on middle +- radius, of the matrix, times the block."""
+    gain = block.dtype.type(2 / radius)
+    shift, is_sparse = block.dtype.type(middle), scipy.sparse.issparse(matrix)
+    if is_sparse:
+        matrix = (matrix - shift * scipy.sparse.eye_array(len(block), dtype=block.dtype)) * gain
+
+    def step(part: Array) -> Array:
+        return matrix @ part if is_sparse else (matrix @ part - shift * part) * gain
+
+    def filtered(part: Array) -> Array:
+        previous = np.ascontiguousarray(part)
+        part = step(previous) / 2
+        for _ in range(degree - 1):
+            following = step(part)
+            following -= previous
+            previous, part = part, following
+        return part
+
+    halves = is_sparse and block.shape[1] >= _WIDE_BLOCK
+    return np.hstack(in_parallel(filtered, np.array_split(block, 1 + halves, axis=1)))
+
+
+def _orthonormal(block: Array) -> Array:
+    """The filter leaves float32 columns far enough apart for a Gram matrix in float64."""
+    double = block.astype(np.float64)
+    if block.dtype == np.float32:
+        with suppress(np.linalg.LinAlgError):
+            factor = np.linalg.cholesky(double.T @ double, upper=True)
+            return (double @ np.linalg.inv(factor)).astype(np.float32)
+    return np.linalg.qr(double).Q.astype(block.dtype)
+
+
 def quick_partition(spectrum: Spectrum, n_clusters: int) -> Array:
     """Turns the leading eigenvectors, by a pivoted QR, so that each points at one cluster."""
-    vectors = spectrum.vectors[:, :n_clusters]
-    return (vectors @ _cluster_axes(vectors).T).argmax(axis=1)
+    vectors = spectrum.single[:n_clusters]
+    return (vectors.T @ _cluster_axes(spectrum, n_clusters).T.astype(np.float32)).argmax(axis=1)
 
 
-def _cluster_axes(vectors: Array) -> Array:
-    pivots = scipy.linalg.qr(vectors.T, pivoting=True, mode="r", check_finite=False)[1]
-    left, _, right = thin_svd(vectors[pivots[: vectors.shape[1]]])
+def _cluster_axes(spectrum: Spectrum, k: int) -> Array:
+    """Where the QR would be slow, it sees a spread of the nodes, and each vector's two ends."""
+    vectors, n = spectrum.single[:k], len(spectrum.vectors)
+    if k > _ALL_PIVOTS_UP_TO and (step := n // (3 * k)) > 1:
+        vectors = vectors[:, np.union1d(np.arange(0, n, step), spectrum.ends[:k])]
+    pivots = sgeqp3(vectors)[1] - 1
+    left, _, right = thin_svd(vectors[:, pivots[:k]].T)
     return left @ right.T
 
 
 def partition(spectrum: Spectrum, n_clusters: int, seed: int, restarts: int) -> Array:
     """K-means on the leading eigenvectors, as in normalised spectral clustering."""
     vectors = spectrum.vectors[:, :n_clusters]
-    return k_means(unit_rows(vectors), _cluster_axes(vectors), seed, restarts)
+    return k_means(unit_rows(vectors), _cluster_axes(spectrum, n_clusters), seed, restarts)
 
 
 def diffusion_partition(spectrum: Spectrum, n_clusters: int, seed: int, restarts: int) -> Array:
@@ -98,20 +145,6 @@ def diffusion_partition(spectrum: Spectrum, n_clusters: int, seed: int, restarts
     """
     values = spectrum.values
     fading = np.exp(-values / (values[min(n_clusters, len(values) - 1)] + _RESIDUAL_TOL))
-    axes = _cluster_axes(spectrum.vectors[:, :n_clusters])
+    axes = _cluster_axes(spectrum, n_clusters)
     start = np.pad(axes, ((0, 0), (0, len(values) - n_clusters)))
     return k_means(unit_rows(spectrum.vectors * fading), start, seed, restarts)
-
-
-def k_means(points: Array, start: Array, seed: int, restarts: int) -> Array:
-    """The best run from the centres `start` and from random ones."""
-    n_clusters, points = len(start), points.astype(np.float32)
-    if n_clusters in (1, len(points)):
-        return np.arange(len(points)) % n_clusters
-    fits = [KMeans(n_clusters, init=start, n_init=1, random_state=seed)]
-    if restarts:
-        fits.append(KMeans(n_clusters, n_init=restarts, random_state=seed))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # Too few clusters is reported later.
-        best = min((fit.fit(points) for fit in fits), key=lambda fit: round(fit.inertia_, 3))
-    return by_first_appearance(best.labels_)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.base.linalg import Array, unit_rows
+from solver.base.rows import Rows, as_rows
+from solver.base.sparse import Matrix
+from solver.graph.components import Components
 from solver.graph.neighbours import Points
-from solver.graph.nodes import Components, Nodes
-from solver.prepare.scaling import Scaling, directions, signed_roots
+from solver.graph.nodes import Nodes
+from solver.prepare.scaling import Scaling, signed_roots
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class View:
     1 keeps distances as they are, and 1/2 gives the weaker components more of a say.
     """
 
-    features: Callable[[Scaling, Array], Array]
+    features: Callable[[Scaling, Matrix], Rows]
     components: Callable[[Nodes, int], Components]
     power: float
     by_angle: bool
@@ -32,10 +35,8 @@ class View:
 
 
 VIEWS = {
-    "cosine": View(
-        lambda scaling, X: directions(scaling.lifted(X)), Nodes.of_directions, 0.5, True
-    ),
-    "root": View(lambda scaling, X: signed_roots(X), Nodes.of_roots, 0.75, True),
-    "euclidean": View(lambda scaling, X: X, Nodes.as_uploaded, 1.0, False),
+    "cosine": View(Scaling.directions, Nodes.of_directions, 0.5, True),
+    "root": View(lambda scaling, X: as_rows(signed_roots(X)), Nodes.of_roots, 0.75, True),
+    "euclidean": View(lambda scaling, X: as_rows(X), Nodes.as_uploaded, 1.0, False),
 }
 VIEWS["mixture"] = VIEWS["euclidean"]

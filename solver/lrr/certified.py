@@ -1,20 +1,19 @@
 """The default solver: when to iterate cheaply, when to attempt a proof, and when to stop."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from solver.base.linalg import SkinnySvd
-from solver.lrr.certificate import (
-    Certificate,
-    certify,
-    clip_spectrum,
-    estimate_lower_bound,
-    lower_bound,
-)
+from solver.base.tall import TallSvd
+from solver.lrr.certificate import Certificate, certify
+from solver.lrr.frame import Frame, frames
 from solver.lrr.general import Penalty, Step, iterate
 from solver.lrr.limits import exact_fit_mu
 from solver.lrr.preconditioned import PreconditionedSplitting
 from solver.lrr.trace import Tracer
-from solver.prepare.samples import Basis, Samples
+from solver.prepare.basis import Basis
+from solver.prepare.samples import Samples
 
 FIRST_BETA = 1.25
 # Float32 and the Gram route each cost about six digits, so tighter gaps go without them.
@@ -23,6 +22,9 @@ _SINGLE_AXES = (1e-7, 1e3)
 _NEGLIGIBLE_AXIS = 2e-3
 _QUICK_ITERATIONS = 60
 _PROOF_INTERVAL = 10
+_SHARE_INSIDE = 0.7
+# A larger sparse matrix is never made dense, whatever the tolerance.
+_MOST_FOR_AN_SVD = 10_000_000
 _CLOSED_FORM = Step(1, FIRST_BETA, 0.0, 0.0)
 # The convergence theorem needs a beta that stops falling.
 _LAST_FALL, _FALL_IMBALANCE = 500, 30
@@ -43,47 +45,60 @@ class _BalancingPenalty(Penalty):
 def solve_certified(
     samples: Samples, mu: float, tol: float, max_iter: int, tracer: Tracer
 ) -> Certificate:
-    """Try the quick arithmetic first. Start again with the exact one if its proof falls short."""
-    n = len(samples.X)
+    """Try short frames and quick arithmetic first. Go on to better ones if a proof falls short."""
+    n = samples.shape[0]
+    best = certify(samples, mu, SkinnySvd.zero(n, n), 0.0)
     if not samples.lengths.any() or mu * float(np.linalg.norm(samples.lengths)) * n**0.5 <= 1:
-        certificate = certify(samples, mu, SkinnySvd.zero(n, n), 0.0)
-        tracer.record_proof(_CLOSED_FORM, certificate)
-        return certificate
-    if tol >= _QUICK_TOL:
-        basis = samples.quick_basis
-        weakest, strongest = mu * float(basis.S[-1]), mu * float(basis.S[0])
-        single = _SINGLE_AXES[0] < weakest and strongest < _SINGLE_AXES[1]
-        if (single or not basis.exact) and mu * basis.largest_cut < _NEGLIGIBLE_AXIS:
-            budget = min(max_iter, _QUICK_ITERATIONS) if single else max_iter
-            certificate = _run(samples, basis, mu, tol, budget, tracer, single=single)
-            if certificate.gap <= tol or len(tracer.rows) == max_iter:
-                return certificate
-    budget = max_iter - len(tracer.rows)
-    return _run(samples, samples.exact_basis, mu, tol, budget, tracer, single=False)
+        tracer.record_proof(_CLOSED_FORM, best)
+        return best
+    for frame, single in _attempts(samples, mu, tol):
+        left, lower = max_iter - len(tracer.rows), best.lower
+        budget = min(left, _QUICK_ITERATIONS) if single or frame.is_short else left
+        best = _run(frame, mu, tol, budget, tracer, lower, single=single)
+        if best.gap <= tol or len(tracer.rows) == max_iter:
+            break
+    return best
+
+
+def _attempts(samples: Samples, mu: float, tol: float) -> Iterator[tuple[Frame, bool]]:
+    """Each with whether it may iterate in float32."""
+    only_quick = samples.is_sparse and samples.shape[0] * samples.shape[1] > _MOST_FOR_AN_SVD
+    for frame in frames(samples, mu) if tol >= _QUICK_TOL or only_quick else ():
+        basis = frame.basis
+        weakest, strongest = mu * float(frame.S[-1]), mu * float(frame.S[0])
+        single = tol >= _QUICK_TOL and _SINGLE_AXES[0] < weakest and strongest < _SINGLE_AXES[1]
+        resolved = mu * basis.largest_cut < _NEGLIGIBLE_AXIS
+        if (single or not basis.exact) and (resolved or only_quick):
+            yield frame, single
+        if only_quick and single and not frame.is_short:
+            yield frame, False
+    if not only_quick:
+        yield Frame(samples, samples.exact_basis, len(samples.exact_basis.S)), False
 
 
 def _run(
-    samples: Samples,
-    basis: Basis,
+    frame: Frame,
     mu: float,
     tol: float,
     max_iter: int,
     tracer: Tracer,
+    lower: float,
     *,
     single: bool,
 ) -> Certificate:
-    if _fits_every_sample(basis, mu):
-        Z = SkinnySvd(basis.B, np.ones(len(basis.S)), basis.B)
-        certificate = certify(samples, mu, Z, len(basis.S) / (1 + basis.rounding(mu)))
+    samples, basis = frame.samples, frame.basis
+    if not frame.is_short and _fits_every_sample(basis, mu):
+        Z = TallSvd(basis.B, np.ones(frame.width), basis.B)
+        certificate = certify(samples, mu, Z, frame.width / (1 + basis.rounding(mu)))
         tracer.record_proof(_CLOSED_FORM, certificate)
         return certificate
 
-    splitting = PreconditionedSplitting(basis, mu, single=single, tol=tol)
+    splitting = PreconditionedSplitting(frame, mu, single=single, tol=tol)
     penalty = _BalancingPenalty(tracer.rows[-1].beta if tracer.rows else FIRST_BETA, limit=1e4)
-    lower, attempt_below, surprises = 0.0, tol, 0
+    # A short frame leaves a part of the gap to the directions outside.
+    attempt_below, surprises = tol * (_SHARE_INSIDE if frame.is_short else 1), 0
     for step in iterate(splitting, penalty, max_iter):
-        dual = clip_spectrum(splitting.dual, splitting.subspace, out=splitting.scratch)
-        hoped = max(lower, estimate_lower_bound(dual, splitting.B, splitting.axes), 1e-300)
+        hoped = max(lower, splitting.estimate_lower_bound(), 1e-300)
         estimate = min(1e6, max(0.0, splitting.objective / hoped - 1))
         promising = estimate <= attempt_below
         if not (promising or step.iteration % _PROOF_INTERVAL == 0 or step.iteration == max_iter):
@@ -91,13 +106,16 @@ def _run(
                 step, rank=splitting.rank, objective=splitting.objective, estimated_gap=estimate
             )
             continue
-        lower = max(lower, lower_bound(dual, basis, mu))
+        lower = max(lower, splitting.prove_lower_bound())
         certificate = certify(samples, mu, splitting.representation(), lower)
         if mu * float(samples.lengths.sum()) <= certificate.upper:
-            certificate = certify(samples, mu, SkinnySvd.zero(len(dual), len(dual)), lower)
+            n = samples.shape[0]
+            certificate = certify(samples, mu, SkinnySvd.zero(n, n), lower)
         tracer.record_proof(step, certificate)
         if certificate.gap <= tol:
             break
+        if frame.is_short and certificate.gap > 0.9 * tol + 1.5 * estimate:
+            break  # The directions outside account for too much.
         if certificate.gap > 10 * estimate:
             surprises += 1
             if surprises == 3:
@@ -110,6 +128,6 @@ def _run(
 
 def _fits_every_sample(basis: Basis, mu: float) -> bool:
     """Whether Y = B is dual feasible, which makes Z = B B^T optimal."""
-    if mu * float(basis.S[-1]) * len(basis.B) ** 0.5 < 1:
+    if mu * float(basis.S[-1]) * basis.B.shape[0] ** 0.5 < 1:
         return False
     return exact_fit_mu(basis) <= mu

@@ -10,7 +10,11 @@ from solver.base.linalg import EPSILON, Array
 from solver.base.memory import require_memory, solve_bytes
 from solver.base.notices import HasNotices, Notice
 from solver.base.options import Options, SolverName
-from solver.base.validation import as_matrix
+from solver.base.rows import as_rows
+from solver.base.sparse import in_best_form
+from solver.base.tall import formed
+from solver.base.threads import blas_threads, thread_budget
+from solver.base.validation import as_matrix, stored_entries
 from solver.lrr.certificate import Certificate
 from solver.lrr.certified import solve_certified
 from solver.lrr.limits import smallest_useful_mu
@@ -68,8 +72,10 @@ def solve_lrr(
         raise InputError("solve_lrr needs a number for mu. `cluster` can choose one.")
     tracer = Tracer(callback)
     matrix = as_matrix(X)
-    require_memory(solve_bytes(len(matrix), matrix.shape[1], solver), solver)
-    return solve(Samples(matrix), options.mu, options, tracer)
+    n, d = matrix.shape
+    require_memory(solve_bytes(n, d, solver, stored_entries(matrix)), solver)
+    with thread_budget(n, d):
+        return solve(Samples(as_rows(in_best_form(matrix))), options.mu, options, tracer)
 
 
 def solve(samples: Samples, mu: float, options: Options, tracer: Tracer) -> LrrSolution:
@@ -87,12 +93,14 @@ def solve(samples: Samples, mu: float, options: Options, tracer: Tracer) -> LrrS
     if options.solver == "ladmap":
         certificate = solve_certified(samples, scaled_mu, tol, max_iter, tracer)
     else:
-        certificate = solve_published(options.solver, samples, scaled_mu, tol, max_iter, tracer)
+        with blas_threads():
+            certificate = solve_published(options.solver, samples, scaled_mu, tol, max_iter, tracer)
     Z = certificate.Z
+    V = formed(Z.V)
     return LrrSolution(
-        U=Z.U,
+        U=V if Z.U is Z.V else formed(Z.U),
         s=Z.s,
-        V=Z.V,
+        V=V,
         error_lengths=certificate.error_lengths * samples.scale,
         mu=mu,
         objective=certificate.upper,
@@ -111,7 +119,7 @@ def _notices(
         text = "Every sample is zero, so Z = 0 and the labels mean nothing. Check the matrix."
         return [Notice("all_zero", text)]
     notices = []
-    if certificate.Z.rank == 0:
+    if certificate.rank == 0:
         threshold = smallest_useful_mu(samples)
         if mu < 1.1 * threshold:
             text = (

@@ -67,7 +67,7 @@ class Tracer:
             self._callback(row)
 
     def record_proof(self, step: Step, certificate: Certificate) -> None:
-        self.record(step, rank=certificate.Z.rank, objective=certificate.upper, gap=certificate.gap)
+        self.record(step, rank=certificate.rank, objective=certificate.upper, gap=certificate.gap)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from scipy.cluster.hierarchy import linkage
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from solver.base.linalg import Array, row_blocks, row_norms
+from solver.base.linalg import Array, row_norms
+from solver.base.rows import Rows
 from solver.prepare.scaling import directions
 
 # Distances are taken between so many random projections, in units of a sample's length.
@@ -21,21 +22,21 @@ _FEWEST_ORIGINALS = 24
 _FEWEST_FEATURES_FOR_DIRECTIONS = 5
 
 
-def find_originals(X: Array, *, affine: bool) -> Array:
+def find_originals(X: Rows, *, affine: bool) -> Array:
     """For each sample, the first of its copies: usually itself."""
     by_direction = not affine and X.shape[1] >= _FEWEST_FEATURES_FOR_DIRECTIONS
     points = _project(X, by_direction=by_direction)
     _, firsts, codes = np.unique(points[:, 0] + 1j * points[:, 1], True, True)
     groups = _linked(points[firsts], _copy_distance(points[firsts]))[codes]
     if groups.max() < _FEWEST_ORIGINALS:
-        return np.arange(len(X))
+        return np.arange(len(points))
     originals = np.unique(groups, return_index=True)[1][groups]
-    return np.where(X.any(axis=1), originals, np.arange(len(X)))
+    return np.where(X.lengths > 0, originals, np.arange(len(points)))
 
 
-def _project(X: Array, *, by_direction: bool) -> Array:
+def _project(X: Rows, *, by_direction: bool) -> Array:
     axes = np.random.default_rng(0).standard_normal((X.shape[1], _PROJECTIONS))
-    points = np.vstack([X[rows] @ axes for rows in row_blocks(*X.shape)])
+    points = X.times(axes)
     if by_direction:
         return directions(points) * np.where(points[:, :1] < 0, -1, 1)
     points -= np.median(points, axis=0)

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, descending_eigh, row_blocks, row_dots, safe_scale
+from solver.base.linalg import (
+    Array,
+    descending_eigh,
+    orthonormal_columns,
+    row_blocks,
+    row_dots,
+)
+from solver.base.rows import Rows
 
 _FIRST_RANK, _MOST_RANK = 16, 128
 # The assumed noise starts high and falls by at most this factor a sweep, so that strong
@@ -32,15 +39,13 @@ class Factors:
     noise: float
 
     @classmethod
-    def along(cls, X: Array, scores: Array) -> "Factors":
+    def along(cls, X: Rows, scores: Array) -> "Factors":
         """Of a whole matrix, whose strong directions are about those of the columns of `scores`."""
-        scale = safe_scale(X) if len(X) else 1.0
-        X = X / scale
-        if not (X.any() and scores.size):
+        if not (scores.size and (X := X.in_safe_units()[0]).lengths.any()):
             return cls(np.zeros((X.shape[1], 1)), 1.0)
-        axes = np.linalg.qr(X.T @ scores).Q
-        squares, turn = descending_eigh((inside := X @ axes).T @ inside / len(X))
-        total = float(np.vdot(X, X)) / len(X)
+        axes = orthonormal_columns(X.transposed_times(scores))
+        squares, turn = descending_eigh((inside := X.times(axes)).T @ inside / len(scores))
+        total = float(np.mean(X.lengths**2))
         noise = max(total - squares.sum(), _SMALL_NOISE * total) / X.shape[1]
         return cls(axes @ turn * np.sqrt(np.maximum(squares, 0)), noise)
 

@@ -7,6 +7,8 @@ import numpy as np
 from solver.base.errors import InputError
 from solver.base.linalg import Array, in_safe_units, safe_scale
 from solver.base.options import Options
+from solver.base.rows import as_rows
+from solver.base.sparse import Matrix, is_sparse
 from solver.prepare.copies import find_originals
 from solver.prepare.factors import Factors, fit_factors
 from solver.prepare.spikes import are_gross, find_suspects
@@ -42,7 +44,7 @@ class Mended:
     `originals` has the first of each sample's copies. `fill` is None if every entry is as given.
     """
 
-    X: Array
+    X: Matrix
     kept: Array
     units: Units
     fill: Fill | None
@@ -64,7 +66,10 @@ class Mended:
         return spread
 
 
-def mend(X: Array, options: Options) -> Mended:
+def mend(X: Matrix, options: Options) -> Mended:
+    if is_sparse(X):  # It has no holes, and no evidence of units or gross errors.
+        kept = np.ones(X.shape[0], bool)
+        return _with_copies(X, kept, AS_GIVEN, None, 0, 0, options)
     holes = np.isnan(X) if np.isnan(X.min()) else None
     n_missing, kept = 0, np.ones(len(X), bool)
     if holes is not None:
@@ -78,17 +83,23 @@ def mend(X: Array, options: Options) -> Mended:
     fill = None
     if holes is not None or suspects is not None:
         X, fill = _fill(X, suspects)
-    originals = own = np.arange(len(X))
+    n_replaced = int(fill.guessed.sum() - (0 if holes is None else holes.sum())) if fill else 0
+    return _with_copies(X, kept, units, fill, n_missing, n_replaced, options)
+
+
+def _with_copies(
+    X: Matrix,
+    kept: Array,
+    units: Units,
+    fill: Fill | None,
+    n_missing: int,
+    n_replaced: int,
+    options: Options,
+) -> Mended:
+    originals = own = np.arange(X.shape[0])
     if options.repair:
-        originals = find_originals(in_safe_units(X), affine=options.affine)
-    repairs = Repairs(
-        missing_entries=n_missing,
-        replaced_entries=int(fill.guessed.sum() - (0 if holes is None else holes.sum()))
-        if fill
-        else 0,
-        rescaled_features=units.features.tolist(),
-        repeated_samples=int((originals != own).sum()),
-    )
+        originals = find_originals(as_rows(X).in_safe_units()[0], affine=options.affine)
+    repairs = Repairs(n_missing, n_replaced, units.features.tolist(), int((originals != own).sum()))
     return Mended(X, kept, units, fill, originals, repairs)
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from solver.base.linalg import Array
 from solver.base.options import Options
+from solver.base.sparse import Matrix
 from solver.prepare.mending import Mended
 from solver.prepare.samples import Samples
 from solver.prepare.scaling import Scaling
@@ -18,7 +18,7 @@ class Prepared:
     samples: Samples
 
     @property
-    def X(self) -> Array:
+    def X(self) -> Matrix:
         return self.mended.X
 
 

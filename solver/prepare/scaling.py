@@ -1,24 +1,49 @@
 """What `affine` and `normalize` do to samples before the solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse
 
-from solver.base.linalg import Array, frobenius, row_blocks, safe_scale, unit_rows
+from solver.base.linalg import Array, frobenius, row_norms, safe_scale
+from solver.base.rows import DenseRows, Rows, SparseRows, as_rows, stacked
+from solver.base.sparse import Matrix, entries, for_each_entry, is_sparse, with_entries
+from solver.base.tall import MOST_KEPT_ENTRIES
+
+# The squares of a row that is so long neither overflow nor vanish.
+_SHORTEST, _LONGEST = 1e-100, 1e100
 
 
-def directions(matrix: Array) -> Array:
+def directions(matrix: Matrix) -> Matrix:
     """Rows scaled to length 1, even if squaring their entries would overflow or vanish."""
-    result = np.empty_like(matrix)
-    for rows in row_blocks(*matrix.shape):
-        largest = np.abs(matrix[rows]).max(axis=1, keepdims=True, initial=0)
-        result[rows] = unit_rows(matrix[rows] / np.where(largest > 0, largest, 1))
-    return result
+    if is_sparse(matrix):
+        largest = abs(matrix).max(axis=1).toarray()
+        matrix = with_entries(matrix, matrix.data / for_each_entry(matrix, largest))
+        return with_entries(matrix, matrix.data / for_each_entry(matrix, as_rows(matrix).lengths))
+    return stacked(lambda rows: _unit(matrix[rows]), matrix.shape, matrix.shape[1], matrix.dtype)
 
 
-def signed_roots(matrix: Array) -> Array:
+def _unit(block: Array) -> Array:
+    lengths = _lengths_if_safe(block)
+    if lengths is None:
+        largest = np.abs(block).max(axis=1, keepdims=True, initial=0)
+        block = block / np.where(largest > 0, largest, 1)
+        lengths = row_norms(block)
+    return block / np.where(lengths > 0, lengths, 1)[:, None]
+
+
+def _lengths_if_safe(X: Array) -> Array | None:
+    with np.errstate(over="ignore"):
+        lengths = row_norms(X)
+    safe = lengths.max(initial=0) < _LONGEST and not X[lengths < _SHORTEST].any()
+    return lengths if safe and X.dtype == np.float64 else None
+
+
+def signed_roots(matrix: Matrix) -> Matrix:
     """Directions after a square root of each entry, which evens out counts and intensities."""
-    return directions(np.copysign(np.sqrt(np.abs(matrix)), matrix))
+    roots = np.abs(entries(matrix))
+    np.copysign(np.sqrt(roots, out=roots), entries(matrix), out=roots)
+    return directions(with_entries(matrix, roots) if is_sparse(matrix) else roots)
 
 
 @dataclass(frozen=True)
@@ -33,25 +58,48 @@ class Scaling:
     lift: float = 0.0
 
     @classmethod
-    def fit(cls, X: Array, *, normalize: bool, affine: bool) -> "Scaling":
+    def fit(cls, X: Matrix, *, normalize: bool, affine: bool) -> "Scaling":
         if not affine:
             return cls(normalize)
-        scale = safe_scale(X)
-        centred = X / scale
+        scale, n = safe_scale(entries(X)), X.shape[0]
+        centred = with_entries(X, X.data / scale) if is_sparse(X) else X / scale
         centre = centred.mean(axis=0)
-        centred -= centre
-        return cls(normalize, centre * scale, (frobenius(centred) / len(X) ** 0.5 or 1) * scale)
+        if is_sparse(X):
+            spread = frobenius(SparseRows(centred, np.ones(n), centre).lengths)
+        else:
+            spread = frobenius(np.subtract(centred, centre, out=centred))
+        return cls(normalize, centre * scale, (spread / n**0.5 or 1) * scale)
 
-    def lifted(self, X: Array) -> Array:
-        """The samples before `normalize`. Affine ones are halved, so that they cannot overflow."""
-        if self.centre is None:
-            return X
-        lifted = np.full((len(X), X.shape[1] + 1), self.lift / 2)
-        np.subtract(X / 2, self.centre / 2, out=lifted[:, :-1])
-        return lifted
+    def apply(self, X: Matrix) -> Rows:
+        if self.centre is not None:
+            return self._affine_sparse(X) if is_sparse(X) else self._affine_dense(X)
+        if not self.normalize:
+            return as_rows(X)
+        large = not is_sparse(X) and X.size > MOST_KEPT_ENTRIES // 4
+        if large and (lengths := _lengths_if_safe(X)) is not None:
+            return DenseRows(X, 1 / np.where(lengths > 0, lengths, 1))
+        return as_rows(directions(X))
 
-    def apply(self, X: Array) -> Array:
-        lifted = self.lifted(X)
-        if self.normalize:
-            return directions(lifted)
-        return X if self.centre is None else np.multiply(lifted, 2, out=lifted)
+    def directions(self, X: Matrix) -> Rows:
+        return replace(self, normalize=True).apply(X)
+
+    def relative_lengths(self, X: Matrix) -> Array:
+        """Before `normalize`, and over the longest."""
+        halved = Scaling(False, None if self.centre is None else self.centre / 2, self.lift / 2)
+        lengths = halved.apply(X if self.centre is None else X / 2).in_safe_units()[0].lengths
+        return lengths / lengths.max()
+
+    def _affine_dense(self, X: Array) -> DenseRows:
+        assert self.centre is not None
+        halved = np.full((len(X), X.shape[1] + 1), self.lift / 2)  # So that it cannot overflow.
+        np.subtract(X / 2, self.centre / 2, out=halved[:, :-1])
+        return DenseRows(directions(halved) if self.normalize else np.multiply(halved, 2, halved))
+
+    def _affine_sparse(self, X: Matrix) -> SparseRows:
+        n, d = X.shape
+        wider = scipy.sparse.csr_array((X.data, X.indices, X.indptr), (n, d + 1))
+        rows = SparseRows(wider, np.full(n, self.lift), np.r_[self.centre, -self.lift] / self.lift)
+        if not self.normalize:
+            return rows
+        rows = rows.in_safe_units()[0]
+        return rows.scaled(1 / rows.lengths)

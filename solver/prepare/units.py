@@ -30,6 +30,8 @@ class Units:
         return X
 
     def undo(self, X: Array) -> Array:
+        if not len(self.features):
+            return X
         X = X.copy()
         X[:, self.features] = X[:, self.features] / self.factors + self.shifts
         return X

@@ -41,7 +41,7 @@ def solve_published(
         return solve_certified(samples, mu, tol, max_iter, tracer)
     lower = solve_certified(samples, mu, tol / 4, 200, Tracer()).lower
     tracer.restart_clock()
-    D = samples.X.T
+    D = samples.rows[:].T
     splitting, penalty = method(name, D, mu)
     for step in iterate(splitting, penalty, max_iter):
         Z = splitting.shrinkage.result

@@ -5,22 +5,23 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from solver import solve_lrr
+from solver.base.rows import DenseRows
 from solver.base.synthetic import noisy_subspaces
 from solver.explain.scoring import accuracy
-from solver.graph.affinity import graph_of_z
+from solver.graph.affinity import embed
 from solver.graph.landmarks import draw_graph_samples
 from solver.graph.links import merge_by_links
-from solver.graph.neighbours import Points, nearest
+from solver.graph.neighbours import Points, nearest, neighbour_graph
 from solver.graph.spectral import laplacian_spectrum
 
 
 def test_bridges_add_links_inside_subspaces_and_no_nodes():
     X, truth, _ = noisy_subspaces([100] * 3, 30, 3, 0.0)
     X = np.vstack([X, X[:50]])
-    landmarks, bridges = chosen = draw_graph_samples(X, np.ones(len(X)), 200, seed=0)
+    landmarks, bridges = chosen = draw_graph_samples(DenseRows(X), np.ones(len(X)), 200, seed=0)
     assert (len(landmarks), len(bridges)) == (200, 100)
     assert len(np.unique(X[np.concatenate(chosen)], axis=0)) == 300
-    graph = graph_of_z(solve_lrr(X, 100), np.concatenate(chosen), 200, "knn").toarray()
+    graph = neighbour_graph(embed(solve_lrr(X, 100), np.concatenate(chosen)), 200).toarray()
     np.testing.assert_allclose(graph, graph.T, atol=1e-6)
     classes = np.r_[truth, truth[:50]][landmarks]
     assert graph[classes == classes[:, None]].sum() == pytest.approx(300)
@@ -28,7 +29,9 @@ def test_bridges_add_links_inside_subspaces_and_no_nodes():
 
 
 @settings(max_examples=30)
-@given(seed=st.integers(0, 999), n=st.integers(2, 60), count=st.integers(1, 12))
+@given(
+    seed=st.integers(0, 999), n=st.integers(2, 60) | st.integers(400, 900), count=st.integers(1, 12)
+)
 def test_the_nearest_points_are_those_of_a_plain_search(seed, n, count):
     rows = np.random.default_rng(seed).standard_normal((n, 4)).astype(np.float32)
     found = nearest(Points(rows, "distance"), rows, count, skip_own=True)[0]
@@ -40,7 +43,7 @@ def test_the_nearest_points_are_those_of_a_plain_search(seed, n, count):
 @pytest.fixture(scope="module")
 def five_parts():
     X, truth, _ = noisy_subspaces([40, 60, 80, 100, 120], 30, 3)
-    return graph_of_z(solve_lrr(X, 100), np.arange(len(X)), len(X), "knn"), truth
+    return neighbour_graph(embed(solve_lrr(X, 100), slice(None)), len(X)), truth
 
 
 def test_the_filter_finds_every_copy_of_a_repeated_eigenvalue(five_parts):

@@ -1,0 +1,54 @@
+"""K-means, for the hundreds of small runs of a job. scikit-learn's checks cost more than a run."""
+
+import numpy as np
+
+from solver.base.linalg import Array, row_dots
+from solver.base.partitions import by_first_appearance
+
+_MOST_ROUNDS = 100
+
+
+def k_means(points: Array, start: Array, seed: int, restarts: int) -> Array:
+    """The best run from the centres `start` and from random ones. The points have length 1."""
+    n_clusters, points = len(start), points.astype(np.float32)
+    if n_clusters in (1, len(points)):
+        return np.arange(len(points)) % n_clusters
+    rng = np.random.default_rng(seed)
+    starts = [start, *(_spread_centres(points, n_clusters, rng) for _ in range(restarts))]
+    runs = [_lloyd(points, each.astype(np.float32)) for each in starts]
+    return by_first_appearance(min(runs, key=lambda run: round(run[0], 3))[1])
+
+
+def _spread_centres(points: Array, count: int, rng: np.random.Generator) -> Array:
+    """Greedy k-means++: each is the best of a few, drawn by their distance from the others."""
+    chosen, across = [int(rng.integers(len(points)))], np.ascontiguousarray(points.T)
+    far = 1 - points[chosen[0]] @ across
+    for draws in rng.random((count - 1, 2 + int(np.log(count)))):
+        odds = np.cumsum(np.maximum(far, 0), dtype=np.float64)
+        tried = np.searchsorted(odds, draws * odds[-1])
+        after = np.minimum(1 - points[tried] @ across, far)
+        best = after.sum(axis=1).argmin()
+        chosen.append(tried[best])
+        far = after[best]
+    return points[chosen]
+
+
+def _lloyd(points: Array, centres: Array) -> tuple[float, Array]:
+    """The sum of squared distances, and the labels. Only the points that move are added up."""
+    k, n = len(centres), len(points)
+    lifted, identity = np.c_[points, np.ones(n, np.float32)], np.eye(k + 1, k, dtype=np.float32)
+    labels, sums = np.full(n, k), np.zeros((k, lifted.shape[1]))
+    for _ in range(_MOST_ROUNDS):
+        closeness = lifted @ np.c_[centres, -row_dots(centres, centres) / 2].T
+        nearest = closeness.argmax(axis=1)
+        if len(empty := np.flatnonzero(np.bincount(nearest, minlength=k) == 0)):
+            misfit = row_dots(points, points) / 2 - closeness[np.arange(n), nearest]
+            worst = np.argsort(-misfit)[: len(empty)]
+            nearest[worst] = np.where(misfit[worst] > 1e-6, empty, nearest[worst])
+        if not len(moved := np.flatnonzero(nearest != labels)):
+            break
+        sums += (identity[nearest[moved]] - identity[labels[moved]]).T @ lifted[moved]
+        labels, sizes = nearest, sums[:, -1:]
+        centres = np.where(sizes > 0, sums[:, :-1] / np.maximum(sizes, 1), centres).astype("f4")
+    away = points - centres[labels]
+    return float(row_dots(away, away).sum(dtype=np.float64)), labels

@@ -1,0 +1,118 @@
+"""Lower bounds on the optimum, proven in float64 from any multiplier.
+
+<L, X> is one for any L whose rows are at most mu long, with |L X^T|_2 <= 1. In a frame, take
+L = (Y / S) A^T + D T, with D diagonal and z = D |T_j| / mu. Then a row is feasible if
+|y / (mu S)|^2 + z^2 <= 1, the value is <Y, B> + mu z . tails, and
+
+    L X^T = Y Q^T + K,   where K = Y (B - Q)^T + D T T^T is orthogonal to Q.
+
+If |K|_2 <= kappa < 1, the spectral norm is at most 1 once
+
+    Y^T Y + (K^T Y)^T (K^T Y) / (1 - kappa^2) <= I.
+
+A whole frame has no K, and this is just |Y|_2 <= 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.base.linalg import Array, descending_eigh, row_dots
+from solver.base.rows import pieces, total
+from solver.base.tall import Tall, columns, cross
+from solver.lrr.frame import Frame
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Multiplies by I + vectors @ change, which lowers to 1 the singular values above it.
+
+    This loses far less of the bound than dividing the whole matrix by its largest singular value.
+    """
+
+    vectors: Array
+    change: Array
+
+    @classmethod
+    def of(cls, gram: Array, subspace: Array | None = None) -> "Clip":
+        """With a `subspace`, it looks only there."""
+        squares, vectors = descending_eigh(
+            gram if subspace is None else subspace.T @ gram @ subspace
+        )
+        over = squares > 1
+        squares, vectors = squares[over], vectors[:, over].astype(gram.dtype)
+        vectors = vectors if subspace is None else subspace @ vectors
+        # Taken from the Gram matrix, so that tiny columns get corrections that are tiny too.
+        change = (vectors.T @ gram) * ((squares**-0.5 - 1) / squares)[:, None].astype(gram.dtype)
+        return cls(vectors, change)
+
+    def __call__(self, Y: Array) -> Array:
+        clipped = (Y @ self.vectors) @ self.change
+        clipped += Y
+        return clipped
+
+
+def value(Y: Array, B: Array, axes: Array, z: Array | float, weights: Array | float) -> float:
+    """Of these rows, each scaled until it is feasible. That cannot raise the spectral norm."""
+    excess = np.sqrt(np.maximum(1, row_dots(ratio := Y / axes, ratio) + z * z))
+    return float(((row_dots(Y, B) + z * weights) / excess).sum(dtype=np.float64))
+
+
+def lower_bound(Y: Array, z: Array | None, frame: Frame, mu: float) -> float:
+    """Y is any (n_samples, width) matrix. A short frame needs z too, from 0 to 1."""
+    gram, norm, weights = cross(Y, Y), 1.0, np.zeros(len(Y))
+    if z is None:
+        z, clip = weights, Clip.of(gram)
+    else:
+        z = z.astype(np.float64)
+        if (found := _clip_for_a_short_frame(Y, gram, mu * z / frame.tails, frame)) is None:
+            return 0.0
+        clip, norm = found
+        weights = mu * np.maximum(0, frame.tails - 2 * frame.tail_rounding / frame.tails)
+    B, axes = frame.B, mu * frame.S
+    bound = total(
+        lambda rows: value(clip(Y[rows].astype(np.float64)), B[rows], axes, z[rows], weights[rows]),
+        pieces(*Y.shape),
+    )
+    return bound / (norm * (1 + frame.basis.rounding(mu)))
+
+
+def _clip_for_a_short_frame(
+    Y: Array, gram: Array, D: Array, frame: Frame
+) -> tuple[Clip, float] | None:
+    """And the spectral norm that it leaves. None if the directions outside are too strong."""
+    basis, kappa = frame.basis, _norm_outside(D, frame)
+    if kappa >= 1:
+        return None
+    if basis.Q is None:  # B is Q, and T T^T is known in full.
+        rest: Tall = columns(basis.B, slice(frame.width, None))
+        pull = total(lambda rows: rest[rows].T @ (Y[rows] * D[rows, None]), pieces(*basis.B.shape))
+        pull *= basis.S[frame.width :, None] ** 2
+        return Clip.of(gram + pull.T @ pull / (1 - kappa**2)), 1.0
+    drift, pull = frame.B[:] - frame.Q[:], frame.outside_times(Y * D[:, None])
+    drifts, mixed, pulls = cross(drift, drift), cross(drift, pull), cross(pull, pull)
+
+    def condition(C: Array) -> Array | None:
+        """For Y C in place of Y."""
+        inside = C.T @ gram @ C
+        squares, vectors = descending_eigh(inside)
+        root = vectors * np.sqrt(np.maximum(squares, 0))
+        whole = kappa + max(0, np.linalg.eigvalsh(root.T @ drifts @ root)[-1]) ** 0.5
+        both = inside @ mixed @ C
+        outside = inside @ drifts @ inside + both + both.T + C.T @ pulls @ C
+        return inside + outside / (1 - whole**2) if whole < 1 else None
+
+    identity = np.eye(len(gram))
+    if (before := condition(identity)) is None:
+        return None
+    if (after := condition((clip := Clip.of(before))(identity))) is None:
+        return None
+    return clip, max(1.0, float(np.linalg.eigvalsh(after)[-1])) ** 0.5
+
+
+def _norm_outside(D: Array, frame: Frame) -> float:
+    """A bound on |D T| |T|. Whatever D exceeds some level by is charged at its rows' lengths."""
+    strongest, order = frame.strongest_outside, np.argsort(-D)
+    levels, tails = D[order] ** 2, frame.tails[order] ** 2
+    above = np.cumsum(levels * tails) - levels * np.cumsum(tails)
+    return float(np.sqrt((levels * strongest + above).min() * strongest))
