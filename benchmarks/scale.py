@@ -1,73 +1,103 @@
-"""100,000 and 1,000,000 samples through HTTP, and what landmarks cost in accuracy."""
+"""Many samples and sparse documents through HTTP, and what landmarks cost in accuracy."""
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
+from scipy.sparse import save_npz
 
-from benchmarks import datasets, harness
+from benchmarks import datasets, harness, peers
 from benchmarks.deployment import Deployment
 from ladmap import Client
 from solver import cluster, pipeline
+from solver.base.linalg import Array
 from solver.base.options import Options
-from solver.base.synthetic import noisy_subspaces
+from solver.base.sparse import Matrix, is_sparse
+from solver.base.synthetic import noisy_subspaces, topic_corpus
 from solver.explain.scoring import accuracy
 from solver.lrr.trace import UNOBSERVED
 
 
-def _through_http(sizes: list[int], threads: int) -> Iterator[list[str]]:
-    """From the first byte of the upload to the labels, on a new service that has run one job."""
+def _through_http(X: Matrix, truth: Array, threads: int) -> tuple[str, float, float]:
+    """Accuracy, seconds from the upload to the labels, and the peak GiB of a warm worker."""
+    with Deployment(threads=threads) as service, Client(service.start().url) as client:
+        if is_sparse(X):
+            save_npz(path := service.folder / "X.npz", X, compressed=False)
+        else:
+            np.save(path := service.folder / "X.npy", X)
+        client.cluster(noisy_subspaces([20] * 10, 100, 5).X, n_clusters=10, progress=False)
+        started = time.perf_counter()
+        labels = client.cluster(path, n_clusters=truth.max() + 1, progress=False).labels
+        seconds = time.perf_counter() - started
+        peak = harness.peak_bytes(service.pool()[0].pid) / 2**30
+    return f"{100 * accuracy(truth, labels):.2f}", seconds, peak
+
+
+def _dense(sizes: list[int], threads: int) -> Iterator[list[str]]:
     first = None
     for n in sizes:
         X, truth, _ = noisy_subspaces([n // 10] * 10, 100, 5, 0.02)
-        with Deployment(threads=threads) as service, Client(service.start().url) as client:
-            np.save(path := service.folder / "X.npy", X)
-            client.cluster(X[:200], n_clusters=10, progress=False)
-            del X
-            started = time.perf_counter()
-            labels = client.cluster(path, n_clusters=10, progress=False).labels
-            seconds = time.perf_counter() - started
-            peak = harness.peak_bytes(service.pool()[0].pid) / 2**30
+        score, seconds, peak = _through_http(X, truth, threads)
         first = first or seconds
-        score = f"{100 * accuracy(truth, labels):.2f}"
-        yield [f"{n:,}", score, f"{seconds:.1f}", f"{seconds / first:.1f}", f"{peak:.2f}"]
+        figures = seconds, seconds / first, peak, peak * 2**30 / X.nbytes
+        yield [f"{n:,}", score, *(f"{each:.2f}" for each in figures)]
+
+
+def _documents(sizes: list[int], threads: int) -> Iterator[list[str]]:
+    first = None
+    for n in sizes:
+        X, truth, _ = topic_corpus(n, 60_000, 20)
+        score, seconds, peak = _through_http(X, truth, threads)
+        peer = "" if first else f"{seconds / harness.seconds(partial(peers.k_means, X, 20, 0)):.2f}"
+        first = first or seconds
+        yield [f"{n:,}", score, *(f"{each:.2f}" for each in (seconds, seconds / first, peak)), peer]
 
 
 def _small_cluster(n: int, seeds: range) -> None:
     scores = []
     for seed in seeds:
-        X, truth, _ = noisy_subspaces([n // 100] + [11 * n // 100] * 9, 100, 5, 0.02, seed)
+        X, truth, _ = noisy_subspaces([100] + [(n - 100) // 9] * 9, 100, 5, 0.02, seed)
         labels = cluster(X, n_clusters=10, seed=seed).labels
         found = labels == np.bincount(labels[truth == 0]).argmax()
         scores.append(100 * (found & (truth == 0)).sum() / (found | (truth == 0)).sum())
-    print(f"\nA cluster of 1% of {n:,} samples, lowest overlap (Jaccard): {min(scores):.1f}%")
+    print(f"\nA cluster of 100 among {n:,} samples, lowest overlap (Jaccard): {min(scores):.1f}%")
 
 
-def _landmarks_against_exact(data: Path, seeds: range) -> None:
-    X, truth = datasets.load(data, "USPS all")
+def _by_seed(data: Path, name: str, seeds: range) -> list[str]:
+    X, truth = datasets.load(data, name)
 
-    def score(**limit: int) -> str:
-        runs = [pipeline.run(X, Options(n_clusters=10, seed=s), UNOBSERVED, **limit) for s in seeds]
-        scores = [100 * accuracy(truth, run.labels) for run in runs]
-        return f"{fmean(scores):.1f}% ({', '.join(f'{each:.1f}' for each in scores)})"
+    def score(seed: int, **limit: int) -> float:
+        found = pipeline.run(X, Options(n_clusters=10, seed=seed), UNOBSERVED, **limit)
+        return 100 * accuracy(truth, found.labels)
 
-    print(
-        f"All {len(X):,} USPS digits: {score()} by landmarks, {score(max_landmarks=len(X))} exact"
-    )
+    scores = [score(seed) for seed in seeds]
+    figures = score(0, max_landmarks=len(X)), min(scores), fmean(scores), max(scores)
+    return [f"{name}, {len(X):,} samples", *(f"{each:.1f}" for each in figures)]
 
 
 def main() -> None:
-    arguments = harness.start(harness.parser(__doc__, data=True))
-    n, seeds = (10_000, range(1)) if arguments.quick else (100_000, range(3))
-    headings = ["Samples", "Accuracy, %", "Seconds", "÷ the first", "Worker's peak, GiB"]
-    harness.table(
-        headings, _through_http([n, 2 * n if arguments.quick else 10 * n], arguments.threads)
-    )
-    _small_cluster(n, seeds)
-    if arguments.data:
-        _landmarks_against_exact(arguments.data, seeds)
+    flags, parts = harness.parser(__doc__, data=True), ["dense", "sparse", "small", "seeds"]
+    flags.add_argument("--only", choices=parts, nargs="+", default=parts)
+    arguments = harness.start(flags)
+    quick, threads = arguments.quick, arguments.threads
+    n, factor = (10_000, 2) if quick else (100_000, 10)
+    headings = ["Accuracy, %", "Seconds", "÷ the first", "Worker's peak, GiB"]
+    if "dense" in arguments.only:
+        harness.table(["Samples", *headings, "÷ the matrix"], _dense([n, factor * n], threads))
+    if "sparse" in arguments.only:
+        rows = _documents([18_000, factor * 18_000], threads)
+        harness.table(["Documents", *headings, "Time ÷ KMeans"], rows)
+    if "small" in arguments.only:
+        _small_cluster(n, range(1 if quick else 3))
+    if arguments.data and "seeds" in arguments.only:
+        seeds = range(2 if quick else 10)
+        harness.table(
+            ["Accuracy, %", "Exact graph", "Worst seed", "Mean", "Best"],
+            (_by_seed(arguments.data, name, seeds) for name in ("pendigits", "USPS all")),
+        )
 
 
 if __name__ == "__main__":

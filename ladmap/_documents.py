@@ -22,6 +22,8 @@ class DatasetDocument(Document):
     n_samples: int
     n_features: int
     n_missing: int = 0
+    n_stored: int | None = None
+    """The entries of a sparse matrix. Null for a dense one."""
     sha256: str
     """Of the file as it was sent."""
     format: str

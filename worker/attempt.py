@@ -8,8 +8,8 @@ from typing import TypeVar
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.base.arrays import as_uploaded
 from app.base.errors import Problem, is_disk_full, storage_full
+from app.base.matrices import as_uploaded
 from app.base.options import JobOptions
 from app.outputs.summarise import summarise
 from app.store import datasets, results
@@ -19,6 +19,7 @@ from app.store.leases import Lease, LeaseLost
 from solver import pipeline
 from solver.base.errors import InputError
 from solver.base.linalg import Array
+from solver.explain.blocks import repaired_blocks
 from solver.lrr.trace import Observer
 from worker.keeper import Keeper
 
@@ -53,7 +54,7 @@ class Attempt:
 
     def _work(self) -> None:
         db, job, keeper = self._db, self._job, self._keeper
-        X = self._patiently(lambda: datasets.load_samples(db, job.dataset))
+        X = self._patiently(lambda: datasets.open_matrix(db, job.dataset).whole())
         clustering = pipeline.run(
             X, self._options.for_solver(), Observer(keeper.on_row, keeper.on_progress)
         )
@@ -69,8 +70,8 @@ class Attempt:
         def store() -> None:
             with Staging(db) as staging:
                 results.stage(staging, clustering)
-                for name, blocks in clustering._large_arrays().items():
-                    staging.add(name, as_npy(blocks))
+                if clustering._mended.is_changed:
+                    staging.add("repaired", as_npy(repaired_blocks(clustering._mended)))
                 with keeper.unwritten_rows() as rows:
                     self._lease.succeed(rows, summary, staging)
 

@@ -1,5 +1,6 @@
 """Routes that answer with a file."""
 
+import io
 import tempfile
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,10 +13,10 @@ from fastapi.responses import StreamingResponse
 from app.api.openapi import download
 from app.api.result_routes import SucceededJob, require_room
 from app.api.service import ServiceDep
-from app.base.arrays import file_pieces, npy_pieces
+from app.base.arrays import file_pieces, npy_pieces, read_npy
 from app.outputs import exports
 from app.outputs.example import example
-from app.store import blobs, datasets, jobs, results
+from app.store import datasets, downloads, jobs, results
 from app.store.database import Database
 from app.store.tables import Job
 from ladmap._documents import ArrayName, TraceItem
@@ -35,12 +36,14 @@ def _attachment(
     return StreamingResponse(pieces, media_type=media_type, headers=headers)
 
 
-def _beside_the_arrays(db: Database, job: Job) -> dict[str, Array]:
+def _beside_the_arrays(db: Database, job: Job, omitted: list[str]) -> dict[str, Array]:
     summary, trace = results.load_summary(db, job), jobs.trace(db, job, 0, 2**31 - 1)
     figures = ("mu", "objective", "duality_gap", "converged", "eigenvalues", "cluster_sizes")
     extras: dict[str, Any] = {name: getattr(summary, name) for name in figures}
     extras["dimensions"] = [each.dimension for each in summary.clusters]
     extras["summary"] = summary.model_dump_json()
+    if omitted:
+        extras["omitted"] = omitted
     for column in TraceItem.model_fields:
         extras[f"trace_{column}"] = np.array([getattr(row, column) for row in trace], float)
     return {name: np.asarray(value) for name, value in extras.items()}
@@ -49,8 +52,8 @@ def _beside_the_arrays(db: Database, job: Job) -> dict[str, Array]:
 @router.get("/jobs/{job_id}/arrays/{name}.npy", responses=download(_BYTES))
 def get_array(job: SucceededJob, name: ArrayName, service: ServiceDep) -> StreamingResponse:
     """Z = U diag(s) V^T. E and `repaired` are laid out as the upload was."""
-    blob = results.find_blob(service.db, job, name)
-    return _attachment(blobs.stream(service.db, blob), f"{name}.npy", blob.size)
+    array = downloads.open_array(service.db, job, name, service.settings.max_decoded_bytes)
+    return _attachment(array.pieces(), f"{name}.npy", array.size)
 
 
 @router.get("/jobs/{job_id}/labels.csv", responses=download("text/csv"))
@@ -68,11 +71,9 @@ def get_labels_csv(job: SucceededJob, service: ServiceDep) -> StreamingResponse:
 def get_result_npz(job: SucceededJob, service: ServiceDep) -> StreamingResponse:
     """Every array, the summary and the trace."""
     db = service.db
-    members: dict[str, Iterable[bytes]] = {
-        name: blobs.stream(db, results.find_blob(db, job, name))
-        for name in results.own_arrays(db, job)
-    }
-    members |= {name: npy_pieces(array) for name, array in _beside_the_arrays(db, job).items()}
+    arrays, omitted = downloads.open_all(db, job, service.settings.max_decoded_bytes)
+    members = {name: array.pieces() for name, array in arrays.items()}
+    members |= {name: npy_pieces(x) for name, x in _beside_the_arrays(db, job, omitted).items()}
     if names := datasets.load_names(db, job.dataset):
         members["names"] = exports.texts_npy(names)
     return _attachment(exports.npz_stream(members), "result.npz")
@@ -84,12 +85,13 @@ async def get_result_mat(job: SucceededJob, service: ServiceDep) -> StreamingRes
     db, file = service.db, tempfile.TemporaryFile()  # noqa: SIM115 (It outlives this call.)
 
     def write() -> int:
-        size = sum(results.find_blob(db, job, name).size for name in results.own_arrays(db, job))
+        streams, omitted = downloads.open_all(db, job, service.settings.max_decoded_bytes)
+        size = sum(each.size for each in streams.values())
         advice = "result.npz and the single arrays are streamed, at any size."
         require_room(size, service.settings.max_in_memory_bytes, "A .mat of this result", advice)
-        arrays = {name: results.load_array(db, job, name) for name in results.own_arrays(db, job)}
+        arrays = {name: read_npy(io.BytesIO(b"".join(x.pieces()))) for name, x in streams.items()}
         names = datasets.load_names(db, job.dataset)
-        exports.write_mat(file, _beside_the_arrays(db, job) | arrays, names)
+        exports.write_mat(file, _beside_the_arrays(db, job, omitted) | arrays, names)
         return file.tell()
 
     def send() -> Iterator[bytes]:

@@ -1,8 +1,8 @@
 """Routes for a succeeded job's result, predictions and pictures."""
 
+import math
 from typing import Annotated
 
-from anyio import to_thread
 from fastapi import APIRouter, Depends, Request
 
 from app.api.access import OwnJob
@@ -11,6 +11,7 @@ from app.api.openapi import FILE_BODY
 from app.api.service import ServiceDep
 from app.base.errors import Problem, size_text
 from app.outputs import pictures
+from app.readers.axes import Arrangement
 from app.readers.upload import Upload, invalid_matrix
 from app.store import datasets, results
 from app.store.tables import Job
@@ -54,10 +55,15 @@ async def predict(request: Request, job: SucceededJob, service: ServiceDep) -> P
     """Assign new samples to the job's clusters, with no new solve. Nothing is stored."""
 
     def assign(upload: Upload) -> Prediction:
-        size, limit = 8 * upload.n_samples * upload.n_features, service.settings.max_in_memory_bytes
-        require_room(size, limit, "The new samples", "Send them in several parts.")
+        size = 12 * upload.n_stored if upload.n_stored is not None else 8 * math.prod(upload.shape)
+        require_room(
+            size,
+            service.settings.max_in_memory_bytes,
+            "The new samples",
+            "Send them in several parts.",
+        )
         try:
-            labels, residuals = results.load_model(service.db, job).predict(upload.samples())
+            labels, residuals = results.load_model(service.db, job).predict(upload.matrix.whole())
         except InputError as error:
             raise invalid_matrix(str(error)) from None
         return Prediction(
@@ -65,25 +71,20 @@ async def predict(request: Request, job: SucceededJob, service: ServiceDep) -> P
         )
 
     async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
-        return await with_upload(service, *body.file_and_options(), assign, like=job.dataset)
+        like = Arrangement(job.dataset.shape, job.dataset.sample_axes)
+        return await with_upload(service, *body.file_and_options(), assign, like)
 
 
 @router.get("/pictures/affinity")
 def get_affinity_picture(job: SucceededJob, service: ServiceDep) -> pictures.AffinityPicture:
     """How alike a few hundred samples are, sorted by cluster."""
-    model = results.load_model(service.db, job)
-    return pictures.affinity(model.landmarks, model.landmark_labels)
+    return pictures.affinity(*results.load_landmarks(service.db, job))
 
 
 @router.get("/pictures/view")
-async def get_view_picture(job: SucceededJob, service: ServiceDep) -> pictures.ViewPicture:
+def get_view_picture(job: SucceededJob, service: ServiceDep) -> pictures.ViewPicture:
     """A few hundred samples, laid out in two dimensions."""
-
-    def draw() -> pictures.ViewPicture:
-        model = results.load_model(service.db, job)
-        return pictures.view(model.landmarks, model.landmark_labels)
-
-    return await to_thread.run_sync(draw, limiter=service.computing)
+    return pictures.view(*results.load_landmarks(service.db, job))
 
 
 @router.get("/pictures/outliers")

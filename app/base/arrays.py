@@ -1,8 +1,8 @@
-"""Arrays as streams of .npy bytes, and uploads as matrices of samples."""
+"""Arrays as streams of .npy bytes."""
 
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -45,33 +45,27 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
 def read_npy(file: IO[bytes]) -> Array:
     """Load a checked .npy from a stream that need not seek."""
     shape, fortran_order, dtype = read_header(file)
-    flat = np.empty(math.prod(shape), dtype)
+    return read_entries(file, dtype, math.prod(shape)).reshape(
+        shape, order="F" if fortran_order else "C"
+    )
+
+
+def read_entries(file: IO[bytes], dtype: np.dtype[Any], count: int) -> Array:
+    flat = np.empty(count, dtype)
     step = max(1, _PIECE_BYTES // max(1, dtype.itemsize))
     for start in range(0, len(flat), step):
         part = flat[start : start + step]
         part[:] = np.frombuffer(file.read(part.nbytes), dtype)
-    return flat.reshape(shape, order="F" if fortran_order else "C")
+    return flat
 
 
-def _samples_first(n_axes: int, sample_axes: Sequence[int]) -> list[int]:
-    return [*sample_axes, *(axis for axis in range(n_axes) if axis not in sample_axes)]
+class RowReader:
+    """The rows of a C-ordered .npy, a few at a time."""
 
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.shape, _, self._dtype = read_header(file)
 
-def as_samples(array: Array, sample_axes: Sequence[int]) -> Array:
-    """One float64 row a sample. Samples and features are both counted in C order."""
-    n_samples = math.prod(array.shape[axis] for axis in sample_axes)
-    moved = array.transpose(_samples_first(array.ndim, sample_axes))
-    return np.ascontiguousarray(moved, np.float64).reshape(n_samples, -1)
-
-
-def as_uploaded(
-    blocks: Iterable[Array], shape: Sequence[int], sample_axes: Sequence[int]
-) -> Iterator[bytes]:
-    """The inverse of `as_samples`, from blocks of rows to a .npy."""
-    order = _samples_first(len(shape), sample_axes)
-    if order == sorted(order) or len(shape) == 2:
-        yield npy_header(np.float64, shape, fortran_order=order[0] != 0)
-        yield from (block.tobytes() for block in blocks)
-    else:
-        moved = np.vstack(list(blocks)).reshape([shape[axis] for axis in order])
-        yield from npy_pieces(moved.transpose(np.argsort(order)))
+    def take(self, count: int) -> Array:
+        flat = read_entries(self._file, self._dtype, count * math.prod(self.shape[1:]))
+        return flat.reshape(count, *self.shape[1:])

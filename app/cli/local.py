@@ -11,6 +11,7 @@ from app.base.options import JobOptions, UploadOptions
 from app.outputs.summarise import summarise
 from app.readers.intake import read_upload
 from app.readers.labels import check_label_count, read_labels
+from app.readers.upload import stays_stored
 from app.runtime.settings import Settings
 from ladmap import Result
 from ladmap._documents import Progress
@@ -33,13 +34,15 @@ def cluster_file(
         if not file.seekable():
             raise Problem(422, "unreadable_file", f"{path} is a pipe. Give a regular file.")
         with read_upload(file, path.name, UploadOptions.parse(reading), settings) as upload:
-            check_feasible(upload.n_samples, upload.n_features, options)
-            X, found = upload.samples(), upload.findings
+            check_feasible(
+                upload.n_samples, upload.n_features, options, stored=stays_stored(upload)
+            )
+            X, found = upload.matrix.whole(), upload.findings
     true_labels = found.true_labels
     if labels_path:
         with labels_path.open("rb") as file:
             true_labels = read_labels(file)
-        check_label_count(true_labels, len(X))
+        check_label_count(true_labels, X.shape[0])
     deadline = time.monotonic() + (options.time_limit or np.inf)
 
     def report(stage: str, row: TraceRow | None) -> None:

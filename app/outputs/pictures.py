@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from app.outputs.layout import lay_out
 from ladmap._documents import Document
 from solver.base.linalg import Array
 from solver.base.partitions import groups
 from solver.graph.neighbours import Points
 
-_AFFINITY_SAMPLES, _VIEW_SAMPLES = 240, 600
+_AFFINITY_SAMPLES, _VIEW_SAMPLES = 240, 300
 _FEWEST_PER_CLUSTER = 4
 _NEAR_SHARE = 0.05
 _BINS, _LISTED_OUTLIERS = 40, 10
@@ -70,15 +71,10 @@ def affinity(points: Points, labels: Array) -> AffinityPicture:
 
 
 def view(points: Points, labels: Array) -> ViewPicture:
-    from sklearn.manifold import TSNE
-
     likeness, labels = _sampled_likeness(points, labels, _VIEW_SAMPLES)
     if len(labels) < 2 or not likeness.any():
         return ViewPicture(points=[], labels=[])
-    perplexity = min(20.0, max(1.0, (len(labels) - 1) / 3))
-    layout = TSNE(
-        metric="precomputed", init="random", perplexity=perplexity, max_iter=400, random_state=0
-    ).fit_transform(np.sqrt(1 - likeness))
+    layout = lay_out(likeness)
     return ViewPicture(points=layout.astype(float).round(3).tolist(), labels=labels.tolist())
 
 

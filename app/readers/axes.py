@@ -1,17 +1,15 @@
 """Which axes of an array count its samples."""
 
-from typing import Protocol
+from typing import NamedTuple
 
 from app.base.errors import Problem
 from app.base.options import UploadOptions
 from app.readers.upload import shape_text
 
 
-class Arrangement(Protocol):
-    @property
-    def shape(self) -> list[int]: ...
-    @property
-    def sample_axes(self) -> list[int]: ...
+class Arrangement(NamedTuple):
+    shape: list[int]
+    sample_axes: list[int]
 
 
 def sample_axes(

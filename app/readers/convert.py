@@ -1,4 +1,4 @@
-"""The process that `sandbox` starts: a request on stdin, a .npy to a file, findings on stdout."""
+"""What `sandbox` starts: a request on stdin, the matrix to a file, findings on stdout."""
 
 import gzip
 import json
@@ -15,14 +15,23 @@ from typing import IO, Any
 from app.base.arrays import npy_pieces
 from app.base.errors import Problem, is_disk_full, size_text, storage_full
 from app.base.options import UploadOptions
+from app.readers.axes import Arrangement
 from app.readers.expansion import expansion_limit, too_expansive
 from app.readers.formats import Format, sniff, unsupported
+from app.readers.sparse import write_sparse
 from app.readers.text.table import read_table
-from app.readers.upload import Findings, storable, unreadable
+from app.readers.upload import Findings, check_decoded_size, storable, unreadable
 from app.readers.variables import Variable, pick
+from solver.base.sparse import dense, is_sparse
 
 
-def convert(source: IO[bytes], target: IO[bytes], options: UploadOptions, limit: int) -> Findings:
+def convert(
+    source: IO[bytes],
+    target: IO[bytes],
+    options: UploadOptions,
+    limit: int,
+    like: Arrangement | None,
+) -> Findings:
     format = sniff(source)
     if format == "gzip":
         source = _gunzip(source, limit)
@@ -36,7 +45,13 @@ def convert(source: IO[bytes], target: IO[bytes], options: UploadOptions, limit:
         target.writelines(npy_pieces(read_table(source, options, limit, findings)))
     else:
         variables = list(_variables(source, format, limit))
-        target.writelines(npy_pieces(pick(variables, options, limit, findings)))
+        matrix = pick(variables, options, limit, findings)
+        # If 0 means missing, so does every entry that is not stored.
+        if is_sparse(matrix) and matrix.ndim == 2 and options.missing != 0:
+            findings.sparse = write_sparse(matrix, target, options, like, limit)
+        else:
+            check_decoded_size(matrix.shape, limit)
+            target.writelines(npy_pieces(dense(matrix)))
     target.flush()
     return findings
 
@@ -75,6 +90,7 @@ def _answer(request: dict[str, Any]) -> dict[str, Any]:
                 os.fdopen(request["target"], "wb"),
                 UploadOptions(**request["options"]),
                 request["max_decoded_bytes"],
+                request["like"] and Arrangement(*request["like"]),
             )
     except Exception as error:  # A parser may raise anything at a damaged file.
         problem = _as_problem(error, request["memory_bytes"])

@@ -9,10 +9,11 @@ import scipy.sparse
 
 from app.base.errors import Problem, shown
 from app.readers.expansion import expansion_limit, too_expansive
-from app.readers.sparse import densify
+from app.readers.sparse import checked
 from app.readers.upload import unreadable
 from app.readers.variables import Variable
 from solver.base.linalg import Array
+from solver.base.sparse import Matrix
 
 _DEEPEST_NESTING = 16
 _MOST_NODES = 200_000
@@ -100,11 +101,11 @@ class _Walker:
         parts = dict(_members(group))
         shape = int(group.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1
 
-        def load() -> Array:
+        def load() -> Matrix:
             if "data" not in parts:
-                return np.zeros(shape)
+                return scipy.sparse.csc_array(shape)
             values, rows, starts = (self._read(parts[part]) for part in ("data", "ir", "jc"))
             indices = rows.astype(np.int64), starts.astype(np.int64)
-            return densify(scipy.sparse.csc_array((values, *indices), shape))
+            return checked(scipy.sparse.csc_array((values, *indices), shape))
 
-        return Variable(name, shape, True, load)
+        return Variable(name, shape, True, load, parts["data"].size if "data" in parts else 0)

@@ -9,13 +9,14 @@ from typing import IO
 
 from app.base.arrays import file_pieces
 from app.base.errors import Problem
+from app.base.matrices import MatrixFile
 from app.base.options import UploadOptions
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff
 from app.readers.labels import check_label_count
 from app.readers.npy import check_npy, with_holes
 from app.readers.sandbox import convert_apart
-from app.readers.upload import Findings, Upload, storable
+from app.readers.upload import Findings, Upload, invalid_matrix, storable
 from app.runtime.settings import Settings
 
 _FOR_TEXT = {"header", "index", "decimal", "encoding"}
@@ -33,16 +34,22 @@ def read_upload(
 ) -> Iterator[Upload]:
     """A .npy is checked where it is. Any other format is first converted in a capped process."""
     with ExitStack() as cleanup:
-        npy, findings = file, Findings("npy")
+        matrix, findings = file, Findings("npy")
         if sniff(file) != "npy":
-            npy = cleanup.enter_context(tempfile.TemporaryFile())
-            findings = convert_apart(file, npy, options, settings)
+            matrix = cleanup.enter_context(tempfile.TemporaryFile())
+            findings = convert_apart(file, matrix, options, settings, like)
         _refuse_unused(options, findings.format)
-        shape, n_missing = check_npy(npy, settings.max_decoded_bytes)
-        if options.missing is not None:
-            marked = cleanup.enter_context(tempfile.TemporaryFile())
-            marked.writelines(with_holes(npy, options.missing))
-            npy, n_missing = marked, check_npy(marked, settings.max_decoded_bytes)[1]
+        if findings.sparse:
+            shape, axes, _, n_missing = findings.sparse
+        else:
+            found, n_missing = check_npy(matrix, settings.max_decoded_bytes)
+            shape, axes = list(found), sample_axes(found, options, like)
+            if options.missing is not None:
+                marked = cleanup.enter_context(tempfile.TemporaryFile())
+                marked.writelines(with_holes(matrix, options.missing))
+                matrix, n_missing = marked, check_npy(marked, settings.max_decoded_bytes)[1]
+        if n_missing == math.prod(shape):
+            raise invalid_matrix("Every entry of the array is missing.")
         if n_missing:
             findings.warnings.append(
                 f"{n_missing} of the {math.prod(shape)} entries are missing, and will be estimated "
@@ -52,11 +59,10 @@ def read_upload(
         for piece in file_pieces(file):
             digest.update(piece)
         upload = Upload(
-            npy=npy,
+            matrix=MatrixFile(matrix, axes),
             name=storable(options.name or filename or "matrix")[:255],
             sha256=digest.hexdigest(),
-            shape=list(shape),
-            sample_axes=sample_axes(shape, options, like),
+            shape=shape,
             n_missing=n_missing,
             findings=findings,
             identity=[digest.hexdigest(), options.model_dump(exclude_defaults=True)],

@@ -10,7 +10,7 @@ import scipy.io
 import scipy.sparse
 
 from app.readers.expansion import expansion_limit, too_expansive
-from app.readers.sparse import densify
+from app.readers.sparse import checked
 from app.readers.variables import Variable
 
 _COMPRESSED_ELEMENT = 15
@@ -27,7 +27,7 @@ def mat_variables(file: IO[bytes], limit: int) -> Iterator[Variable]:
 
 def _walk(name: str, value: Any) -> Iterator[Variable]:
     if scipy.sparse.issparse(value):
-        yield Variable(name, value.shape, True, lambda: densify(value))
+        yield Variable(name, value.shape, True, lambda: checked(value), value.nnz)
     elif not isinstance(value, np.ndarray):
         return
     elif value.dtype.names:

@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from app.base.arrays import npy_header, read_header
+from app.base.errors import Problem
 from app.readers.upload import check_decoded_size, invalid_matrix, shape_text, unreadable
 
 _PIECE_ENTRIES = 2**17
@@ -72,17 +73,17 @@ def check_npy(file: IO[bytes], max_decoded_bytes: int) -> tuple[tuple[int, ...],
         if infinite.any():
             first = int(infinite.argmax())
             index = np.unravel_index(start + first, shape, order="F" if fortran_order else "C")
-            raise invalid_matrix(_infinite(piece[first], [int(each) for each in index]))
+            raise infinite_entry(piece[first], [int(each) for each in index])
         n_missing += int(np.isnan(piece).sum())
-    if n_missing == math.prod(shape):
-        raise invalid_matrix("Every entry of the array is missing.")
     return shape, n_missing
 
 
-def _infinite(value: Any, index: list[int]) -> str:
+def infinite_entry(value: Any, index: list[int]) -> Problem:
     what = "infinity" if np.isinf(value) else "a value past float64"
     where = f"row {index[0]}, column {index[1]}" if len(index) == 2 else f"index {index}"
-    return f"The array has {what} at {where} (counting from 0). Make it NaN if it is missing."
+    return invalid_matrix(
+        f"The array has {what} at {where} (counting from 0). Make it NaN if it is missing."
+    )
 
 
 def with_holes(file: IO[bytes], missing: float) -> Iterator[bytes]:

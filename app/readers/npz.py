@@ -1,5 +1,6 @@
 """NumPy's .npz archives, and SciPy's sparse matrices, which are saved as those."""
 
+import math
 import zipfile
 from collections.abc import Iterator
 from functools import partial
@@ -12,9 +13,10 @@ from app.base.arrays import read_header
 from app.readers.expansion import expansion_limit, too_expansive
 from app.readers.formats import unsupported
 from app.readers.npy import check_dtype
-from app.readers.sparse import densify
+from app.readers.sparse import checked
 from app.readers.variables import Variable
 from solver.base.linalg import Array
+from solver.base.sparse import Matrix
 
 
 def npz_variables(file: IO[bytes], limit: int) -> Iterator[Variable]:
@@ -34,12 +36,13 @@ def npz_variables(file: IO[bytes], limit: int) -> Iterator[Variable]:
             check_dtype(dtype)
         return np.lib.format.read_array(archive.open(member), allow_pickle=False)
 
-    def load_sparse() -> Array:
+    def load_sparse() -> Matrix:
         file.seek(0)
-        return densify(scipy.sparse.load_npz(file))
+        return checked(scipy.sparse.load_npz(file))
 
     if {"format.npy", "shape.npy", "data.npy"} <= set(members):
-        yield Variable("sparse", tuple(load("shape.npy")), True, load_sparse)
+        stored = math.prod(read_header(archive.open("data.npy"))[0])
+        yield Variable("sparse", tuple(load("shape.npy")), True, load_sparse, stored)
         return
     for member in members:
         shape, _, dtype = read_header(archive.open(member))

@@ -9,19 +9,25 @@ import numpy as np
 
 from app.base.errors import Problem
 from app.base.options import UploadOptions
-from app.readers.upload import Findings, unreadable
+from app.readers.axes import Arrangement
+from app.readers.upload import Findings, SparseFindings, unreadable
 from app.runtime.processes import helper_command, thread_environment
 from app.runtime.settings import Settings
 
 
 def convert_apart(
-    source: IO[bytes], target: IO[bytes], options: UploadOptions, settings: Settings
+    source: IO[bytes],
+    target: IO[bytes],
+    options: UploadOptions,
+    settings: Settings,
+    like: Arrangement | None,
 ) -> Findings:
-    """Write the matrix in `source` to `target` as a .npy."""
+    """Write the matrix in `source` to `target`, as `MatrixFile` reads it."""
     request = {
         "source": source.fileno(),
         "target": target.fileno(),
-        "options": options.model_dump(),
+        "options": options.model_dump(exclude_unset=True),
+        "like": like,
         "max_decoded_bytes": settings.max_decoded_bytes,
         "memory_bytes": settings.reader_memory_bytes,
         "seconds": settings.reader_seconds,
@@ -52,5 +58,6 @@ def convert_apart(
     answer = json.loads(child.stdout)
     if "code" in answer:
         raise Problem(**answer)
-    labels = answer.pop("true_labels")
-    return Findings(**answer, true_labels=None if labels is None else np.array(labels, np.int64))
+    labels, sparse = answer.pop("true_labels"), answer.pop("sparse")
+    labels = None if labels is None else np.array(labels, np.int64)
+    return Findings(**answer, true_labels=labels, sparse=sparse and SparseFindings(*sparse))

@@ -1,11 +1,36 @@
 """Sparse matrices from files, whose indices cannot be trusted."""
 
-from typing import Any
+from typing import IO, Any
 
-from solver.base.linalg import Array
+import numpy as np
+import scipy.sparse
+
+from app.base.options import UploadOptions
+from app.readers.axes import Arrangement, sample_axes
+from app.readers.npy import infinite_entry
+from app.readers.upload import SparseFindings, check_decoded_size
+from solver.base.sparse import as_csr
 
 
-def densify(matrix: Any) -> Array:
+def checked(matrix: Any) -> Any:
     if hasattr(matrix, "check_format"):  # Unchecked, a bad index writes outside the array.
         matrix.check_format(full_check=True)
-    return matrix.toarray()
+    return matrix
+
+
+def write_sparse(
+    matrix: Any, target: IO[bytes], options: UploadOptions, like: Arrangement | None, limit: int
+) -> SparseFindings:
+    """In the form that `MatrixFile` reads."""
+    check_decoded_size(matrix.shape, limit, matrix.nnz)
+    axes = sample_axes(matrix.shape, options, like)
+    with np.errstate(over="ignore"):
+        X = as_csr(matrix.T if axes == [1] else matrix)
+        if options.missing is not None:  # Floats compare at their own precision.
+            X.data[X.data.astype(np.result_type(matrix.dtype, "f4")) == options.missing] = np.nan
+    if (infinite := np.isinf(X.data)).any():
+        first = int(infinite.argmax())
+        index = [int(np.searchsorted(X.indptr, first, "right")) - 1, int(X.indices[first])]
+        raise infinite_entry(X.data[first], index[:: -1 if axes == [1] else 1])
+    scipy.sparse.save_npz(target, X, compressed=False)
+    return SparseFindings(list(map(int, matrix.shape)), axes, X.nnz, int(np.isnan(X.data).sum()))

@@ -2,11 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import IO, Any
+from typing import Any, NamedTuple, Protocol
 
-from app.base.arrays import as_samples, read_npy
 from app.base.errors import Problem, size_text
+from app.base.matrices import MatrixFile
 from solver.base.linalg import Array
+
+
+class SparseFindings(NamedTuple):
+    shape: list[int]
+    sample_axes: list[int]
+    n_stored: int
+    n_missing: int
 
 
 @dataclass
@@ -18,19 +25,27 @@ class Findings:
     names: list[str] | None = None
     true_labels: Array | None = None
     warnings: list[str] = field(default_factory=list)
+    sparse: SparseFindings | None = None
 
 
 @dataclass(frozen=True)
 class Upload:
-    npy: IO[bytes]
+    matrix: MatrixFile
     name: str
     sha256: str
     shape: list[int]
-    sample_axes: list[int]
     n_missing: int
     findings: Findings
     # Equal for the same file read in the same way.
     identity: list[Any]
+
+    @property
+    def sample_axes(self) -> list[int]:
+        return list(self.matrix.sample_axes)
+
+    @property
+    def n_stored(self) -> int | None:
+        return self.findings.sparse.n_stored if self.findings.sparse else None
 
     @property
     def n_samples(self) -> int:
@@ -40,16 +55,25 @@ class Upload:
     def n_features(self) -> int:
         return math.prod(self.shape) // self.n_samples
 
-    def samples(self) -> Array:
-        self.npy.seek(0)
-        return as_samples(read_npy(self.npy), self.sample_axes)
-
     def description(self) -> dict[str, Any]:
-        own = ("name", "sha256", "shape", "sample_axes", "n_samples", "n_features", "n_missing")
+        own = ["name", "sha256", "shape", "sample_axes"]
+        own += ["n_samples", "n_features", "n_missing", "n_stored"]
         found = ("format", "variable", "warnings")
         return {name: getattr(self, name) for name in own} | {
             name: getattr(self.findings, name) for name in found
         }
+
+
+class _Counted(Protocol):
+    @property
+    def n_missing(self) -> int: ...
+    @property
+    def n_stored(self) -> int | None: ...
+
+
+def stays_stored(source: _Counted) -> int | None:
+    """The entries that a job holds if it can keep the matrix sparse. Filled holes are dense."""
+    return None if source.n_missing else source.n_stored
 
 
 def unreadable(detail: str) -> Problem:
@@ -64,12 +88,14 @@ def shape_text(shape: tuple[int, ...] | list[int]) -> str:
     return " x ".join(map(str, shape)) or "scalar"
 
 
-def check_decoded_size(shape: tuple[int, ...], limit: int) -> None:
-    if (size := 8 * math.prod(shape)) > limit:
+def check_decoded_size(shape: tuple[int, ...], limit: int, stored: int | None = None) -> None:
+    """A sparse matrix takes 12 bytes for each stored entry, and 8 for each row and column."""
+    if (size := 8 * math.prod(shape) if stored is None else 12 * stored + 8 * sum(shape)) > limit:
+        kind = "array" if stored is None else f"matrix with {stored} stored entries"
         raise Problem(
             413,
             "decoded_too_large",
-            f"A {shape_text(shape)} array takes {size_text(size)} as float64, and the limit is "
+            f"A {shape_text(shape)} {kind} takes {size_text(size)} as float64, and the limit is "
             f"{size_text(limit)} (LADMAP_MAX_DECODED_BYTES).",
         )
 

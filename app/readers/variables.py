@@ -9,7 +9,7 @@ from app.base.options import UploadOptions
 from app.readers.labels import as_codes, is_vector
 from app.readers.npy import check_dtype, check_shape
 from app.readers.upload import Findings, check_decoded_size, invalid_matrix, shape_text, storable
-from solver.base.linalg import Array
+from solver.base.sparse import Matrix, dense
 
 # A matrix this many times larger than any other is plainly the data.
 _PLAINLY_LARGER = 50
@@ -18,12 +18,13 @@ _MOST_LISTED = 30
 
 @dataclass
 class Variable:
-    """`load` is called only after `shape` has been checked."""
+    """`load` is called only after `shape` has been checked. A sparse one has `stored` entries."""
 
     name: str
     shape: tuple[int, ...]
     numeric: bool
-    load: Callable[[], Array]
+    load: Callable[[], Matrix]
+    stored: int | None = None
 
     def __post_init__(self) -> None:
         self.name, self.shape = storable(self.name), tuple(map(int, self.shape))
@@ -36,7 +37,7 @@ class Variable:
         return f"{shown(self.name)} ({shape_text(self.shape)})"
 
 
-def pick(variables: list[Variable], options: UploadOptions, limit: int, found: Findings) -> Array:
+def pick(variables: list[Variable], options: UploadOptions, limit: int, found: Findings) -> Matrix:
     if options.variable is None:
         chosen = _plain_choice(variables)
         if len(variables) > 1:
@@ -45,11 +46,11 @@ def pick(variables: list[Variable], options: UploadOptions, limit: int, found: F
         chosen = _named(variables, options.variable)
     found.variable = chosen.name
     check_shape(chosen.shape)
-    check_decoded_size(chosen.shape, limit)
+    check_decoded_size(chosen.shape, limit, chosen.stored)
     if options.labels_variable is not None:
         labels = _named(variables, options.labels_variable)
         check_decoded_size(labels.shape, limit)
-        found.true_labels = as_codes(labels.load())
+        found.true_labels = as_codes(dense(labels.load()))
     elif options.sample_axes is None and len(chosen.shape) == 2:
         found.warnings += _orientation_warnings(variables, chosen, options)
     matrix = chosen.load()

@@ -7,6 +7,7 @@ Small files, up to one chunk between them, go in with their owner and cost no co
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import lru_cache, partial
 from itertools import chain
 from typing import Any, Self
 
@@ -126,31 +127,45 @@ def find(db: Database, name: str, **owner: str) -> Blob | None:
         return session.scalar(select(Blob).filter_by(name=name, **owner))
 
 
-def stream(db: Database, blob: Blob) -> Iterator[bytes]:
+def _chunk(db: Database, blob: Blob, position: int) -> bytes:
     """No connection is held between chunks, so a slow download ties up nothing."""
-    position = sent = 0
-    while sent < blob.size:
-        with db.read() as session:
-            data = session.scalar(select(Chunk.data).filter_by(blob_id=blob.id, position=position))
-        if data is None:
-            raise Problem(404, "not_found", "The data was deleted while it was being read.")
-        yield data
-        position, sent = position + 1, sent + len(data)
+    with db.read() as session:
+        data = session.scalar(select(Chunk.data).filter_by(blob_id=blob.id, position=position))
+    if data is None:
+        raise Problem(404, "not_found", "The data was deleted while it was being read.")
+    return data
+
+
+def stream(db: Database, blob: Blob, start: int = 0) -> Iterator[bytes]:
+    for position in range(start // CHUNK_BYTES, -(-blob.size // CHUNK_BYTES)):
+        yield _chunk(db, blob, position)[max(0, start - position * CHUNK_BYTES) :]
 
 
 class _Reader(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._left = chunks, memoryview(b"")
+    def __init__(self, db: Database, blob: Blob) -> None:
+        self._size, self._offset = blob.size, 0
+        # The three members of a sparse matrix are read side by side.
+        self._chunk = lru_cache(3)(partial(_chunk, db, blob))
 
     def readable(self) -> bool:
         return True
 
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._offset = offset + (0, self._offset, self._size)[whence]
+        return self._offset
+
     def readinto(self, buffer: Any) -> int:
-        self._left = self._left or memoryview(next(self._chunks, b""))
-        count = min(len(buffer), len(self._left))
-        buffer[:count], self._left = self._left[:count], self._left[count:]
-        return count
+        if self._offset >= self._size:
+            return 0
+        position, skipped = divmod(self._offset, CHUNK_BYTES)
+        part = memoryview(self._chunk(position))[skipped : skipped + len(buffer)]
+        buffer[: len(part)] = part
+        self._offset += len(part)
+        return len(part)
 
 
 def open_blob(db: Database, blob: Blob) -> io.BufferedReader:
-    return io.BufferedReader(_Reader(stream(db, blob)))
+    return io.BufferedReader(_Reader(db, blob))

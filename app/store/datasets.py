@@ -5,8 +5,9 @@ import json
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.base.arrays import as_samples, file_pieces, npy_pieces, read_npy
+from app.base.arrays import file_pieces, npy_pieces, read_npy
 from app.base.errors import Problem, not_found
+from app.base.matrices import MatrixFile
 from app.readers.upload import Upload
 from app.store import blobs, owned
 from app.store.database import Database
@@ -15,7 +16,7 @@ from solver.base.linalg import Array
 
 
 def stage(staging: blobs.Staging, upload: Upload) -> None:
-    staging.add("matrix", file_pieces(upload.npy))
+    staging.add("matrix", file_pieces(upload.matrix.file))
     names, true_labels = upload.findings.names, upload.findings.true_labels
     if names is not None:
         staging.add("names", [json.dumps(names).encode()])
@@ -61,11 +62,11 @@ def delete(db: Database, owner: str, dataset_id: str) -> None:
     blobs.purge(db, Blob.id.in_(garbage))
 
 
-def load_samples(db: Database, dataset: Dataset) -> Array:
+def open_matrix(db: Database, dataset: Dataset) -> MatrixFile:
     blob = blobs.find(db, "matrix", dataset_id=dataset.id)
     if blob is None:
         raise not_found("dataset")
-    return as_samples(read_npy(blobs.open_blob(db, blob)), dataset.sample_axes)
+    return MatrixFile(blobs.open_blob(db, blob), dataset.sample_axes)
 
 
 def load_names(db: Database, dataset: Dataset) -> list[str] | None:

@@ -1,7 +1,7 @@
 """A succeeded job's summary and arrays."""
 
 import io
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from app.store.tables import Blob, Job, Result
 from ladmap._documents import UNFINISHED, ArrayName
 from ladmap._summary import Summary
 from solver.base.linalg import Array
-from solver.explain.predictor import Model
+from solver.explain.predictor import Model, landmarks_of
+from solver.graph.neighbours import Points
 
 if TYPE_CHECKING:
     from solver.explain.clustering import Clustering
@@ -34,7 +35,7 @@ _UNCODED = {
 
 
 def stage(staging: blobs.Staging, clustering: "Clustering") -> None:
-    """Every array but those as large as X, which the caller streams."""
+    """Every array but `repaired`, which the caller streams, and those that are derived."""
     solution, model = clustering.solution, clustering._model.to_arrays()
     arrays: dict[ArrayName, Array] = {
         "labels": clustering.labels.astype(np.int64),
@@ -82,8 +83,6 @@ def _code_of(warning: str) -> str:
 
 def find_blob(db: Database, job: Job, name: str) -> Blob:
     blob = blobs.find(db, name, job_id=job.id)
-    if blob is None and name == "repaired":  # No entry was changed, so it was not stored again.
-        blob = blobs.find(db, "matrix", dataset_id=job.dataset_id)
     if blob is None:
         raise not_found("job")
     return blob
@@ -94,13 +93,12 @@ def load_array(db: Database, job: Job, name: ArrayName) -> Array:
 
 
 def load_model(db: Database, job: Job) -> Model:
-    archive = io.BytesIO(b"".join(blobs.stream(db, find_blob(db, job, "model"))))
-    with np.load(archive) as arrays:
+    with np.load(blobs.open_blob(db, find_blob(db, job, "model"))) as arrays:
         bases, offsets = load_array(db, job, "bases"), load_array(db, job, "offsets")
         return Model.from_arrays({**arrays, "bases": bases, "offsets": offsets})
 
 
-def own_arrays(db: Database, job: Job) -> list[ArrayName]:
-    """All of them, less `repaired` where that is just the upload."""
-    changed = blobs.find(db, "repaired", job_id=job.id) is not None
-    return [name for name in get_args(ArrayName) if changed or name != "repaired"]
+def load_landmarks(db: Database, job: Job) -> tuple[Points, Array]:
+    """And their labels, without the parts of the model that grow with the features."""
+    with np.load(blobs.open_blob(db, find_blob(db, job, "model"))) as arrays:
+        return landmarks_of(arrays), arrays["landmark_labels"]

@@ -12,7 +12,7 @@ from app.base.arrays import npy_pieces
 from app.base.errors import Problem
 from app.base.options import JobOptions
 from app.readers.labels import check_label_count
-from app.readers.upload import Upload
+from app.readers.upload import Upload, stays_stored
 from app.runtime.settings import Settings
 from app.store import blobs, datasets, owned, workers
 from app.store.database import Database
@@ -64,7 +64,9 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
                 if isinstance(source, Upload)
                 else owned.fetch(session, Dataset, owner, source.id),
                 options=options.model_dump(),
-                memory_bytes=job_bytes(source.n_samples, source.n_features, options.solver),
+                memory_bytes=job_bytes(
+                    source.n_samples, source.n_features, options.solver, stays_stored(source)
+                ),
                 idempotency_key=submission.idempotency_key,
                 fingerprint=submission.fingerprint,
             )
@@ -93,7 +95,7 @@ def _admit(db: Database, settings: Settings, submission: Submission) -> JobOptio
     if submission.true_labels is not None:
         check_label_count(submission.true_labels, source.n_samples)
     memory = workers.largest_memory(db) or settings.worker_memory_bytes
-    check_feasible(source.n_samples, source.n_features, options, memory)
+    check_feasible(source.n_samples, source.n_features, options, memory, stays_stored(source))
     return options.model_copy(update={"time_limit": options.time_limit or settings.time_limit})
 
 

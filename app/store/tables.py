@@ -83,6 +83,7 @@ class Dataset(Owned):
     n_samples: Mapped[int]
     n_features: Mapped[int]
     n_missing: Mapped[int] = mapped_column(server_default="0")
+    n_stored: Mapped[int | None]
     warnings: Mapped[list[str]]
     # Uploaded with a job, and so deleted with the last job that uses it.
     came_with_job: Mapped[bool]

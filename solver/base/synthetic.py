@@ -46,3 +46,23 @@ def noisy_subspaces(
         basis = np.linalg.qr(rng.standard_normal((n_features, rank))).Q
         X[labels == label] += rng.standard_normal((sizes[label], rank)) @ basis.T
     return Draw(X, labels, np.zeros(len(labels), bool))
+
+
+def topic_corpus(n_documents: int, n_terms: int, n_topics: int, seed: int = 0) -> Draw:
+    """Sparse tf-idf. Of a document's 100 words, 70 are common and 30 are its topic's, by Zipf."""
+    from scipy.sparse import csr_array
+    from sklearn.feature_extraction.text import TfidfTransformer
+
+    rng, owned = np.random.default_rng(seed), n_terms // 120
+
+    def ranks(count: int, words: int) -> Array:
+        odds = 1 / np.arange(1, count + 1)
+        return rng.choice(count, (n_documents, words), p=odds / odds.sum())
+
+    topics = np.array([rng.choice(n_terms, owned, replace=False) for _ in range(n_topics)])
+    labels = rng.integers(n_topics, size=n_documents)
+    words = np.c_[ranks(n_terms, 70), topics[labels[:, None], ranks(owned, 30)]]
+    places = np.repeat(np.arange(n_documents, dtype=np.int32), 100), words.ravel().astype(np.int32)
+    counts = csr_array((np.ones(words.size), places), (n_documents, n_terms))
+    X = csr_array(TfidfTransformer().fit_transform(counts))
+    return Draw(X, labels, np.zeros(n_documents, bool))

@@ -47,17 +47,18 @@ class CountCandidate:
 
 @dataclass(frozen=True)
 class Count:
-    """`candidates` are best first. Each runner-up has a partition, and its score's lag."""
+    """`candidates` are best first. A runner-up is a partition of `rows`, and its score's lag."""
 
     candidates: list[CountCandidate]
     runners_up: list[tuple[Array, float]]
+    rows: Array
 
     @property
     def n_clusters(self) -> int:
         return self.candidates[0].n_clusters if self.candidates else 1
 
 
-UNCOUNTED = Count([], [])
+UNCOUNTED = Count([], [], np.zeros(0, np.intp))
 
 
 def count_clusters(nodes: Nodes, given: LrrSolution | None, seed: int) -> Count:
@@ -73,6 +74,7 @@ def count_clusters(nodes: Nodes, given: LrrSolution | None, seed: int) -> Count:
     return Count(
         [CountCandidate(int(found.counts[i]), float(ratios[i])) for i in order],
         [(found.partitions[i], float(found.scores.max() - found.scores[i])) for i in order[1:]],
+        nodes.landmarks,
     )
 
 

@@ -128,7 +128,7 @@ def _choose_for(
         winner=winner,
         tried=[as_tried(each) for each in entries if each.eligible],
         counts=count.candidates,
-        stability=stability(labels, contest, count.runners_up),
+        stability=stability(labels, nodes.landmarks, contest, count),
         structured=k == 1 or judge.beats_one_cluster(labels),
     )
     if count.candidates and not choice.structured and fills_one_flat(nodes):

@@ -7,6 +7,8 @@ from solver.choose.ladder import EXACT_FIT, draft, mu_at
 from solver.graph.affinity import embed
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
+from solver.lrr.frame import likely_rank
+from solver.lrr.limits import smallest_useful_mu
 from solver.lrr.solution import LrrSolution, solve
 from solver.lrr.trace import Observer, Tracer, TraceRow
 
@@ -14,6 +16,7 @@ from solver.lrr.trace import Observer, Tracer, TraceRow
 _SEARCH_TOL, _SEARCH_ITERATIONS = 1e-4, 200
 # Up to this much work an iteration, a trial is solved. Beyond it, a draft stands in.
 _CHEAP_WORK = 100_000
+_SURELY_NOT_ZERO = 10
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,10 @@ class Trials:
         nodes, (n, q) = self.nodes, self.nodes.basis.B.shape
         mu = mu_at(nodes, rung)
         if q * (n + 3 * q) > _CHEAP_WORK and self.options.affinity != "abs":
-            return Trial(mu, q if rung == EXACT_FIT else rung, draft(nodes, rung), None)
+            if rung == EXACT_FIT:
+                return Trial(mu, q, draft(nodes, rung), None)
+            rank = min(rung, likely_rank(nodes.basis, mu * nodes.samples.scale))
+            return Trial(mu, rank, draft(nodes, rank), None)
         tracer = Tracer(lambda row: self.observer.on_progress("choosing mu", row))
         return Trial.of(solve(nodes.samples, mu, self._quick, tracer), nodes)
 
@@ -70,7 +76,15 @@ class Trials:
         options, quick, solved = self.options, self._quick, trial.solution
         same = (options.solver, options.tol) == (quick.solver, quick.tol)
         if not (same and solved and solved.converged and solved.iterations < options.max_iter):
-            return solve_in_full(self.nodes, trial.mu, options, self.observer)
+            return solve_in_full(
+                self.nodes, trial.mu if solved else self._not_zero(trial), options, self.observer
+            )
         for row in solved.trace:
             self.observer.on_row(row)
         return solved
+
+    def _not_zero(self, drafted: Trial) -> float:
+        """A draft of low rank can be wrong about whether Z has any direction at all."""
+        if drafted.rank > _SURELY_NOT_ZERO:
+            return drafted.mu
+        return max(drafted.mu, float(f"{1.1 * smallest_useful_mu(self.nodes.samples):.3g}"))

@@ -1,6 +1,6 @@
 """How well the good candidates agree with the answer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from solver.base.partitions import adjusted_rand, by_first_appearance, shared_in
 from solver.base.threads import in_parallel
 from solver.choose.candidates import Candidate
 from solver.choose.contest import Contest
+from solver.choose.counting import Count
 from solver.graph.links import merge_by_links
 from solver.graph.spectral import quick_partition
 
@@ -16,21 +17,20 @@ from solver.graph.spectral import quick_partition
 _SCORE_SCALE = 0.1
 
 
-def stability(
-    labels: Array, contest: Contest, other_counts: Sequence[tuple[Array, float]]
-) -> float:
-    """`other_counts` are partitions into other numbers of clusters, each with its score's lag."""
+def stability(labels: Array, rows: Array, contest: Contest, count: Count) -> float:
+    """`labels` are those of the samples `rows`. The count may have been made on others."""
     k = int(labels.max()) + 1
     opinions = in_parallel(lambda each: [*_second_opinions(each.candidate, k)], contest.entries)
     rivals = [cut for cuts in opinions for cut in cuts]
     scores = np.array(in_parallel(contest.score, rivals))
     weights = np.exp((scores - scores.max()) / _SCORE_SCALE)
     weights /= weights.sum()
-    for each, lag in other_counts:
-        rivals.append(each)
-        weights = np.append(weights, np.exp(-lag / _SCORE_SCALE) / len(other_counts))
-    agreed = np.average([_agreement(labels, each) for each in rivals], weights=weights)
-    return float(np.clip(agreed, 0, 1))
+    agreements = [_agreement(labels, each) for each in rivals]
+    _, own, theirs = np.intersect1d(rows, count.rows, return_indices=True)
+    for each, lag in count.runners_up:
+        agreements.append(_agreement(labels[own], each[theirs]))
+        weights = np.append(weights, np.exp(-lag / _SCORE_SCALE) / len(count.runners_up))
+    return float(np.clip(np.average(agreements, weights=weights), 0, 1))
 
 
 def _second_opinions(candidate: Candidate, k: int) -> Iterator[Array]:

@@ -1,7 +1,6 @@
 """The stage's entry, and the answer that users get."""
 
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,7 +20,7 @@ from solver.choose.flats import Flats
 from solver.choose.outliers import is_inlier, outlier_scores
 from solver.choose.search import Choice, Tried
 from solver.choose.voting import label_every_sample
-from solver.explain.blocks import error_blocks, repaired_blocks
+from solver.explain.blocks import repaired_blocks
 from solver.explain.diagnosis import Findings, diagnose
 from solver.explain.predictor import Model
 from solver.explain.subspaces import Subspace, fit_subspace
@@ -71,13 +70,6 @@ class Clustering(HasNotices):
         if self._given_sparse and not self._mended.is_changed:
             return as_csr(self._mended.units.undo(self._mended.X))
         return np.vstack(list(repaired_blocks(self._mended)))
-
-    def _large_arrays(self) -> dict[str, Iterator[Array]]:
-        """E, and the mended matrix if it is not the given one, in blocks of rows."""
-        arrays = {"E": error_blocks(self._mended, self._model.scaling, self.solution)}
-        return arrays | (
-            {"repaired": repaired_blocks(self._mended)} if self._mended.is_changed else {}
-        )
 
     def predict(self, X: ArrayLike) -> tuple[Array, Array]:
         """Labels for new samples, and their distances from those clusters' subspaces."""

@@ -1,5 +1,6 @@
 """What it takes to assign new samples with no new solve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -102,15 +103,14 @@ class Model:
         normalize, by_distance = map(bool, arrays["flags"])
         lifted, shapes = arrays["centre_and_lift"], arrays["shapes"]
         bases = np.split(arrays["bases"], np.cumsum(shapes[:-1, 1]), axis=1)
-        placement = Placement.from_arrays(arrays)
         features, shifts, factors = arrays.get("units", np.zeros((3, 0)))
         return cls(
             Units(features.astype(np.intp), shifts, factors),
             Scaling(normalize, lifted[:-1], float(lifted[-1]))
             if len(lifted)
             else Scaling(normalize),
-            placement,
-            Points(arrays["landmarks"], "distance" if placement.view else "lines"),
+            Placement.from_arrays(arrays),
+            landmarks_of(arrays),
             arrays["landmark_labels"],
             [
                 Subspace(int(size), basis, offset, bool(sharp))
@@ -121,3 +121,7 @@ class Model:
             by_distance,
             Factors(arrays["factors"].astype(np.float64), 1.0) if "factors" in arrays else None,
         )
+
+
+def landmarks_of(arrays: Mapping[str, Array]) -> Points:
+    return Points(arrays["landmarks"], "distance" if "view" in arrays else "lines")

@@ -18,7 +18,7 @@ def draw_graph_samples(X: Rows, usable: Array, limit: int, seed: int) -> tuple[A
     """
     rows = np.flatnonzero(usable)
     if len(rows) > limit:
-        rows = np.random.default_rng(seed).choice(rows, min(len(rows), 2 * limit), replace=False)
+        rows = np.random.default_rng(seed).permutation(rows)[: 2 * limit]
     rows = distinct(X, rows)
     return np.sort(rows[:limit]), np.sort(rows[limit:])
 

@@ -97,7 +97,7 @@ class Frame:
 def frames(samples: Samples, mu: float) -> Iterator[Frame]:
     """From the narrowest that is likely to prove a gap, to the whole."""
     for basis in samples.bases():
-        S, rank = basis.S, _likely_rank(basis, mu)
+        S, rank = basis.S, likely_rank(basis, mu)
         weak = int((_STRONGEST_OUTSIDE * S[min(rank, len(S) - 1)] ** 2 < S**2).sum())
         width = max(_WIDTH_PER_RANK * rank + _SPARE_DIRECTIONS, weak)
         while width < _WORTH_SHORTENING * len(S) and basis.Q is None:
@@ -108,7 +108,7 @@ def frames(samples: Samples, mu: float) -> Iterator[Frame]:
             yield Frame(samples, basis, len(S))
 
 
-def _likely_rank(basis: Basis, mu: float) -> int:
+def likely_rank(basis: Basis, mu: float) -> int:
     """That of Z, were all errors equally long."""
     squares, length = basis.S**2, np.inf
     for _ in range(30):

@@ -14,6 +14,7 @@ from app.outputs.summarise import summarise
 from solver import InputError, cluster, pipeline
 from solver.base.options import Affinity, Options
 from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.explain.blocks import error_blocks
 from solver.explain.scoring import accuracy
 from solver.lrr.trace import Observer
 from tests.helpers import SMALL
@@ -36,7 +37,9 @@ def assert_sound(found, X):
     for values in (found.outlier_scores, found.confidence):
         assert ((values >= 0) & (values <= 1)).all()
     assert np.isfinite(found.predict(X)[1]).all()
-    assert all(np.isfinite(block).all() for block in found._large_arrays()["E"])
+    solved, mended = found.solution, found.repaired
+    errors = error_blocks(found._model, solved.s, [(mended, solved.U)], [(mended, solved.V)])
+    assert all(np.isfinite(block).all() for block in errors)
 
 
 @pytest.mark.parametrize("affinity", ["auto", "knn", "power", "steep", "abs"])

@@ -7,22 +7,25 @@ from app.base.options import UploadOptions
 from app.readers.convert import convert
 from app.readers.intake import read_upload
 from app.runtime.settings import Settings
+from solver.base.sparse import dense
 
 
-def read(content, *, apart=False, settings=None, **options):
+def read(content, *, apart=False, as_stored=False, settings=None, **options):
     """The samples and findings. Sound files are parsed in this process, which is much quicker."""
     with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryFile() as file:
         if not apart:
             patch.setattr("app.readers.intake.convert_apart", _convert_here)
         file.write(content.encode() if isinstance(content, str) else content)
         with read_upload(file, None, UploadOptions(**options), settings or Settings()) as upload:
-            return upload.samples(), upload.findings
+            return (
+                upload.matrix.whole() if as_stored else dense(upload.matrix.whole())
+            ), upload.findings
 
 
-def _convert_here(source, target, options, settings):
+def _convert_here(source, target, options, settings, like):
     source.flush()
     with open(source.fileno(), "rb", closefd=False) as view:
-        return convert(view, target, options, settings.max_decoded_bytes)
+        return convert(view, target, options, settings.max_decoded_bytes, like)
 
 
 def refused(content, cause, **options):

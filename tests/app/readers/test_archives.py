@@ -128,13 +128,13 @@ def stray_index():
     return saved(np.savez, format=b"csr", **parts)
 
 
-HUGE = scipy.sparse.coo_array(([1.0], ([0], [0])), (10**6, 10**6))
+HUGE = scipy.sparse.coo_array(([1.0], ([0], [0])), (2 * 10**9, 10))
 HOSTILE = {
     "gzip bomb": (lambda: gzip.compress(bytes(2**24)) * 64, "expands to over"),
     "npz bomb": (lambda: saved(np.savez_compressed, zeros()), "expands to over"),
     "mat bomb": (lambda: mat({"X": zeros()}, do_compression=True), "expands to over"),
-    "huge sparse npz": (lambda: saved(scipy.sparse.save_npz, HUGE), "1000000 x 1000000"),
-    "huge sparse mat": (lambda: mat({"X": HUGE}), "1000000 x 1000000"),
+    "huge sparse npz": (lambda: saved(scipy.sparse.save_npz, HUGE), "2000000000 x 10"),
+    "huge sparse mat": (lambda: mat({"X": HUGE}), "2000000000 x 10"),
     "huge hdf5": (lambda: mat_v73(lambda f: f.create_dataset("X", (10**6, 10**6), "f8")), "TiB"),
     "link": (lambda: mat_v73(link), "links are never followed"),
     "external storage": (lambda: mat_v73(raw_storage), "links are never followed"),
@@ -166,7 +166,7 @@ def test_one_wrong_byte_in_a_mat_is_survived():
 
 def test_the_reader_is_held_to_its_time_and_memory():
     refused(mat({"X": X}), "took over", apart=True, settings=Settings(reader_seconds=0.01))
-    large = saved(scipy.sparse.save_npz, scipy.sparse.eye_array(20_000, format="csr"))
+    large = saved(scipy.sparse.save_npz, scipy.sparse.coo_array((5 * 10**8, 10)))
     small = Settings(reader_memory_bytes="1GiB")
     refused(large, "needs over 1 GiB of memory", apart=True, settings=small)
 

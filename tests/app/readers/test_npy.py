@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.base.arrays import as_samples, as_uploaded, npy_header
+from app.base.arrays import npy_header
 from app.base.errors import Problem
+from app.base.matrices import MatrixFile, as_uploaded
 from tests.app.readers.reading import read, refused
 from tests.helpers import npy
 
@@ -83,14 +84,21 @@ def test_a_stack_asks_for_its_sample_axes_and_then_works():
         refused(npy(stack), "distinct axes from 0 to 2", sample_axes=axes)
 
 
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("entries", [5, 10_000])
 @pytest.mark.parametrize(
     ("shape", "axes"),
-    [((4, 3), [0]), ((4, 3), [1]), ((2, 3, 4), [2]), ((2, 3, 4), [0, 1]), ((2, 3, 4), [2, 0])],
+    [((7, 3), [0]), ((4, 9), [1]), ((2, 3, 4), [2]), ((5, 3, 4), [0, 1]), ((2, 3, 4), [2, 0])],
 )
-def test_rows_go_back_into_the_layout_of_the_upload(shape, axes):
-    original = np.random.default_rng(0).random(shape)
-    blocks = np.array_split(as_samples(original, axes), 2)
-    restored = np.load(io.BytesIO(b"".join(as_uploaded(blocks, shape, axes))))
+def test_blocks_go_back_into_the_layout_of_the_upload(shape, axes, entries, order, monkeypatch):
+    monkeypatch.setattr("app.base.matrices.PRODUCT_ENTRIES", entries)
+    monkeypatch.setattr("app.base.matrices._SCATTERED_ENTRIES", entries)
+    original = np.asarray(np.random.default_rng(0).random(shape), order=order)
+    matrix = MatrixFile(io.BytesIO(npy(original)), axes)
+    samples = np.moveaxis(original, axes, range(len(axes)))
+    np.testing.assert_array_equal(matrix.whole().ravel(), samples.ravel())
+    assert (len(list(matrix.blocks())) > 1) == (entries == 5)
+    restored = np.load(io.BytesIO(b"".join(as_uploaded(matrix.blocks(), shape, axes))))
     np.testing.assert_array_equal(restored, original)
 
 

@@ -100,6 +100,6 @@ def test_the_chosen_candidate_scores_best_and_is_the_one_in_the_options():
 def test_stability_falls_as_the_clusters_drown_in_noise():
     draws = [noisy_subspaces([50] * 4, 40, 4, noise).X for noise in (0.02, 0.3, 1.5)]
     clear, noisy, drowned = (cluster(X, n_clusters=4) for X in draws)
-    assert clear.stability > 0.95 > noisy.stability > 0.4 > drowned.stability
+    assert clear.stability > 0.95 > noisy.stability > 0.5 > drowned.stability
     assert not clear.warnings
     assert "unstable" in drowned.warning_codes

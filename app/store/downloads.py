@@ -1,0 +1,85 @@
+"""A result's arrays as .npy streams. Those as large as X are made when they are asked for."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import get_args
+
+import numpy as np
+
+from app.base.arrays import RowReader, npy_header
+from app.base.errors import Problem, size_text
+from app.base.matrices import MatrixFile, as_uploaded
+from app.store import blobs, datasets, results
+from app.store.database import Database
+from app.store.tables import Job
+from ladmap._documents import ArrayName
+from solver.base.linalg import Array
+from solver.base.sparse import Matrix
+from solver.explain.blocks import error_blocks
+
+
+@dataclass(frozen=True)
+class Download:
+    size: int
+    pieces: Callable[[], Iterator[bytes]]
+
+
+def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
+    """`limit` is the most bytes that an array may be made into."""
+    blob, dataset = blobs.find(db, name, job_id=job.id), job.dataset
+    if blob is None and name == "repaired" and dataset.n_stored is None:
+        blob = blobs.find(db, "matrix", dataset_id=dataset.id)  # No entry was changed.
+    if blob or name not in ("E", "repaired"):
+        blob = blob or results.find_blob(db, job, name)
+        return Download(blob.size, partial(blobs.stream, db, blob))
+    if (size := 8 * math.prod(dataset.shape)) > limit and dataset.n_stored is not None:
+        advice = "It follows from your matrix and U, s and V."
+        raise Problem(
+            413,
+            "too_large",
+            f"{name} is dense, and would take {size_text(size)}. The limit is {size_text(limit)} "
+            f"(LADMAP_MAX_DECODED_BYTES). {advice if name == 'E' else 'It equals your matrix.'}",
+        )
+
+    def pieces() -> Iterator[bytes]:
+        blocks = _errors(db, job) if name == "E" else open_mended(db, job).dense_blocks()
+        return as_uploaded(blocks, dataset.shape, dataset.sample_axes)
+
+    return Download(len(npy_header(np.float64, dataset.shape)) + size, pieces)
+
+
+def open_all(db: Database, job: Job, limit: int) -> tuple[dict[str, Download], list[str]]:
+    """And the names of those over the limit. `repaired` is left out if it is just the upload."""
+    arrays, omitted = {}, []
+    for name in get_args(ArrayName):
+        if name == "repaired" and not blobs.find(db, name, job_id=job.id):
+            continue
+        try:
+            arrays[name] = open_array(db, job, name, limit)
+        except Problem as problem:
+            if problem.code != "too_large":
+                raise
+            omitted.append(name)
+    return arrays, omitted
+
+
+def open_mended(db: Database, job: Job) -> MatrixFile:
+    if blob := blobs.find(db, "repaired", job_id=job.id):
+        return MatrixFile(blobs.open_blob(db, blob), job.dataset.sample_axes)
+    return datasets.open_matrix(db, job.dataset)
+
+
+def _errors(db: Database, job: Job) -> Iterator[Array]:
+    def rows_of(name: str) -> RowReader:
+        return RowReader(blobs.open_blob(db, results.find_blob(db, job, name)))
+
+    def beside(name: str) -> Iterator[tuple[Matrix, Array]]:
+        factor = rows_of(name)
+        return ((block, factor.take(block.shape[0])) for block in open_mended(db, job).blocks())
+
+    model, labels = results.load_model(db, job), rows_of("labels")
+    for block in error_blocks(model, results.load_array(db, job, "s"), beside("U"), beside("V")):
+        block[labels.take(len(block)) < 0] = 0  # No entry is known, so none is in error.
+        yield block
