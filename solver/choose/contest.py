@@ -37,9 +37,15 @@ class Entry:
     score: float
     eligible: bool
 
+    @property
+    def merit(self) -> float:
+        """The score, less the price of a solve that needs a wider basis."""
+        trial = self.candidate.trial
+        return self.score - (trial.price if trial else 0) if self.eligible else -np.inf
+
 
 def best(entries: list[Entry]) -> Entry:
-    return entries[first_best([each.score if each.eligible else -np.inf for each in entries])]
+    return entries[first_best([each.merit for each in entries])]
 
 
 @dataclass(frozen=True)

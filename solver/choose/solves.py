@@ -17,6 +17,8 @@ _SEARCH_TOL, _SEARCH_ITERATIONS = 1e-4, 200
 # Up to this much work an iteration, a trial is solved. Beyond it, a draft stands in.
 _CHEAP_WORK = 100_000
 _SURELY_NOT_ZERO = 10
+# A Z that takes over a quarter of a short basis needs a wider one, and must score better for it.
+_PRICE_OF_A_BASIS = 0.003
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Trial:
     rank: int
     points: Points
     solution: LrrSolution | None
+    price: float = 0.0
 
     @classmethod
     def of(cls, solution: LrrSolution, nodes: Nodes) -> "Trial":
@@ -67,7 +70,8 @@ class Trials:
             if rung == EXACT_FIT:
                 return Trial(mu, q, draft(nodes, rung), None)
             rank = min(rung, likely_rank(nodes.basis, mu * nodes.samples.scale))
-            return Trial(mu, rank, draft(nodes, rank), None)
+            price = _PRICE_OF_A_BASIS * max(0, 4 * rank / q - 1) * bool(nodes.basis.n_rest)
+            return Trial(mu, rank, draft(nodes, rank), None, price)
         tracer = Tracer(lambda row: self.observer.on_progress("choosing mu", row))
         return Trial.of(solve(nodes.samples, mu, self._quick, tracer), nodes)
 

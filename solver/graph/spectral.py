@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg.lapack import sgeqp3
+from scipy.linalg.blas import dtrmm
+from scipy.linalg.lapack import dtrtri, sgeqp3
 
-from solver.base.linalg import Array, descending_eigh, thin_svd, unit_rows
+from solver.base.linalg import Array, descending_eigh, row_norms, thin_svd, unit_rows
 from solver.base.sparse import for_each_entry, with_entries
 from solver.base.threads import in_parallel
 from solver.graph.k_means import k_means
@@ -17,7 +18,7 @@ from solver.graph.neighbours import Graph
 # Up to this size, LAPACK finds every eigenvector sooner than the filter finds a few.
 _DENSE_UP_TO = 200
 _SPARE_VECTORS = 8
-_MAX_FILTER_ROUNDS = 12
+_MAX_FILTER_ROUNDS, _CHECKED = 12, 24
 _WIDE_BLOCK, _ALL_PIVOTS_UP_TO = 56, 24
 # A partition is far coarser than its eigenvectors, and tighter ones change no score.
 _RESIDUAL_TOL = 1e-3
@@ -76,8 +77,10 @@ def _filtered_subspace(matrix: Graph, count: int, seed: int, tol: float) -> tupl
         image = matrix @ block
         values, rotation = descending_eigh(block.T @ image)
         rotation = rotation.astype(block.dtype)
-        block, image = block @ rotation, image @ rotation
-        if np.linalg.norm(image - block * values, axis=0)[:count].max() < tol:
+        block = block @ rotation
+        last = slice(max(0, count - _CHECKED), count)  # They are the slowest to converge.
+        residuals = image @ rotation[:, last] - block[:, last] * values[last].astype(block.dtype)
+        if row_norms(residuals.T).max() < tol:
             break
         unwanted_below = float(np.clip(values[-1], 0, 0.999))
     return values, block.astype(np.float64)
@@ -112,7 +115,7 @@ def _orthonormal(block: Array) -> Array:
     if block.dtype == np.float32:
         with suppress(np.linalg.LinAlgError):
             factor = np.linalg.cholesky(double.T @ double, upper=True)
-            return (double @ np.linalg.inv(factor)).astype(np.float32)
+            return dtrmm(1.0, dtrtri(factor)[0], double.T, trans_a=1, overwrite_b=1).T.astype("f4")
     return np.linalg.qr(double).Q.astype(block.dtype)
 
 
