@@ -68,6 +68,14 @@ def descending_eigh(symmetric: Array) -> tuple[Array, Array]:
     return values[::-1], vectors[:, ::-1]
 
 
+def rough_eigh(symmetric: Array) -> tuple[Array, Array]:
+    """As `descending_eigh`, in half the time if the matrix is float32 and so rough already."""
+    if symmetric.dtype != np.float32 or not 100 < len(symmetric) < 2000:  # It holds the GIL.
+        return descending_eigh(symmetric)
+    values, vectors = scipy.linalg.eigh(symmetric, driver="evd", check_finite=False)
+    return values[::-1].astype(np.float64), vectors[:, ::-1]
+
+
 def triangular_factor(gram: Array) -> Array | None:
     """R of a QR, from the Gram matrix, or None unless the columns are close to orthogonal."""
     gram = gram.astype(np.float64, copy=False)

@@ -18,9 +18,13 @@ _PIECE_ENTRIES, _FEWEST_ROWS = 131_072, 256
 _PIECE_COLUMNS = 48
 
 
-def pieces(n_rows: int, width: int) -> list[slice]:
-    """Of nearly equal size, and an even number of them, so that threads finish together."""
-    count = -(-n_rows // max(_PIECE_ENTRIES // max(1, width), _FEWEST_ROWS, min(width, 4096) // 2))
+def pieces(n_rows: int, width: int, *, for_gram: bool = False) -> list[slice]:
+    """Of nearly equal size, and an even number of them, so that threads finish together.
+
+    Each piece of a Gram matrix costs a pass over the whole of it, so those are longer.
+    """
+    least = min(3 * width // 2, 2048) if for_gram else min(width // 2, 2048)
+    count = -(-n_rows // max(_PIECE_ENTRIES // max(1, width), _FEWEST_ROWS, least))
     edges = np.linspace(0, n_rows, count + count % 2 * (count > 1) + 1).astype(int).tolist()
     return [slice(*pair) for pair in pairwise(edges)]
 
@@ -97,7 +101,7 @@ class DenseRows:
         """The smaller of the two."""
         n, d = self.shape
         if n > d:
-            return total(lambda rows: (block := self[rows]).T @ block, pieces(n, d))
+            return total(lambda rows: (block := self[rows]).T @ block, pieces(n, d, for_gram=True))
         X = self[:]
         return total(lambda columns: X[:, columns] @ X[:, columns].T, pieces(d, 2 * n))
 

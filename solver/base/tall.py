@@ -67,7 +67,7 @@ def cross(first: Tall, second: Tall) -> Array:
         block = first[rows].astype(np.float64, copy=False)
         return block.T @ (block if second is first else second[rows])
 
-    return total(piece, pieces(first.shape[0], max(first.shape[1], second.shape[1])))
+    return total(piece, pieces(first.shape[0], max(first.shape[1], second.shape[1]), for_gram=True))
 
 
 def qr(tall: Array) -> tuple[Tall, Array]:

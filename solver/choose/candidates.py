@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from solver.base.linalg import Array
+from solver.base.memory import MAX_EXACT_SAMPLES
 from solver.base.options import Affinity
 from solver.choose.solves import Trial
 from solver.graph.affinity import abs_graph, power_graph
@@ -24,6 +25,8 @@ _COMPONENTS = {
 _MOST_COMPONENTS = 300
 # With more clusters, a random start of k-means is slow, and only wins by splitting one.
 _RESTARTS, _RESTARTS_UP_TO = 2, 24
+# Beside a large graph's search for neighbours they are cheap, and leave less to the seed.
+_RESTARTS_IF_LARGE = 24
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,9 @@ def cut(graph: Graph, n_clusters: int, seed: int) -> tuple[Spectrum, Array]:
     """Of a neighbour graph. The spare eigenvectors also serve to cut it finer."""
     count = min(graph.shape[0], max(n_clusters + 1, min(graph.shape[0] // 3, 2 * n_clusters + 3)))
     spectrum = laplacian_spectrum(graph, min(count, n_clusters + 20), seed)
+    restarts = _RESTARTS if graph.shape[0] < MAX_EXACT_SAMPLES else _RESTARTS_IF_LARGE
     return spectrum, diffusion_partition(
-        spectrum, n_clusters, seed, _RESTARTS * (n_clusters <= _RESTARTS_UP_TO)
+        spectrum, n_clusters, seed, restarts * (n_clusters <= _RESTARTS_UP_TO)
     )
 
 

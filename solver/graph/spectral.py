@@ -9,7 +9,7 @@ import scipy.sparse
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri, sgeqp3
 
-from solver.base.linalg import Array, descending_eigh, row_norms, thin_svd, unit_rows
+from solver.base.linalg import Array, descending_eigh, rough_eigh, row_norms, thin_svd, unit_rows
 from solver.base.sparse import for_each_entry, with_entries
 from solver.base.threads import in_parallel
 from solver.graph.k_means import k_means
@@ -75,7 +75,7 @@ def _filtered_subspace(matrix: Graph, count: int, seed: int, tol: float) -> tupl
         degree = min(30, int(-np.log(np.finfo(block.dtype).eps) / 2 / growth))
         block = _orthonormal(_chebyshev(matrix, block, middle, radius, degree))
         image = matrix @ block
-        values, rotation = descending_eigh(block.T @ image)
+        values, rotation = rough_eigh(block.T @ image)
         rotation = rotation.astype(block.dtype)
         block = block @ rotation
         last = slice(max(0, count - _CHECKED), count)  # They are the slowest to converge.

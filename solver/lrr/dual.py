@@ -17,10 +17,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, descending_eigh, row_dots
-from solver.base.rows import pieces, total
+from solver.base.linalg import Array, descending_eigh, orthonormal_columns, rough_eigh, row_dots
+from solver.base.rows import DenseRows, pieces, total
+from solver.base.spectral_bounds import is_bound
 from solver.base.tall import Tall, columns, cross
 from solver.lrr.frame import Frame
+
+# With fewer directions, all the eigenvectors cost little.
+_WORTH_GUESSING = 400
 
 
 @dataclass(frozen=True)
@@ -36,15 +40,24 @@ class Clip:
     @classmethod
     def of(cls, gram: Array, subspace: Array | None = None) -> "Clip":
         """With a `subspace`, it looks only there."""
-        squares, vectors = descending_eigh(
-            gram if subspace is None else subspace.T @ gram @ subspace
-        )
+        squares, vectors = rough_eigh(gram if subspace is None else subspace.T @ gram @ subspace)
         over = squares > 1
         squares, vectors = squares[over], vectors[:, over].astype(gram.dtype)
         vectors = vectors if subspace is None else subspace @ vectors
         # Taken from the Gram matrix, so that tiny columns get corrections that are tiny too.
         change = (vectors.T @ gram) * ((squares**-0.5 - 1) / squares)[:, None].astype(gram.dtype)
         return cls(vectors, change)
+
+    @classmethod
+    def roughly(cls, Y: Array, subspace: Array | None, parts: list[slice]) -> "Clip":
+        """As `of`, in Y's own precision, and with no Gram matrix if the subspace is narrow."""
+        if subspace is None or 3 * subspace.shape[1] > len(subspace):
+            return cls.of(total(lambda rows: Y[rows].T @ Y[rows], parts), subspace)
+        seen = DenseRows(Y).times(subspace)
+        squares, turn = rough_eigh(seen.T @ seen)
+        squares, turn = squares[squares > 1], turn[:, squares > 1].astype(Y.dtype)
+        weighted = turn * ((squares**-0.5 - 1) / squares).astype(Y.dtype)
+        return cls(subspace @ turn, total(lambda rows: (seen[rows] @ weighted).T @ Y[rows], parts))
 
     def __call__(self, Y: Array) -> Array:
         clipped = (Y @ self.vectors) @ self.change
@@ -58,11 +71,16 @@ def value(Y: Array, B: Array, axes: Array, z: Array | float, weights: Array | fl
     return float(((row_dots(Y, B) + z * weights) / excess).sum(dtype=np.float64))
 
 
-def lower_bound(Y: Array, z: Array | None, frame: Frame, mu: float) -> float:
-    """Y is any (n_samples, width) matrix. A short frame needs z too, from 0 to 1."""
+def lower_bound(
+    Y: Array, z: Array | None, frame: Frame, mu: float, guess: Array | None, slack: float
+) -> float:
+    """Y is any (n_samples, width) matrix. A short frame needs z too, from 0 to 1.
+
+    `guess` may span the directions that need clipping. Trying it costs at most a share `slack`.
+    """
     gram, norm, weights = cross(Y, Y), 1.0, np.zeros(len(Y))
     if z is None:
-        z, clip = weights, Clip.of(gram)
+        z, (clip, norm) = weights, _clip_for_a_whole_frame(gram, guess, slack)
     else:
         z = z.astype(np.float64)
         if (found := _clip_for_a_short_frame(Y, gram, mu * z / frame.tails, frame)) is None:
@@ -75,6 +93,14 @@ def lower_bound(Y: Array, z: Array | None, frame: Frame, mu: float) -> float:
         pieces(*Y.shape),
     )
     return bound / (norm * (1 + frame.basis.rounding(mu)))
+
+
+def _clip_for_a_whole_frame(gram: Array, guess: Array | None, slack: float) -> tuple[Clip, float]:
+    if guess is not None and _WORTH_GUESSING < len(gram) > 2 * guess.shape[1]:
+        clip = Clip.of(gram, orthonormal_columns(gram @ guess))
+        if is_bound(1 + slack, clip(clip(gram).T)):
+            return clip, (1 + slack) ** 0.5
+    return Clip.of(gram), 1.0
 
 
 def _clip_for_a_short_frame(

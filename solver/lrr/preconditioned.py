@@ -23,8 +23,8 @@ import numpy as np
 from solver.base.linalg import (
     EPSILON,
     Array,
-    descending_eigh,
     orthonormal_columns,
+    rough_eigh,
     row_dots,
     thin_svd,
 )
@@ -55,7 +55,7 @@ class PreconditionedSplitting:
         self._tails = np.maximum(mu * frame.tails, 1e-15).astype(dtype) if frame.is_short else None
         self._relaxation, self._newton_accuracy = relaxation, min(0.01, tol**0.5)
         n, q = self._B.shape
-        self._pieces = pieces(n, q)
+        self._pieces, self._long_pieces = pieces(n, q), pieces(n, q, for_gram=True)
         self._fit, self._dual = np.empty((n, q), dtype), np.empty((n, q), dtype)
         self._roots, self._beta = np.empty(n, dtype), 1.0
         self._seen, self._directions = np.zeros((n, 0), dtype), np.zeros((q, 0), dtype)
@@ -80,7 +80,7 @@ class PreconditionedSplitting:
 
     def advance(self, beta: float) -> tuple[float, float]:
         self._beta = beta
-        self._shrink(total(self._gram_of_point, self._pieces))
+        self._shrink(total(self._gram_of_point, self._long_pieces))
         if self._seen.shape[1] != self.rank:
             self._seen = np.empty((len(self._fit), self.rank), self._dtype)
         infeasibility, change, error_cost = total(self._sweep, self._pieces)
@@ -91,7 +91,7 @@ class PreconditionedSplitting:
     def estimate_lower_bound(self) -> float:
         """Cheap, and not a proof: it trusts `subspace`, and ignores the directions outside."""
         Y, z, tails = self._dual, self._shares_of_tails(), self._tails
-        clip = dual.Clip.of(total(lambda rows: Y[rows].T @ Y[rows], self._pieces), self.subspace)
+        clip = dual.Clip.roughly(Y, self.subspace, self._long_pieces)
 
         def value(rows: slice) -> float:
             outside = (0.0, 0.0) if z is None or tails is None else (z[rows], tails[rows])
@@ -100,7 +100,8 @@ class PreconditionedSplitting:
         return total(value, self._pieces)
 
     def prove_lower_bound(self) -> float:
-        return dual.lower_bound(self._dual, self._shares_of_tails(), self._frame, self._mu)
+        z, slack = self._shares_of_tails(), self._newton_accuracy**2 / 50
+        return dual.lower_bound(self._dual, z, self._frame, self._mu, self.subspace, slack)
 
     def _shares_of_tails(self) -> Array | None:
         return None if self._tails is None else self._beta * self._tails / self._roots
@@ -161,9 +162,7 @@ class PreconditionedSplitting:
         subspace, beta = self.subspace, self._beta
         if subspace is not None:  # One power step a sweep keeps up with the iterates.
             subspace = orthonormal_columns(gram @ subspace)
-        squares, vectors = descending_eigh(
-            gram if subspace is None else subspace.T @ gram @ subspace
-        )
+        squares, vectors = rough_eigh(gram if subspace is None else subspace.T @ gram @ subspace)
         rank = int((squares > beta**-2).sum())
         if subspace is not None and rank > len(squares) - _MIN_SPARE_DIRECTIONS // 2:
             self.subspace = None
