@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,12 @@ class Problem:
                 raise _TimeUp(row.iteration)
 
         n_clusters = len(np.unique(self._truth))
-        options = {"mu": self._mu, "n_clusters": n_clusters, "affinity": "abs", "solver": solver}
+        options: dict[str, Any] = {
+            "mu": self._mu,
+            "n_clusters": n_clusters,
+            "affinity": "abs",
+            "solver": solver,
+        }
         try:
             result = cluster(self._X, callback=watch, max_iter=max_iter, **options)
         except _TimeUp as stop:  # Once more, as far as it got, to have its answer at the cap.

@@ -14,6 +14,7 @@ from benchmarks.deployment import Deployment
 from ladmap import Client
 from solver import cluster, pipeline
 from solver.base.linalg import Array
+from solver.base.memory import MAX_EXACT_SAMPLES
 from solver.base.options import Options
 from solver.base.sparse import Matrix, is_sparse
 from solver.base.synthetic import noisy_subspaces, topic_corpus
@@ -69,12 +70,12 @@ def _small_cluster(n: int, seeds: range) -> None:
 def _by_seed(data: Path, name: str, seeds: range) -> list[str]:
     X, truth = datasets.load(data, name)
 
-    def score(seed: int, **limit: int) -> float:
-        found = pipeline.run(X, Options(n_clusters=10, seed=seed), UNOBSERVED, **limit)
+    def score(seed: int, limit: int = MAX_EXACT_SAMPLES) -> float:
+        found = pipeline.run(X, Options(n_clusters=10, seed=seed), UNOBSERVED, limit)
         return 100 * accuracy(truth, found.labels)
 
     scores = [score(seed) for seed in seeds]
-    figures = score(0, max_landmarks=len(X)), min(scores), fmean(scores), max(scores)
+    figures = score(0, len(X)), min(scores), fmean(scores), max(scores)
     return [f"{name}, {len(X):,} samples", *(f"{each:.1f}" for each in figures)]
 
 

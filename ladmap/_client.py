@@ -32,6 +32,7 @@ from ladmap._documents import (
     TracePage,
 )
 from ladmap._errors import ServiceError
+from ladmap._packing import open_data
 from ladmap._progress import ProgressBar
 from ladmap._result import Result
 
@@ -122,6 +123,7 @@ class Client:
             document
             | {
                 "job_id": job_id,
+                "grid": job.dataset.grid,
                 "labels": np.array(document["labels"], np.int64),
                 "outlier_scores": self.array(job_id, "outlier_scores"),
                 "confidence": self.array(job_id, "confidence"),
@@ -152,8 +154,12 @@ class Client:
                 return rows
 
     def array(self, job_id: str, name: ArrayName) -> NDArray[Any]:
-        answer = self._http.send("GET", _path(job_id, f"/arrays/{quote(name, safe='')}.npy"))
-        return np.load(io.BytesIO(answer.content))
+        self._download(job_id, f"arrays/{quote(name, safe='')}.npy", file := io.BytesIO())
+        file.seek(0)
+        return np.load(file)
+
+    def _download(self, job_id: str, name: str, file: IO[bytes]) -> None:
+        file.write(self._http.send("GET", _path(job_id, f"/{name}")).content)
 
     def predict(
         self, job_id: str, data: Data, **options: Any
@@ -188,7 +194,7 @@ def _form(options: dict[str, Any]) -> dict[str, str]:
 def _as_file(data: Any, objects: type = float) -> Iterator[tuple[str, IO[bytes]]]:
     """Python objects, as pandas may hold, are sent as `objects`, since nothing is ever pickled."""
     if isinstance(data, str | os.PathLike):
-        with open(data, "rb") as given:
+        with open_data(Path(data)) as given:
             yield Path(data).name, given
         return
     with tempfile.TemporaryFile() as file:

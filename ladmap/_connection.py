@@ -15,7 +15,7 @@ _FIRST_CONTACT_SECONDS = 2
 
 class Connection:
     def __init__(self, url: str, api_key: str | None, patience: float) -> None:
-        self._patience, self._has_answered = patience, False
+        self.patience, self._has_answered = patience, False
         try:
             base = httpx.URL(url if "://" in url else f"http://{url}")
         except httpx.InvalidURL as error:
@@ -56,7 +56,7 @@ class Connection:
                 if (asked := answer.headers.get("Retry-After", "")).isdecimal():
                     pause = float(asked)
             first_failure = first_failure or time.monotonic()
-            patience = min(self._patience, 1e9 if self._has_answered else _FIRST_CONTACT_SECONDS)
+            patience = min(self.patience, 1e9 if self._has_answered else _FIRST_CONTACT_SECONDS)
             if not worth_retrying or time.monotonic() + pause > first_failure + patience:
                 raise failure
             time.sleep(pause)

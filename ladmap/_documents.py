@@ -8,7 +8,17 @@ from pydantic import BaseModel, ConfigDict
 Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
 ArrayName: TypeAlias = Literal[
-    "labels", "outlier_scores", "confidence", "U", "s", "V", "E", "bases", "offsets", "repaired"
+    "labels",
+    "outlier_scores",
+    "confidence",
+    "U",
+    "s",
+    "V",
+    "E",
+    "bases",
+    "offsets",
+    "repaired",
+    "label_map",
 ]
 
 
@@ -31,6 +41,8 @@ class DatasetDocument(Document):
     shape: list[int]
     """Of the array as it was read."""
     sample_axes: list[int]
+    grid: list[int] | None = None
+    """Height and width, if two axes count the samples."""
     warnings: list[str]
     """All that the reader skipped or guessed."""
     created_at: datetime

@@ -17,3 +17,9 @@ class Result(Summary):
     outlier_scores: NDArray[np.float64]
     confidence: NDArray[np.float64]
     names: list[str] | None
+    grid: list[int] | None = None
+
+    @property
+    def label_map(self) -> NDArray[np.int64] | None:
+        """Height x width, if two axes count the samples."""
+        return self.labels.reshape(self.grid) if self.grid else None

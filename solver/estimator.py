@@ -38,6 +38,7 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
         normalize: bool | None = None,
         repair: bool | None = None,
         affine: bool = False,
+        spatial: int | Literal["auto"] = 1,
         affinity: Affinity | Literal["auto"] = "auto",
         refine: bool | None = None,
         solver: SolverName = "ladmap",
@@ -50,6 +51,7 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
         self.normalize = normalize
         self.repair = repair
         self.affine = affine
+        self.spatial = spatial
         self.affinity = affinity
         self.refine = refine
         self.solver = solver

@@ -56,11 +56,14 @@ class Attempt:
         db, job, keeper = self._db, self._job, self._keeper
         X = self._patiently(lambda: datasets.open_matrix(db, job.dataset).whole())
         clustering = pipeline.run(
-            X, self._options.for_solver(), Observer(keeper.on_row, keeper.on_progress)
+            X,
+            self._options.for_solver(),
+            Observer(keeper.on_row, keeper.on_progress),
+            grid=job.dataset.sample_shape,
         )
         keeper.on_progress("storing", None)
         true_labels = self._patiently(lambda: datasets.load_true_labels(db, job))
-        summary = summarise(clustering, true_labels).model_dump()
+        summary = summarise(clustering, true_labels, self._options.ignore_label).model_dump()
 
         def as_npy(blocks: Iterator[Array]) -> Iterator[bytes]:
             for piece in as_uploaded(blocks, job.dataset.shape, job.dataset.sample_axes):

@@ -12,6 +12,7 @@ from app.api import (
     download_routes,
     job_routes,
     operation_routes,
+    picture_routes,
     problems,
     result_routes,
 )
@@ -36,7 +37,14 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     problems.install(app)
     app.add_middleware(Envelope, metrics=service.metrics)
-    for module in (job_routes, result_routes, download_routes, dataset_routes, operation_routes):
+    for module in (
+        job_routes,
+        result_routes,
+        picture_routes,
+        download_routes,
+        dataset_routes,
+        operation_routes,
+    ):
         app.include_router(module.router)
     app.mount("/static", StaticFiles(directory=_WEB))
 

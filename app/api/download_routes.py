@@ -3,9 +3,7 @@
 import io
 import tempfile
 from collections.abc import Iterable, Iterator
-from typing import Any
 
-import numpy as np
 from anyio import to_thread
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
@@ -15,11 +13,12 @@ from app.api.result_routes import SucceededJob, require_room
 from app.api.service import ServiceDep
 from app.base.arrays import file_pieces, npy_pieces, read_npy
 from app.outputs import exports
+from app.outputs.bundle import beside_the_arrays
 from app.outputs.example import example
 from app.store import datasets, downloads, jobs, results
 from app.store.database import Database
 from app.store.tables import Job
-from ladmap._documents import ArrayName, TraceItem
+from ladmap._documents import ArrayName
 from solver.base.linalg import Array
 
 router = APIRouter(prefix="/v1", tags=["results"], default_response_class=StreamingResponse)
@@ -38,15 +37,7 @@ def _attachment(
 
 def _beside_the_arrays(db: Database, job: Job, omitted: list[str]) -> dict[str, Array]:
     summary, trace = results.load_summary(db, job), jobs.trace(db, job, 0, 2**31 - 1)
-    figures = ("mu", "objective", "duality_gap", "converged", "eigenvalues", "cluster_sizes")
-    extras: dict[str, Any] = {name: getattr(summary, name) for name in figures}
-    extras["dimensions"] = [each.dimension for each in summary.clusters]
-    extras["summary"] = summary.model_dump_json()
-    if omitted:
-        extras["omitted"] = omitted
-    for column in TraceItem.model_fields:
-        extras[f"trace_{column}"] = np.array([getattr(row, column) for row in trace], float)
-    return {name: np.asarray(value) for name, value in extras.items()}
+    return beside_the_arrays(summary, trace, omitted)
 
 
 @router.get("/jobs/{job_id}/arrays/{name}.npy", responses=download(_BYTES))

@@ -14,12 +14,13 @@ from app.api.queries import JobsQuery, TraceQuery, WaitQuery
 from app.api.service import Service, ServiceDep
 from app.base.errors import Problem
 from app.base.options import JobOptions, UploadOptions
-from app.readers.labels import parse_labels, read_labels
+from app.base.truth import TrueLabels
+from app.readers.intake import read_labels
+from app.readers.labels import in_sample_order, parse_labels
 from app.readers.upload import Upload
 from app.store import jobs, owned, submission
 from app.store.tables import Dataset, Job
 from ladmap._documents import UNFINISHED, JobDocument, JobPage, TraceItem, TracePage
-from solver.base.linalg import Array
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 log = structlog.get_logger(__name__)
@@ -66,7 +67,8 @@ async def _submit(service: Service, owner: str, body: Body, key: str | None) -> 
     options = JobOptions.parse(given)
 
     def accept(source: Upload | Dataset) -> Job:
-        request = submission.Submission(owner, source, options, _true_labels(labels), key)
+        truth = _true_labels(labels, source, service)
+        request = submission.Submission(owner, source, options, truth, key)
         job, is_new = submission.submit(service.db, service.settings, request)
         if is_new:
             service.broker.wake_soon()
@@ -86,10 +88,12 @@ async def _submit(service: Service, owner: str, body: Body, key: str | None) -> 
     )
 
 
-def _true_labels(given: Any) -> Array | None:
+def _true_labels(given: Any, source: Upload | Dataset, service: Service) -> TrueLabels | None:
     if given is None:
         return None
-    return read_labels(given.file) if isinstance(given, UploadFile) else parse_labels(given)
+    if isinstance(given, UploadFile):
+        return read_labels(given.file, source.sample_shape, service.settings)
+    return in_sample_order(parse_labels(given, source.n_samples), source.sample_shape)
 
 
 @router.get("")

@@ -7,7 +7,7 @@ from solver.base.options import OptionGroup
 
 _FILE = {"type": "string", "format": "binary", "description": "The matrix."}
 _DATASET_ID = {"type": "string", "description": "A stored dataset, in place of a file."}
-_LABELS = "One label for each sample. They score the result, and never affect it."
+_LABELS = "One label for each sample, or a map of them. They score the result, and never affect it."
 
 
 def _properties(group: type[OptionGroup]) -> dict[str, Any]:
@@ -48,7 +48,7 @@ JOB_BODY = {
             **_properties(JobOptions),
             true_labels={
                 "type": "array",
-                "items": {"type": ["string", "number"]},
+                "items": {"type": ["string", "number", "array"]},
                 "description": _LABELS,
             },
         ),

@@ -41,3 +41,16 @@ class TraceQuery(Limited):
 class WaitQuery(OptionGroup):
     wait: Annotated[float, Field(ge=0, le=60, allow_inf_nan=False)] = 0
     """Hold the answer for up to this many seconds, until the job has finished."""
+
+
+class MembersQuery(OptionGroup):
+    first: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    """The first cluster to describe. An answer has up to 24."""
+
+    height: Annotated[int, Field(ge=1, lt=2**31)] | None = None
+    """With `width`, shows flat samples as images."""
+
+    width: Annotated[int, Field(ge=1, lt=2**31)] | None = None
+
+    by_column: bool = False
+    """Those images were flattened column by column, as MATLAB does."""

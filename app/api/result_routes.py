@@ -10,7 +10,6 @@ from app.api.bodies import read_body, with_upload
 from app.api.openapi import FILE_BODY
 from app.api.service import ServiceDep
 from app.base.errors import Problem, size_text
-from app.outputs import pictures
 from app.readers.axes import Arrangement
 from app.readers.upload import Upload, invalid_matrix
 from app.store import datasets, results
@@ -73,25 +72,3 @@ async def predict(request: Request, job: SucceededJob, service: ServiceDep) -> P
     async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
         like = Arrangement(job.dataset.shape, job.dataset.sample_axes)
         return await with_upload(service, *body.file_and_options(), assign, like)
-
-
-@router.get("/pictures/affinity")
-def get_affinity_picture(job: SucceededJob, service: ServiceDep) -> pictures.AffinityPicture:
-    """How alike a few hundred samples are, sorted by cluster."""
-    return pictures.affinity(*results.load_landmarks(service.db, job))
-
-
-@router.get("/pictures/view")
-def get_view_picture(job: SucceededJob, service: ServiceDep) -> pictures.ViewPicture:
-    """A few hundred samples, laid out in two dimensions."""
-    return pictures.view(*results.load_landmarks(service.db, job))
-
-
-@router.get("/pictures/outliers")
-def get_outlier_picture(job: SucceededJob, service: ServiceDep) -> pictures.OutlierPicture:
-    """A histogram of every outlier score, and the highest."""
-    return pictures.outliers(
-        results.load_array(service.db, job, "outlier_scores"),
-        results.load_array(service.db, job, "labels"),
-        datasets.load_names(service.db, job.dataset),
-    )

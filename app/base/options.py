@@ -16,8 +16,15 @@ class JobOptions(Options):
     ] = None
     """Seconds that the job may run. By default, the server's limit."""
 
+    ignore_label: Annotated[
+        int | Annotated[float, Field(allow_inf_nan=False)] | Name | None,
+        Field(union_mode="left_to_right"),
+        expecting("a number or a text"),
+    ] = None
+    """A true label to leave out of the scores, usually 0. It never affects the fit."""
+
     def for_solver(self) -> Options:
-        return Options(**self.model_dump(exclude={"time_limit"}))
+        return Options(**self.model_dump(exclude={"time_limit", "ignore_label"}))
 
 
 class UploadOptions(OptionGroup):
@@ -31,10 +38,10 @@ class UploadOptions(OptionGroup):
     """For 3 or more axes, those that count the samples: 0 for stacked images, 0,1 for a cube."""
 
     variable: Name | None = None
-    """Which array of a .mat or .npz file, such as fea or obj.X. Found if unambiguous."""
+    """Which array, sheet or layer of the file, such as fea or obj.X. Found if unambiguous."""
 
     labels_variable: Name | None = None
-    """The variable or text column that holds true labels. They are only used for scoring."""
+    """The variable, column or attribute that holds true labels. They only score the result."""
 
     missing: Annotated[
         Annotated[float, Field(allow_inf_nan=False)] | None, expecting("a finite number")

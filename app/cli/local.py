@@ -1,65 +1,125 @@
 """A job with no server: the same reader, solver and summary, in this process."""
 
+import io
 import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
+from app.base.arrays import npy_pieces, read_npy
 from app.base.errors import Problem
+from app.base.matrices import as_uploaded
 from app.base.options import JobOptions, UploadOptions
+from app.base.truth import TrueLabels
+from app.cli.output import WriteBundle
+from app.outputs import exports
+from app.outputs.bundle import beside_the_arrays, small_arrays
 from app.outputs.summarise import summarise
-from app.readers.intake import read_upload
-from app.readers.labels import check_label_count, read_labels
-from app.readers.upload import stays_stored
+from app.readers.intake import read_labels, read_upload
+from app.readers.upload import Upload, stays_stored
 from app.runtime.settings import Settings
 from ladmap import Result
 from ladmap._documents import Progress
+from ladmap._packing import open_data
 from ladmap._progress import ProgressBar
+from ladmap._summary import Summary
 from solver import pipeline
 from solver.base.feasibility import check_feasible
+from solver.base.sparse import Matrix
+from solver.explain.blocks import error_blocks, repaired_blocks
+from solver.explain.clustering import Clustering
 from solver.lrr.trace import Observer, TraceRow
 
 
-def cluster_file(
-    path: Path,
-    labels_path: Path | None,
-    given: dict[str, Any],
-    settings: Settings,
-    progress: bool | None,
-) -> Result:
+def split_options(given: dict[str, Any]) -> tuple[dict[str, Any], UploadOptions]:
     reading = {name: given[name] for name in UploadOptions.model_fields if name in given}
-    options = JobOptions.parse({name: given[name] for name in given.keys() - reading.keys()})
-    with path.open("rb") as file:
-        if not file.seekable():
-            raise Problem(422, "unreadable_file", f"{path} is a pipe. Give a regular file.")
-        with read_upload(file, path.name, UploadOptions.parse(reading), settings) as upload:
-            check_feasible(
-                upload.n_samples, upload.n_features, options, stored=stays_stored(upload)
-            )
-            X, found = upload.matrix.whole(), upload.findings
-    true_labels = found.true_labels
-    if labels_path:
-        with labels_path.open("rb") as file:
-            true_labels = read_labels(file)
-        check_label_count(true_labels, X.shape[0])
-    deadline = time.monotonic() + (options.time_limit or np.inf)
+    job = {name: value for name, value in given.items() if name not in reading}
+    return job, UploadOptions.parse(reading)
 
-    def report(stage: str, row: TraceRow | None) -> None:
-        if time.monotonic() > deadline:
-            detail = f"The job ran past its time_limit of {options.time_limit:g} seconds."
-            raise Problem(500, "time_limit", detail)
-        iteration, gap = (row.iteration, row.estimated_gap) if row else (0, None)
-        bar.show(Progress(stage=stage, iteration=iteration, duality_gap=gap), options.tol)
 
-    with ProgressBar(progress) as bar:
-        clustering = pipeline.run(X, options.for_solver(), Observer(on_progress=report))
-    summary = summarise(clustering, true_labels).with_reader_warnings(found.warnings)
-    return Result(
-        **dict(summary),
-        job_id="",
-        labels=clustering.labels.astype(np.int64),
-        outlier_scores=clustering.outlier_scores,
-        confidence=clustering.confidence,
-        names=found.names,
-    )
+@dataclass(frozen=True)
+class LocalFile:
+    X: Matrix
+    upload: Upload
+    truth: TrueLabels | None
+    settings: Settings
+
+    @classmethod
+    def read(
+        cls, path: Path, labels_path: Path | None, options: UploadOptions, settings: Settings
+    ) -> "LocalFile":
+        with open_data(path) as file:
+            if not file.seekable():
+                raise Problem(422, "unreadable_file", f"{path} is a pipe. Give a regular file.")
+            with read_upload(file, path.name, options, settings) as upload:
+                check_feasible(
+                    upload.n_samples, upload.n_features, JobOptions(), stored=stays_stored(upload)
+                )
+                X, truth = upload.matrix.whole(), upload.findings.labels
+        if labels_path:
+            with labels_path.open("rb") as file:
+                truth = read_labels(file, upload.sample_shape, settings)
+        return cls(X, upload, truth, settings)
+
+    @property
+    def grid(self) -> list[int] | None:
+        return self.upload.sample_shape if len(self.upload.sample_axes) == 2 else None
+
+    def check(self, options: JobOptions) -> None:
+        upload = self.upload
+        check_feasible(upload.n_samples, upload.n_features, options, stored=stays_stored(upload))
+        if self.truth:
+            self.truth.without(options.ignore_label)
+
+    def cluster(self, options: JobOptions, progress: bool | None) -> tuple[Result, WriteBundle]:
+        self.check(options)
+        deadline = time.monotonic() + (options.time_limit or np.inf)
+
+        def report(stage: str, row: TraceRow | None) -> None:
+            if time.monotonic() > deadline:
+                detail = f"The job ran past its time_limit of {options.time_limit:g} seconds."
+                raise Problem(500, "time_limit", detail)
+            iteration, gap = (row.iteration, row.estimated_gap) if row else (0, None)
+            bar.show(Progress(stage=stage, iteration=iteration, duality_gap=gap), options.tol)
+
+        with ProgressBar(progress) as bar:
+            observer, grid = Observer(on_progress=report), self.upload.sample_shape
+            clustering = pipeline.run(self.X, options.for_solver(), observer, grid=grid)
+        summary = summarise(clustering, self.truth, options.ignore_label)
+        result = Result(
+            **dict(summary.with_reader_warnings(self.upload.findings.warnings)),
+            job_id="",
+            labels=clustering.labels.astype(np.int64),
+            outlier_scores=clustering.outlier_scores,
+            confidence=clustering.confidence,
+            names=self.upload.findings.names,
+            grid=self.grid,
+        )
+        return result, partial(self._write_bundle, clustering, summary)
+
+    def _write_bundle(
+        self, found: Clustering, summary: Summary, suffix: str, file: IO[bytes]
+    ) -> None:
+        upload, solution, X = self.upload, found.solution, self.X
+        layout = partial(as_uploaded, shape=upload.shape, sample_axes=upload.sample_axes)
+        large: dict[str, Iterable[bytes]] = {}
+        if found._mended.is_changed:
+            X, large["repaired"] = found.repaired, layout(repaired_blocks(found._mended))
+        omitted = ["E"] * (8 * X.shape[0] * X.shape[1] > self.settings.max_decoded_bytes)
+        if not omitted:
+            with_V = [(X, solution.V, found.labels)]
+            large["E"] = layout(error_blocks(found._model, solution.s, [(X, solution.U)], with_V))
+        arrays = small_arrays(found) | beside_the_arrays(summary, solution.trace, omitted)
+        if self.grid:
+            arrays["label_map"] = arrays["labels"].reshape(self.grid)
+        if suffix == ".mat":
+            arrays |= {name: read_npy(io.BytesIO(b"".join(x))) for name, x in large.items()}
+            return exports.write_mat(file, arrays, upload.findings.names)
+        if names := upload.findings.names:
+            large["names"] = exports.texts_npy(names)
+        streams = {name: npy_pieces(array) for name, array in arrays.items()} | large
+        return file.writelines(exports.npz_stream(streams))

@@ -1,6 +1,5 @@
 """A result in a few lines."""
 
-import json
 from typing import TYPE_CHECKING
 
 import click
@@ -49,8 +48,3 @@ def print_summary(result: "Result") -> None:
 def print_warnings(result: "Result") -> None:
     for warning in result.warnings:
         click.echo(f"Warning: {printable(warning)}", err=True)
-
-
-def print_json(result: "Result") -> None:
-    document = result.model_dump() | {"job_id": result.job_id or None}
-    click.echo(json.dumps(document, default=lambda array: array.tolist()))

@@ -16,17 +16,21 @@ _FORMULA = re.compile(r"(?!-[0-9]+\Z)\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]
 
 
 def labels_csv(
-    labels: Array, confidence: Array, outlier_scores: Array, names: list[str] | None
+    labels: Array,
+    confidence: Array,
+    outlier_scores: Array,
+    names: list[str] | None,
+    separator: str = ",",
 ) -> Iterator[bytes]:
     """A row for each sample, under its name if it has one and its position if not."""
     # Without the mark, Excel reads UTF-8 as a local code page.
     mark = "" if all(name.isascii() for name in names or ()) else "\ufeff"
-    yield f"{mark}sample,label,confidence,outlier_score\r\n".encode()
+    yield f"{mark}sample,label,confidence,outlier_score\r\n".replace(",", separator).encode()
     for rows in row_blocks(len(labels), 50):
         samples = map(_inert, names[rows]) if names else range(rows.start, rows.stop)
         columns = labels[rows], confidence[rows].round(6), outlier_scores[rows].round(6)
         text = io.StringIO()
-        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
+        csv.writer(text, delimiter=separator, quoting=csv.QUOTE_NONNUMERIC).writerows(
             zip(samples, *(column.tolist() for column in columns), strict=True)
         )
         yield text.getvalue().encode()

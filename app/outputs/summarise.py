@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from app.base.truth import TrueLabels
 from ladmap._summary import (
     Candidate,
     ClusterInfo,
@@ -11,12 +12,13 @@ from ladmap._summary import (
     Seconds,
     Summary,
 )
-from solver.base.linalg import Array
 from solver.explain.clustering import Clustering
 from solver.explain.scoring import scores
 
 
-def summarise(clustering: Clustering, true_labels: Array | None) -> Summary:
+def summarise(
+    clustering: Clustering, truth: TrueLabels | None, ignored: float | str | None = None
+) -> Summary:
     solution = clustering.solution
     return Summary(
         n_clusters=clustering.n_clusters,
@@ -24,7 +26,7 @@ def summarise(clustering: Clustering, true_labels: Array | None) -> Summary:
         clusters=[ClusterInfo.model_validate(each) for each in clustering.subspaces],
         mu=solution.mu,
         mu_range=list(clustering.mu_range),
-        options=clustering.options,
+        options=clustering.options | ({} if ignored is None else {"ignore_label": ignored}),
         converged=solution.converged,
         iterations=solution.iterations,
         objective=solution.objective,
@@ -37,7 +39,7 @@ def summarise(clustering: Clustering, true_labels: Array | None) -> Summary:
         candidates=[Candidate(**asdict(each)) for each in clustering.candidates],
         stability=clustering.stability,
         repairs=Repairs(**asdict(clustering.repairs)),
-        scores=None if true_labels is None else Scores(**scores(true_labels, clustering.labels)),
+        scores=Scores(**scores(truth.without(ignored), clustering.labels)) if truth else None,
         warnings=clustering.warnings,
         warning_codes=clustering.warning_codes,
         seconds=Seconds(

@@ -1,104 +1,95 @@
 """What `sandbox` starts: a request on stdin, the matrix to a file, findings on stdout."""
 
-import gzip
 import json
 import math
 import os
 import resource
 import shutil
 import sys
-import tempfile
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import IO, Any
 
 from app.base.arrays import npy_pieces
 from app.base.errors import Problem, is_disk_full, size_text, storage_full
 from app.base.options import UploadOptions
-from app.readers.axes import Arrangement
-from app.readers.expansion import expansion_limit, too_expansive
-from app.readers.formats import Format, sniff, unsupported
+from app.readers.axes import Arrangement, sample_axes
+from app.readers.labels import labels_of
+from app.readers.npy import check_dtype, check_shape
+from app.readers.parsers import identify, parse, refuse_unused
+from app.readers.source import Source
 from app.readers.sparse import write_sparse
-from app.readers.text.table import read_table
-from app.readers.upload import Findings, check_decoded_size, storable, unreadable
-from app.readers.variables import Variable, pick
-from solver.base.sparse import dense, is_sparse
+from app.readers.upload import Findings, invalid_labels, storable, unreadable
+from solver.base.linalg import Array
+from solver.base.sparse import Matrix, dense, is_sparse
 
 
-def convert(
-    source: IO[bytes],
-    target: IO[bytes],
-    options: UploadOptions,
-    limit: int,
-    like: Arrangement | None,
-) -> Findings:
-    format = sniff(source)
-    if format == "gzip":
-        source = _gunzip(source, limit)
-        format = sniff(source)
-    findings = Findings(format)
-    if format == "gzip":
-        raise unsupported("gzipped twice")
-    if format == "npy":
-        shutil.copyfileobj(source, target)
-    elif format == "text":
-        target.writelines(npy_pieces(read_table(source, options, limit, findings)))
+def convert(source: Source, target: IO[bytes]) -> Findings:
+    format, found = identify(source), source.found
+    if source.labels_for is not None:
+        found.labels = labels_of(_labels_in(source, format))
+    elif format == "npy":
+        refuse_unused(source.options, found.format)
+        shutil.copyfileobj(source.file, target)
     else:
-        variables = list(_variables(source, format, limit))
-        matrix = pick(variables, options, limit, findings)
-        # If 0 means missing, so does every entry that is not stored.
-        if is_sparse(matrix) and matrix.ndim == 2 and options.missing != 0:
-            findings.sparse = write_sparse(matrix, target, options, like, limit)
-        else:
-            check_decoded_size(matrix.shape, limit)
-            target.writelines(npy_pieces(dense(matrix)))
+        _write(parse(source, format), source, target)
     target.flush()
-    return findings
+    return found
 
 
-def _variables(source: IO[bytes], format: Format, limit: int) -> Iterable[Variable]:
-    # Each parser is imported only for its own files, as imports are most of a small file's time.
-    if format == "npz":
-        from app.readers.npz import npz_variables
+def _labels_in(source: Source, format: str) -> Array:
+    if format == "npy":
+        raise invalid_labels("The true labels are a packed .npy. Unpack it.")
+    if format != "picture":
+        return dense(parse(source, format))
+    from app.readers.images import pixels
 
-        return npz_variables(source, limit)
-    if format == "mat":
-        from app.readers.matlab import mat_variables
-
-        return mat_variables(source, limit)
-    from app.readers.hdf5 import hdf5_variables
-
-    return hdf5_variables(source, matlab=format == "mat-v7.3")
+    values = pixels(source.file, "true_labels", source, palette=True)
+    return values if values.ndim == 2 else values @ [65536, 256, 1]
 
 
-def _gunzip(source: IO[bytes], limit: int) -> IO[bytes]:
-    allowed = expansion_limit(source, limit)
-    plain = tempfile.TemporaryFile()  # noqa: SIM115 (It lasts as long as this process.)
-    with gzip.GzipFile(fileobj=source) as packed:
-        while piece := packed.read(2**20):
-            plain.write(piece)
-            if plain.tell() > allowed:
-                raise too_expansive(allowed)
-    return plain
+def _write(matrix: Matrix, source: Source, target: IO[bytes]) -> None:
+    found, options, shape = source.found, source.options, matrix.shape
+    check_dtype(matrix.dtype)
+    check_shape(shape)
+    if source.turned:
+        options = options.model_copy(update={"samples": "rows"})
+    is_told = options.sample_axes is not None or source.own_axes is None
+    axes = sample_axes(shape, options, source.like) if is_told else source.own_axes or []
+    # If 0 means missing, so does every entry that is not stored.
+    if is_sparse(matrix) and len(shape) == 2 and options.missing != 0:
+        source.check_size(shape, matrix.nnz)
+        found.sparse = write_sparse(matrix, axes, options.missing, target)
+    else:
+        source.check_size(shape)
+        target.writelines(npy_pieces(dense(matrix)))
+
+    def names_along(which: list[int]) -> list[str] | None:
+        names = source.axis_names.get(which[0], []) if len(which) == 1 else []
+        return names if len(names) == shape[which[0]] else None
+
+    found.sample_axes, found.names = axes, names_along(axes)
+    found.feature_names = names_along([axis for axis in range(len(shape)) if axis not in axes])
 
 
 def _answer(request: dict[str, Any]) -> dict[str, Any]:
     try:
-        with os.fdopen(request["source"], "rb") as source:
-            findings = convert(
-                source,
-                os.fdopen(request["target"], "wb"),
+        with os.fdopen(request["source"], "rb") as file:
+            source = Source(
+                file,
                 UploadOptions(**request["options"]),
                 request["max_decoded_bytes"],
                 request["like"] and Arrangement(*request["like"]),
+                request["labels_for"],
+                Findings("npy"),
             )
+            findings = convert(source, os.fdopen(request["target"], "wb"))
     except Exception as error:  # A parser may raise anything at a damaged file.
         problem = _as_problem(error, request["memory_bytes"])
         detail = storable(problem.detail)
         return {"status": problem.status, "code": problem.code, "detail": detail, **problem.extra}
-    labels = findings.true_labels
+    labels = findings.labels
     return vars(findings) | {
-        "true_labels": None if labels is None else labels.tolist(),
+        "labels": labels and [labels.codes.tolist(), labels.names],
         "warnings": [storable(warning) for warning in findings.warnings],
     }
 

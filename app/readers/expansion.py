@@ -1,6 +1,7 @@
 """Telling a compression bomb from data, before it has cost much."""
 
 import os
+import tempfile
 from typing import IO
 
 from app.base.errors import Problem, size_text
@@ -24,3 +25,15 @@ def too_expansive(allowed: int) -> Problem:
         "times a large file's size, and never over LADMAP_MAX_DECODED_BYTES. If it is real data, "
         "send it uncompressed or as a sparse matrix.",
     )
+
+
+def unpacked(stream: IO[bytes], packed: IO[bytes], max_decoded_bytes: int) -> IO[bytes]:
+    """`stream` gives the content of the file `packed`."""
+    allowed = expansion_limit(packed, max_decoded_bytes)
+    plain = tempfile.TemporaryFile()  # noqa: SIM115 (It lasts as long as this process.)
+    while piece := stream.read(2**20):
+        plain.write(piece)
+        if plain.tell() > allowed:
+            raise too_expansive(allowed)
+    plain.seek(0)
+    return plain

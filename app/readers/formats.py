@@ -1,46 +1,87 @@
-"""Telling a file's format from its content."""
+"""Telling a file's format from its content, and naming those that are not read."""
 
+import re
 import struct
-from typing import IO, Literal, TypeAlias
+from typing import IO
 
 from app.base.errors import Problem
 from app.readers.upload import unreadable
 
-Format: TypeAlias = Literal["npy", "npz", "gzip", "mat", "mat-v7.3", "hdf5", "text"]
-
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_MAGIC: dict[bytes, Format] = {
-    b"\x93NUMPY": "npy",
-    b"PK\x03\x04": "npz",
-    b"PK\x05\x06": "npz",
-    b"\x1f\x8b": "gzip",
+_MAGIC = {
+    rb"\x93NUMPY": "npy",
+    rb"PK(\x03\x04|\x05\x06)": "zip",
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9]1AY&SY": "bz2",
+    rb"\xfd7zXZ\0": "lzma",
     _HDF5: "hdf5",
+    rb"PAR1\x15": "parquet",
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP": "picture",
+    rb"P[1-6][ \r\n]+(#[^\n]*\s+)*\d+ \d+\s": "picture",
 }
-_FOREIGN = {
-    (b"\xd0\xcf\x11\xe0",): "an Excel workbook",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, and those are never loaded",
-    (b"\x89PNG", b"\xff\xd8\xff", b"GIF8"): "a picture",
-    (b"PAR1",): "a Parquet file",
-    (b"%PDF",): "a PDF",
+_SAVE = "Save the matrix as .npy, .npz, .mat, or CSV or other plain text."
+_TO_NPY = "In Python, load it with {}, and save the array as .npy with numpy.save."
+_BINARY = {
+    rb"\x80[\x02-\x05]": ("a pickle, and those are never loaded", _SAVE),
+    rb"%PDF": ("a PDF", _SAVE),
+    rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]": ("R data", "In R, use write.csv or Matrix::writeMM."),
+    rb"ARROW1|FEA1": ("an Arrow or Feather table", "Save it as Parquet, with to_parquet."),
+    rb"CDF[\1\2\5]": ("a classic NetCDF file", _TO_NPY.format("xarray")),
+    rb"SQLite format 3": ("a SQLite database", "Export the table as CSV."),
+    rb"Octave-1-[LB]": ("in Octave's binary format", "In Octave, use save -v7."),
+    rb"7z\xbc\xaf|Rar!\x1a": ("a 7z or RAR archive", "Unpack it, or pack it as a zip."),
+    rb".{257}ustar": ("a tar archive", "Unpack it, or pack it as a zip."),
+    rb"\x28\xb5\x2f\xfd": ("compressed with Zstandard", "Unpack it with unzstd."),
+    rb"\0\0\x08[\1-\4]\0": ("in the IDX format, as MNIST is", _TO_NPY.format("idx2numpy")),
+    rb".{344}n[+i]1\0": ("a NIfTI image", _TO_NPY.format("nibabel")),
+    rb".{128}DICM": ("a DICOM image", _TO_NPY.format("pydicom")),
+    rb"SIMPLE  = ": ("a FITS file", _TO_NPY.format("astropy")),
+    rb"NRRD000": ("a NRRD image", _TO_NPY.format("pynrrd")),
+    rb"\$FL[23]@|<stata_dta>": ("SPSS or Stata data", "Export it as CSV."),
+    rb"ply\r?\nformat ": ("a PLY mesh", _TO_NPY.format("plyfile")),
+}
+_BANNERS = {
+    r"(?i)\A\s*%+ ?MatrixMarket": "mtx",
+    r"(?m)^[#%] name: .*\n[#%] type: ": "octave",
+    r"(?im)^[ \t]*@(relation|attribute)\s": "arff",
+    r"\A\s*#1\.[123][\s,;]*\n[\s,;]*\d+[\t ,;]+\d+": "gct",
+}
+_LIBSVM_LINE = re.compile(r"[-+\d.,eE]*((^| )(qid|\d+):[-+\w.]+)*( ?#.*)?")
+_ANNOUNCED = {
+    r"\A\s*ENVI\s*\n": ("an ENVI header, without its data", "Send a zip of both files."),
+    r"(?i)\A\s*<(\?xml|!doctype|html)": ("XML or a web page", _SAVE),
+    r'\A\s*(\{\s*"|\[\s*[\[{])': ("JSON", _TO_NPY.format("json or pandas.read_json")),
+    r"\A%YAML|\A# %ECSV": ("YAML or ECSV", _SAVE),
+    r"(?m)\A# \.PCD|^DATA ascii$": ("a PCD point cloud", _TO_NPY.format("open3d")),
+    r"\A# vtk DataFile": ("a VTK file", _TO_NPY.format("meshio")),
+    r"\AC?OFF\s+\d+ \d+": ("an OFF mesh", _TO_NPY.format("meshio")),
+    r"(?i)\Ancols\s+\d+\s+nrows": ("an Esri ASCII grid", "Remove its header lines."),
+    r"\A##fileformat=VCF": ("a VCF file", "Export the genotypes with plink --recode A."),
+    r"\A##TITLE ?=[\s\S]*##JCAMP": ("a JCAMP-DX spectrum", _TO_NPY.format("jcamp")),
+    r"\A!Series_|\A\^(DATABASE|SERIES) =": ("a GEO record", "Keep only its table of numbers."),
+    r"(?im)^\*vertices \d": ("a Pajek network", _TO_NPY.format("networkx")),
+    r"(?im)^@problemName ": ("a .ts file of time series", _TO_NPY.format("aeon")),
+    r"(?i)\A.*\n[ \d]+\n[RCPI][SUHZR][AE] +\d+ +\d+": (
+        "a Harwell-Boeing matrix",
+        "Load it with scipy.io.hb_read, and save it with scipy.sparse.save_npz.",
+    ),
 }
 
 
-def unsupported(what: str) -> Problem:
-    return Problem(
-        415,
-        "unsupported_format",
-        f"The file is {what}. Save the matrix as .npy, .npz, .mat, or CSV or other plain text.",
-    )
+def unsupported(what: str, advice: str = _SAVE) -> Problem:
+    return Problem(415, "unsupported_format", f"The file is {what}. {advice}")
 
 
-def sniff(file: IO[bytes]) -> Format:
+def sniff(file: IO[bytes]) -> str:
+    """Any kind of text is "text" here, as it must be decoded before it can be told apart."""
     file.seek(0)
     head = file.read(520)
     file.seek(0)
     if not head:
         raise unreadable("The file is empty.")
     for magic, name in _MAGIC.items():
-        if head.startswith(magic):
+        if re.match(magic, head, re.DOTALL):
             return name
     if head[512:] == _HDF5:
         return "mat-v7.3" if head.startswith(b"MATLAB") else "hdf5"
@@ -48,10 +89,27 @@ def sniff(file: IO[bytes]) -> Format:
         return "mat"
     if head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
         raise unreadable("The .mat file is truncated or corrupt: its header is incomplete.")
-    for magics, what in _FOREIGN.items():
-        if head.startswith(magics):
-            raise unsupported(what)
+    for magic, refusal in _BINARY.items():
+        if re.match(magic, head, re.DOTALL):
+            raise unsupported(*refusal)
     return "text"
+
+
+def sniff_text(text: IO[str]) -> str:
+    """Only what announces no format is a plain table."""
+    text.seek(0)
+    head = text.read(2**16).lstrip("\ufeff")
+    text.seek(0)
+    for banner, name in _BANNERS.items():
+        if re.search(banner, head):
+            return name
+    for banner, refusal in _ANNOUNCED.items():
+        if re.search(banner, head):
+            raise unsupported(*refusal)
+    starts = [" ".join(line.split()[:9]) for line in head.splitlines()[:200]]
+    lines = [line for line in starts[:-1] or starts if not line.startswith("#")]
+    pairs = any(":" in line.partition("#")[0] for line in lines)
+    return "libsvm" if pairs and all(map(_LIBSVM_LINE.fullmatch, lines)) else "text"
 
 
 def _is_mat_v4(head: bytes) -> bool:

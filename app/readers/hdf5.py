@@ -1,7 +1,7 @@
 """HDF5, which is what MATLAB's version 7.3 is. MATLAB writes the axes in reverse."""
 
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 import h5py
 import numpy as np
@@ -9,9 +9,11 @@ import scipy.sparse
 
 from app.base.errors import Problem, shown
 from app.readers.expansion import expansion_limit, too_expansive
+from app.readers.single_cell import is_anndata, read_anndata, read_tenx, tenx_groups
+from app.readers.source import Source
 from app.readers.sparse import checked
 from app.readers.upload import unreadable
-from app.readers.variables import Variable
+from app.readers.variables import Variable, pick
 from solver.base.linalg import Array
 from solver.base.sparse import Matrix
 
@@ -21,11 +23,21 @@ _MOST_NODES = 200_000
 _MATLAB_OBJECT = "MATLAB_object_decode"
 
 
-def hdf5_variables(file: IO[bytes], *, matlab: bool) -> Iterator[Variable]:
-    walker = _Walker(expansion_limit(file, 2**62), matlab)
-    for name, node in _members(h5py.File(file, "r")):
-        if not (matlab and name.startswith("#")):
-            yield from walker.walk(name, node, 0)
+def read_hdf5(source: Source) -> Matrix:
+    matlab = source.found.format == "mat-v7.3"
+    walker, file = _Walker(expansion_limit(source.file, 2**62), matlab), h5py.File(source.file, "r")
+    # The walk refuses every link, so those who come after it meet none.
+    variables = [
+        variable
+        for name, node in _members(file)
+        if not (matlab and name.startswith("#"))
+        for variable in walker.walk(name, node, 0)
+    ]
+    if not matlab and is_anndata(file):
+        return read_anndata(file, variables, walker.read, source)
+    if not matlab and tenx_groups(file):
+        return read_tenx(file, variables, walker.read, source)
+    return pick(variables, source)
 
 
 def _outside(name: str) -> Problem:
@@ -57,7 +69,10 @@ class _Walker:
         if "MATLAB_sparse" in node.attrs:
             yield self._sparse(name, node)
         elif isinstance(node, h5py.Group):
-            for field, member in _members(node):
+            parts = dict(_members(node))
+            if {"data", "indices", "indptr"} <= parts.keys():
+                yield from self._compressed(name, node)
+            for field, member in parts.items():
                 yield from self.walk(f"{name}.{field}", member, depth + 1)
         elif isinstance(node, h5py.Dataset) and node.shape is not None:
             if node.external or node.is_virtual:
@@ -69,7 +84,7 @@ class _Walker:
                 numeric = node.dtype.kind in "biufcV" and not _is_text(node)
                 yield Variable(name, shape, numeric, lambda: self._dense(node))
 
-    def _read(self, node: Any) -> Array:
+    def read(self, node: Any) -> Array:
         if node.external or node.is_virtual:
             raise _outside(node.name)
         if node.nbytes > self._allowed_bytes:
@@ -80,7 +95,7 @@ class _Walker:
         return values.astype(bytes) if h5py.check_string_dtype(node.dtype) else values
 
     def _dense(self, node: Any) -> Array:
-        values = self._read(node).T if self._matlab else self._read(node)
+        values = self.read(node).T if self._matlab else self.read(node)
         if _is_text(node):
             return np.array(["".join(map(chr, row)) for row in values])
         return values
@@ -88,7 +103,7 @@ class _Walker:
     def _cells(self, name: str, node: Any, depth: int) -> Iterator[Variable]:
         if node.size > _MOST_NODES:
             return
-        cells = [node.file[reference] for reference in self._read(node).ravel()]
+        cells = [node.file[reference] for reference in self.read(node).ravel()]
         if cells and all(map(_is_text, cells)):
             yield Variable(
                 name, node.shape[::-1], False, lambda: np.concatenate([*map(self._dense, cells)])
@@ -104,8 +119,25 @@ class _Walker:
         def load() -> Matrix:
             if "data" not in parts:
                 return scipy.sparse.csc_array(shape)
-            values, rows, starts = (self._read(parts[part]) for part in ("data", "ir", "jc"))
+            values, rows, starts = (self.read(parts[part]) for part in ("data", "ir", "jc"))
             indices = rows.astype(np.int64), starts.astype(np.int64)
             return checked(scipy.sparse.csc_array((values, *indices), shape))
 
         return Variable(name, shape, True, load, parts["data"].size if "data" in parts else 0)
+
+    def _compressed(self, name: str, group: Any) -> Iterator[Variable]:
+        """SciPy's three arrays. Whether rows or columns are compressed is said, or else shows."""
+        said = group.attrs.get("shape", group.attrs.get("h5sparse_shape"))
+        if said is None and "shape" not in group:
+            return
+        shape = tuple(map(int, self.read(group["shape"]) if said is None else said))
+        kind = str(group.attrs.get("encoding-type", group.attrs.get("h5sparse_format")))
+        fits_rows = "barcodes" not in group and len(group["indptr"]) == shape[0] + 1
+        by_row = "csr" in kind or ("csc" not in kind and fits_rows)
+
+        def load() -> Matrix:
+            values, *indices = (self.read(group[part]) for part in ("data", "indices", "indptr"))
+            make = scipy.sparse.csr_array if by_row else scipy.sparse.csc_array
+            return checked(make((values, *indices), shape))
+
+        yield Variable(name, shape, True, load, group["data"].size)

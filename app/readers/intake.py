@@ -1,27 +1,29 @@
 """The one way in for a file, for the API and the command line alike."""
 
+import codecs
 import hashlib
 import math
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-from app.base.arrays import file_pieces
-from app.base.errors import Problem
+from app.base.arrays import file_pieces, read_npy
+from app.base.errors import Problem, size_text
 from app.base.matrices import MatrixFile
 from app.base.options import UploadOptions
+from app.base.truth import TrueLabels
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff
-from app.readers.labels import check_label_count
-from app.readers.npy import check_npy, with_holes
+from app.readers.labels import in_sample_order, labels_of, parse_labels
+from app.readers.npy import check_npy, open_npy, with_holes
+from app.readers.parsers import refuse_unused
 from app.readers.sandbox import convert_apart
-from app.readers.upload import Findings, Upload, invalid_matrix, storable
+from app.readers.upload import Findings, Upload, invalid_labels, invalid_matrix, storable
 from app.runtime.settings import Settings
 
-_FOR_TEXT = {"header", "index", "decimal", "encoding"}
-_FOR_ARCHIVES = {"variable"}
-_FOR_BOTH = {"labels_variable"}
+_MAX_LABEL_BYTES = 64 * 2**20
 
 
 @contextmanager
@@ -38,12 +40,13 @@ def read_upload(
         if sniff(file) != "npy":
             matrix = cleanup.enter_context(tempfile.TemporaryFile())
             findings = convert_apart(file, matrix, options, settings, like)
-        _refuse_unused(options, findings.format)
+        else:
+            refuse_unused(options, "npy")
         if findings.sparse:
-            shape, axes, _, n_missing = findings.sparse
+            shape, _, n_missing = findings.sparse
         else:
             found, n_missing = check_npy(matrix, settings.max_decoded_bytes)
-            shape, axes = list(found), sample_axes(found, options, like)
+            shape = list(found)
             if options.missing is not None:
                 marked = cleanup.enter_context(tempfile.TemporaryFile())
                 marked.writelines(with_holes(matrix, options.missing))
@@ -59,7 +62,9 @@ def read_upload(
         for piece in file_pieces(file):
             digest.update(piece)
         upload = Upload(
-            matrix=MatrixFile(matrix, axes),
+            matrix=MatrixFile(
+                matrix, findings.sample_axes or sample_axes(tuple(shape), options, like)
+            ),
             name=storable(options.name or filename or "matrix")[:255],
             sha256=digest.hexdigest(),
             shape=shape,
@@ -67,14 +72,31 @@ def read_upload(
             findings=findings,
             identity=[digest.hexdigest(), options.model_dump(exclude_defaults=True)],
         )
-        if findings.true_labels is not None:
-            check_label_count(findings.true_labels, upload.n_samples)
+        findings.labels = findings.labels and in_sample_order(findings.labels, upload.sample_shape)
         yield upload
 
 
-def _refuse_unused(options: UploadOptions, format: str) -> None:
-    useless = {"npy": _FOR_TEXT | _FOR_ARCHIVES | _FOR_BOTH, "text": _FOR_ARCHIVES}
-    given = options.model_dump(exclude_none=True).keys()
-    if unused := sorted(given & useless.get(format, _FOR_TEXT)):
-        detail = f"{unused[0]} does not apply to this file, whose format is {format}. Leave it out."
-        raise Problem(422, "invalid_option", detail)
+def read_labels(file: IO[bytes], grid: list[int], settings: Settings) -> TrueLabels:
+    """From text as `parse_labels` takes it, from an array in any format, or from a picture."""
+    if file.seek(0, os.SEEK_END) > _MAX_LABEL_BYTES:
+        raise Problem(
+            413, "too_large", f"true_labels may be {size_text(_MAX_LABEL_BYTES)} at most."
+        )
+    n_samples, format = math.prod(grid), sniff(file) if file.tell() else "text"
+    if format == "text":
+        content = file.read()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if wide else "utf-8-sig", "backslashreplace")
+        labels = parse_labels(text, n_samples)
+    elif format == "npy":
+        dtype = open_npy(file)[2]
+        if dtype.kind not in "biufUS" or dtype.itemsize == 0:
+            raise invalid_labels(f"True labels must be numbers or text, not {dtype.name}.")
+        file.seek(0)
+        labels = labels_of(read_npy(file))
+    else:
+        with tempfile.TemporaryFile() as unused:
+            found = convert_apart(file, unused, UploadOptions(), settings, labels_for=n_samples)
+        assert found.labels
+        labels = found.labels
+    return in_sample_order(labels, grid)

@@ -1,82 +1,80 @@
 """True labels, which only ever score a result."""
 
-import codecs
 import json
-import os
 import re
 from collections.abc import Sequence
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from app.base.arrays import read_npy
-from app.base.errors import Problem, size_text
-from app.readers.npy import open_npy
-from app.readers.upload import shape_text
-from solver.base.linalg import Array
-
-_MAX_FILE_BYTES = 64 * 2**20
-
-
-def _invalid(detail: str) -> Problem:
-    return Problem(422, "invalid_labels", detail)
+from app.base.truth import TrueLabels
+from app.readers.upload import invalid_labels, shape_text, storable
 
 
 def is_vector(shape: Sequence[int]) -> bool:
     return sum(length > 1 for length in shape) <= 1
 
 
-def as_codes(labels: Array) -> Array:
-    """One whole number for each distinct label."""
-    if labels.dtype.kind not in "biufUS" or not is_vector(labels.shape):
-        raise _invalid(
-            "True labels must be one vector of numbers or text, not a "
-            f"{shape_text(labels.shape)} array of {labels.dtype.name}."
-        )
+def labels_of(given: ArrayLike) -> TrueLabels:
+    labels = np.asarray(given)
+    if labels.dtype.kind not in "biufUS":
+        raise invalid_labels(f"True labels must be numbers or text, not {labels.dtype.name}.")
     if labels.dtype.kind == "f" and not np.isfinite(labels).all():
-        raise _invalid(f"True label {np.isfinite(labels).argmin()} (from 0) is NaN or infinite.")
-    return np.unique(labels.ravel(), return_inverse=True)[1].astype(np.int64)
+        place = np.isfinite(labels).argmin()
+        raise invalid_labels(f"True label {place} (from 0) is NaN or infinite.")
+    values, codes = np.unique(labels, return_inverse=True)
+    return TrueLabels(codes.astype(np.int64).reshape(labels.shape), [*map(_name, values.tolist())])
 
 
-def check_label_count(labels: Array, n_samples: int) -> None:
-    if len(labels) != n_samples:
-        raise _invalid(
-            f"There are {len(labels)} true labels for {n_samples} samples. Send one for each, "
-            "with no header, and check whether the samples are rows or columns."
+def _name(label: Any) -> str:
+    text = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+    return storable(text.removesuffix(".0") if isinstance(label, float) else text)
+
+
+def in_sample_order(labels: TrueLabels, grid: Sequence[int]) -> TrueLabels:
+    """Labels are a vector, or a map of the `grid`: the axes that count the samples."""
+    shape, n_samples = labels.codes.shape, int(np.prod(grid))
+    if not is_vector(shape) and [x for x in shape if x > 1] != [x for x in grid if x > 1]:
+        wanted = f"a {shape_text(grid)} map, or " * (len(grid) > 1)
+        raise invalid_labels(
+            f"True labels must be {wanted}one vector of {n_samples}, not {shape_text(shape)}."
         )
+    if labels.codes.size != n_samples:
+        raise invalid_labels(
+            f"There are {labels.codes.size} true labels for {n_samples} samples. Send one for "
+            "each, with no header, and check whether the samples are rows or columns."
+        )
+    return TrueLabels(labels.codes.ravel(), labels.names)
 
 
-def parse_labels(given: Any) -> Array:
-    """From a list, from a JSON list as text, or from text with a label a line or between commas."""
+def parse_labels(given: Any, n_samples: int | None = None) -> TrueLabels:
+    """From a list, from a JSON list as text, or from text with a label a line or between commas.
+
+    A list of lists is a map, and so are lines that hold `n_samples` labels between them.
+    """
     if isinstance(given, str) and given.lstrip().startswith("["):
         try:
             given = json.loads(given)
         except (ValueError, RecursionError):
-            raise _invalid("true_labels starts like a JSON list, but is not one.") from None
+            raise invalid_labels("true_labels starts like a JSON list, but is not one.") from None
     elif isinstance(given, str):
         lines = given.strip().splitlines()
-        given = lines if len(lines) > 1 else re.split(r"[,;\t]", given.strip())
+        rows = [re.split(r" *[,;\t] *| +", line.strip()) for line in lines]
+        if 1 < len(lines) != n_samples == sum(map(len, rows)):
+            given = rows
+        else:
+            given = lines if len(lines) > 1 else re.split(r"[,;\t]", given.strip())
+    shape = [-1]
+    if isinstance(given, list) and given and all(isinstance(row, list) for row in given):
+        if len({*map(len, given)}) > 1:
+            raise invalid_labels("The rows of the map of true labels differ in length.")
+        shape, given = [len(given), len(given[0])], [label for row in given for label in row]
     if not isinstance(given, list) or not all(isinstance(x, str | int | float) for x in given):
-        raise _invalid("true_labels must be a list of numbers or texts, one for each sample.")
-    codes: dict[Any, int] = {}
+        raise invalid_labels("true_labels must be a list of numbers or texts, one for each sample.")
+    given, codes = [x.strip() if isinstance(x, str) else x for x in given], dict[Any, int]()
     for position, label in enumerate(given):
-        label = given[position] = label.strip() if isinstance(label, str) else label
         if label == "" or label != label:
-            raise _invalid(f"True label {position} (from 0) is empty or NaN.")
-    return np.array([codes.setdefault(label, len(codes)) for label in given], np.int64)
-
-
-def read_labels(file: IO[bytes]) -> Array:
-    """From a .npy vector, or a text file as `parse_labels` takes it."""
-    if file.seek(0, os.SEEK_END) > _MAX_FILE_BYTES:
-        raise Problem(413, "too_large", f"true_labels may be {size_text(_MAX_FILE_BYTES)} at most.")
-    file.seek(0)
-    content = file.read()
-    if not content.startswith(b"\x93NUMPY"):
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return parse_labels(content.decode("utf-16" if wide else "utf-8-sig", "backslashreplace"))
-    dtype = open_npy(file)[2]
-    if dtype.kind not in "biufUS" or dtype.itemsize == 0:
-        raise _invalid(f"True labels must be numbers or text, not {dtype.name}.")
-    file.seek(0)
-    return as_codes(read_npy(file))
+            raise invalid_labels(f"True label {position} (from 0) is empty or NaN.")
+    numbers = np.array([codes.setdefault(label, len(codes)) for label in given], np.int64)
+    return TrueLabels(numbers.reshape(shape), [*map(_name, codes)])

@@ -10,19 +10,21 @@ import scipy.io
 import scipy.sparse
 
 from app.readers.expansion import expansion_limit, too_expansive
+from app.readers.source import Source
 from app.readers.sparse import checked
-from app.readers.variables import Variable
+from app.readers.variables import Variable, pick
+from solver.base.sparse import Matrix
 
 _COMPRESSED_ELEMENT = 15
 _PIECE_BYTES = 2**16
 
 
-def mat_variables(file: IO[bytes], limit: int) -> Iterator[Variable]:
-    _check_expansion(file, expansion_limit(file, limit))
-    file.seek(0)
-    for name, value in scipy.io.loadmat(file, spmatrix=False).items():
-        if not name.startswith("__"):
-            yield from _walk(name, value)
+def read_mat(source: Source) -> Matrix:
+    _check_expansion(source.file, expansion_limit(source.file, source.limit))
+    source.file.seek(0)
+    content = scipy.io.loadmat(source.file, spmatrix=False)
+    own = [name for name in content if not name.startswith("__")]
+    return pick([each for name in own for each in _walk(name, content[name])], source)
 
 
 def _walk(name: str, value: Any) -> Iterator[Variable]:

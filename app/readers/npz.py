@@ -10,26 +10,22 @@ import numpy as np
 import scipy.sparse
 
 from app.base.arrays import read_header
-from app.readers.expansion import expansion_limit, too_expansive
-from app.readers.formats import unsupported
 from app.readers.npy import check_dtype
+from app.readers.source import Source
 from app.readers.sparse import checked
-from app.readers.variables import Variable
+from app.readers.variables import Variable, pick
 from solver.base.linalg import Array
 from solver.base.sparse import Matrix
 
 
-def npz_variables(file: IO[bytes], limit: int) -> Iterator[Variable]:
-    allowed = expansion_limit(file, limit)
+def read_npz(source: Source) -> Matrix:
+    return pick(list(_variables(source.file)), source)
+
+
+def _variables(file: IO[bytes]) -> Iterator[Variable]:
     archive = zipfile.ZipFile(file)
-    names = archive.namelist()
-    if "[Content_Types].xml" in names or "content.xml" in names:
-        raise unsupported("a spreadsheet workbook or another office document")
-    members = [name for name in names if name.endswith(".npy")]
-    if names and not members:
-        raise unsupported("a zip archive with no NumPy arrays in it")
-    if sum(archive.getinfo(name).file_size for name in members) > allowed:
-        raise too_expansive(allowed)
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    members = [name for name in members if not name.startswith("__MACOSX/")]
 
     def load(member: str) -> Array:
         if (dtype := read_header(archive.open(member))[2]).hasobject:

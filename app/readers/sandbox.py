@@ -9,6 +9,7 @@ import numpy as np
 
 from app.base.errors import Problem
 from app.base.options import UploadOptions
+from app.base.truth import TrueLabels
 from app.readers.axes import Arrangement
 from app.readers.upload import Findings, SparseFindings, unreadable
 from app.runtime.processes import helper_command, thread_environment
@@ -20,7 +21,8 @@ def convert_apart(
     target: IO[bytes],
     options: UploadOptions,
     settings: Settings,
-    like: Arrangement | None,
+    like: Arrangement | None = None,
+    labels_for: int | None = None,
 ) -> Findings:
     """Write the matrix in `source` to `target`, as `MatrixFile` reads it."""
     request = {
@@ -28,6 +30,7 @@ def convert_apart(
         "target": target.fileno(),
         "options": options.model_dump(exclude_unset=True),
         "like": like,
+        "labels_for": labels_for,
         "max_decoded_bytes": settings.max_decoded_bytes,
         "memory_bytes": settings.reader_memory_bytes,
         "seconds": settings.reader_seconds,
@@ -40,7 +43,7 @@ def convert_apart(
             input=json.dumps(request).encode(),
             capture_output=True,
             pass_fds=(source.fileno(), target.fileno()),
-            env=inherited | thread_environment(1),
+            env=inherited | thread_environment(1) | {"ARROW_DEFAULT_MEMORY_POOL": "system"},
             timeout=settings.reader_seconds,
         )
     except subprocess.TimeoutExpired:
@@ -58,6 +61,6 @@ def convert_apart(
     answer = json.loads(child.stdout)
     if "code" in answer:
         raise Problem(**answer)
-    labels, sparse = answer.pop("true_labels"), answer.pop("sparse")
-    labels = None if labels is None else np.array(labels, np.int64)
-    return Findings(**answer, true_labels=labels, sparse=sparse and SparseFindings(*sparse))
+    labels, sparse = answer.pop("labels"), answer.pop("sparse")
+    labels = labels and TrueLabels(np.array(labels[0], np.int64), labels[1])
+    return Findings(**answer, labels=labels, sparse=sparse and SparseFindings(*sparse))

@@ -5,10 +5,8 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse
 
-from app.base.options import UploadOptions
-from app.readers.axes import Arrangement, sample_axes
 from app.readers.npy import infinite_entry
-from app.readers.upload import SparseFindings, check_decoded_size
+from app.readers.upload import SparseFindings
 from solver.base.sparse import as_csr
 
 
@@ -19,18 +17,16 @@ def checked(matrix: Any) -> Any:
 
 
 def write_sparse(
-    matrix: Any, target: IO[bytes], options: UploadOptions, like: Arrangement | None, limit: int
+    matrix: Any, axes: list[int], missing: float | None, target: IO[bytes]
 ) -> SparseFindings:
     """In the form that `MatrixFile` reads."""
-    check_decoded_size(matrix.shape, limit, matrix.nnz)
-    axes = sample_axes(matrix.shape, options, like)
     with np.errstate(over="ignore"):
         X = as_csr(matrix.T if axes == [1] else matrix)
-        if options.missing is not None:  # Floats compare at their own precision.
-            X.data[X.data.astype(np.result_type(matrix.dtype, "f4")) == options.missing] = np.nan
+        if missing is not None:  # Floats compare at their own precision.
+            X.data[X.data.astype(np.result_type(matrix.dtype, "f4")) == missing] = np.nan
     if (infinite := np.isinf(X.data)).any():
         first = int(infinite.argmax())
         index = [int(np.searchsorted(X.indptr, first, "right")) - 1, int(X.indices[first])]
         raise infinite_entry(X.data[first], index[:: -1 if axes == [1] else 1])
     scipy.sparse.save_npz(target, X, compressed=False)
-    return SparseFindings(list(map(int, matrix.shape)), axes, X.nnz, int(np.isnan(X.data).sum()))
+    return SparseFindings(list(map(int, matrix.shape)), X.nnz, int(np.isnan(X.data).sum()))

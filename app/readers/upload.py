@@ -1,17 +1,17 @@
 """What reading a file gives, and how it refuses one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from app.base.errors import Problem, size_text
 from app.base.matrices import MatrixFile
-from solver.base.linalg import Array
+from app.base.truth import TrueLabels
 
 
 class SparseFindings(NamedTuple):
     shape: list[int]
-    sample_axes: list[int]
     n_stored: int
     n_missing: int
 
@@ -22,8 +22,10 @@ class Findings:
 
     format: str
     variable: str | None = None
+    sample_axes: list[int] | None = None
     names: list[str] | None = None
-    true_labels: Array | None = None
+    feature_names: list[str] | None = None
+    labels: TrueLabels | None = None
     warnings: list[str] = field(default_factory=list)
     sparse: SparseFindings | None = None
 
@@ -48,8 +50,12 @@ class Upload:
         return self.findings.sparse.n_stored if self.findings.sparse else None
 
     @property
+    def sample_shape(self) -> list[int]:
+        return [self.shape[axis] for axis in self.sample_axes]
+
+    @property
     def n_samples(self) -> int:
-        return math.prod(self.shape[axis] for axis in self.sample_axes)
+        return math.prod(self.sample_shape)
 
     @property
     def n_features(self) -> int:
@@ -84,7 +90,11 @@ def invalid_matrix(detail: str) -> Problem:
     return Problem(422, "invalid_matrix", detail)
 
 
-def shape_text(shape: tuple[int, ...] | list[int]) -> str:
+def invalid_labels(detail: str) -> Problem:
+    return Problem(422, "invalid_labels", detail)
+
+
+def shape_text(shape: Sequence[int]) -> str:
     return " x ".join(map(str, shape)) or "scalar"
 
 

@@ -1,4 +1,4 @@
-"""Choosing the matrix, and the labels, among the variables of a .mat, .npz or HDF5 file."""
+"""Choosing the matrix, and the labels, in a file that holds several things."""
 
 import math
 from collections.abc import Callable
@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from app.base.errors import Problem, shown
 from app.base.options import UploadOptions
-from app.readers.labels import as_codes, is_vector
-from app.readers.npy import check_dtype, check_shape
-from app.readers.upload import Findings, check_decoded_size, invalid_matrix, shape_text, storable
+from app.readers.labels import is_vector, labels_of
+from app.readers.npy import check_shape
+from app.readers.source import Source
+from app.readers.upload import invalid_matrix, shape_text, storable
 from solver.base.sparse import Matrix, dense
 
 # A matrix this many times larger than any other is plainly the data.
@@ -34,31 +35,54 @@ class Variable:
         return math.prod(self.shape)
 
     def __str__(self) -> str:
-        return f"{shown(self.name)} ({shape_text(self.shape)})"
+        return shown(self.name) + f" ({shape_text(self.shape)})" * bool(self.shape or self.numeric)
 
 
-def pick(variables: list[Variable], options: UploadOptions, limit: int, found: Findings) -> Matrix:
+def pick(variables: list[Variable], source: Source) -> Matrix:
+    options = source.options
+    if source.labels_for is not None:
+        chosen = one_of([each for each in variables if each.size == source.labels_for] or variables)
+        source.check_size(chosen.shape)
+        return chosen.load()
     if options.variable is None:
         chosen = _plain_choice(variables)
         if len(variables) > 1:
-            found.warnings.append(f"Took the variable {chosen} as the matrix.")
+            source.warn(f"Took the variable {chosen} as the matrix.")
     else:
-        chosen = _named(variables, options.variable)
-    found.variable = chosen.name
+        chosen = named(variables, options.variable)
+    if options.labels_variable is options.sample_axes is None and len(chosen.shape) == 2:
+        source.found.warnings += _orientation_warnings(variables, chosen, options)
+    return load(chosen, variables, source)
+
+
+def load(chosen: Variable, variables: list[Variable], source: Source) -> Matrix:
+    """The matrix, and true labels if one of the `variables` is asked for."""
+    source.found.variable = chosen.name
     check_shape(chosen.shape)
-    check_decoded_size(chosen.shape, limit, chosen.stored)
-    if options.labels_variable is not None:
-        labels = _named(variables, options.labels_variable)
-        check_decoded_size(labels.shape, limit)
-        found.true_labels = as_codes(dense(labels.load()))
-    elif options.sample_axes is None and len(chosen.shape) == 2:
-        found.warnings += _orientation_warnings(variables, chosen, options)
-    matrix = chosen.load()
-    check_dtype(matrix.dtype)
-    return matrix
+    source.check_size(chosen.shape, chosen.stored)
+    if source.options.labels_variable is not None:
+        labels = named(variables, source.options.labels_variable)
+        source.check_size(labels.shape)
+        source.found.labels = labels_of(dense(labels.load()))
+    return chosen.load()
 
 
-def _choose_among(code: str, lead: str, variables: list[Variable], advice: str = "") -> Problem:
+def one_of(matrices: list[Variable]) -> Variable:
+    if len(matrices) == 1:
+        return matrices[0]
+    if not matrices:
+        raise invalid_matrix("The file holds nothing readable.")
+    advice = f" Choose one with the option variable, as in variable={matrices[0].name:.60}"
+    raise choose_among("variable_required", "The file has several matrices:", matrices, advice)
+
+
+def unknown_column(name: str, titles: list[str]) -> Problem:
+    known = ", ".join(map(shown, titles[:_MOST_LISTED])) or "none"
+    detail = f"The table has no column {shown(name)}. Its columns are {known}."
+    return Problem(422, "unknown_variable", detail)
+
+
+def choose_among(code: str, lead: str, variables: list[Variable], advice: str = "") -> Problem:
     listed = variables[:_MOST_LISTED]
     more = f" and {len(variables) - len(listed)} more" if len(variables) > len(listed) else ""
     return Problem(
@@ -69,12 +93,12 @@ def _choose_among(code: str, lead: str, variables: list[Variable], advice: str =
     )
 
 
-def _named(variables: list[Variable], name: str) -> Variable:
+def named(variables: list[Variable], name: str) -> Variable:
     for variable in variables:
         if variable.name == name:
             return variable
     lead = f"The file has no variable {shown(name)}. It holds"
-    raise _choose_among("unknown_variable", lead, variables)
+    raise choose_among("unknown_variable", lead, variables)
 
 
 def _plain_choice(variables: list[Variable]) -> Variable:
@@ -85,10 +109,8 @@ def _plain_choice(variables: list[Variable]) -> Variable:
     if not matrices:
         held = ", ".join(map(str, variables[:_MOST_LISTED])) or "nothing readable"
         raise invalid_matrix(f"The file has no numeric matrix. It holds {held}.")
-    if len(matrices) > 1 and matrices[0].size < _PLAINLY_LARGER * matrices[1].size:
-        advice = f" Choose one with the option variable, as in variable={matrices[0].name:.60}"
-        raise _choose_among("variable_required", "The file has several matrices:", matrices, advice)
-    return matrices[0]
+    plain = len(matrices) == 1 or matrices[0].size >= _PLAINLY_LARGER * matrices[1].size
+    return one_of(matrices[:1] if plain else matrices)
 
 
 def _orientation_warnings(

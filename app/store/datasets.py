@@ -8,20 +8,26 @@ from sqlalchemy.orm import Session
 from app.base.arrays import file_pieces, npy_pieces, read_npy
 from app.base.errors import Problem, not_found
 from app.base.matrices import MatrixFile
+from app.base.truth import TrueLabels
 from app.readers.upload import Upload
 from app.store import blobs, owned
 from app.store.database import Database
 from app.store.tables import Blob, Dataset, Job
-from solver.base.linalg import Array
 
 
 def stage(staging: blobs.Staging, upload: Upload) -> None:
     staging.add("matrix", file_pieces(upload.matrix.file))
-    names, true_labels = upload.findings.names, upload.findings.true_labels
-    if names is not None:
-        staging.add("names", [json.dumps(names).encode()])
-    if true_labels is not None:
-        staging.add("true_labels", npy_pieces(true_labels))
+    found = upload.findings
+    for name, texts in (("names", found.names), ("feature_names", found.feature_names)):
+        if texts is not None:
+            staging.add(name, [json.dumps(texts).encode()])
+    stage_labels(staging, found.labels)
+
+
+def stage_labels(staging: blobs.Staging, labels: TrueLabels | None) -> None:
+    if labels:
+        staging.add("true_labels", npy_pieces(labels.codes))
+        staging.add("label_names", [json.dumps(labels.names).encode()])
 
 
 def insert(
@@ -69,14 +75,22 @@ def open_matrix(db: Database, dataset: Dataset) -> MatrixFile:
     return MatrixFile(blobs.open_blob(db, blob), dataset.sample_axes)
 
 
-def load_names(db: Database, dataset: Dataset) -> list[str] | None:
-    blob = blobs.find(db, "names", dataset_id=dataset.id)
+def load_names(db: Database, dataset: Dataset, which: str = "names") -> list[str] | None:
+    """Of the samples, or `feature_names`."""
+    return _load_texts(db, which, dataset_id=dataset.id)
+
+
+def _load_texts(db: Database, name: str, **owner: str) -> list[str] | None:
+    blob = blobs.find(db, name, **owner)
     return json.load(blobs.open_blob(db, blob)) if blob else None
 
 
-def load_true_labels(db: Database, job: Job) -> Array | None:
+def load_labels(db: Database, **owner: str) -> TrueLabels | None:
+    if (blob := blobs.find(db, "true_labels", **owner)) is None:
+        return None
+    return TrueLabels(read_npy(blobs.open_blob(db, blob)), _load_texts(db, "label_names", **owner))
+
+
+def load_true_labels(db: Database, job: Job) -> TrueLabels | None:
     """Those sent with the job, or else those that came in its dataset's file."""
-    blob = blobs.find(db, "true_labels", job_id=job.id) or blobs.find(
-        db, "true_labels", dataset_id=job.dataset_id
-    )
-    return read_npy(blobs.open_blob(db, blob)) if blob else None
+    return load_labels(db, job_id=job.id) or load_labels(db, dataset_id=job.dataset_id)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
-from app.base.arrays import RowReader, npy_header
+from app.base.arrays import RowReader, npy_header, npy_pieces
 from app.base.errors import Problem, size_text
 from app.base.matrices import MatrixFile, as_uploaded
 from app.store import blobs, datasets, results
@@ -16,7 +16,6 @@ from app.store.database import Database
 from app.store.tables import Job
 from ladmap._documents import ArrayName
 from solver.base.linalg import Array
-from solver.base.sparse import Matrix
 from solver.explain.blocks import error_blocks
 
 
@@ -28,6 +27,9 @@ class Download:
 
 def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
     """`limit` is the most bytes that an array may be made into."""
+    if name == "label_map":
+        content = b"".join(npy_pieces(results.load_map(db, job)))
+        return Download(len(content), lambda: iter([content]))
     blob, dataset = blobs.find(db, name, job_id=job.id), job.dataset
     if blob is None and name == "repaired" and dataset.n_stored is None:
         blob = blobs.find(db, "matrix", dataset_id=dataset.id)  # No entry was changed.
@@ -56,6 +58,8 @@ def open_all(db: Database, job: Job, limit: int) -> tuple[dict[str, Download], l
     for name in get_args(ArrayName):
         if name == "repaired" and not blobs.find(db, name, job_id=job.id):
             continue
+        if name == "label_map" and not job.dataset.grid:
+            continue
         try:
             arrays[name] = open_array(db, job, name, limit)
         except Problem as problem:
@@ -72,14 +76,10 @@ def open_mended(db: Database, job: Job) -> MatrixFile:
 
 
 def _errors(db: Database, job: Job) -> Iterator[Array]:
-    def rows_of(name: str) -> RowReader:
-        return RowReader(blobs.open_blob(db, results.find_blob(db, job, name)))
+    def beside(*names: str) -> Iterator[Any]:
+        arrays = [RowReader(blobs.open_blob(db, results.find_blob(db, job, x))) for x in names]
+        for block in open_mended(db, job).blocks():
+            yield block, *(each.take(block.shape[0]) for each in arrays)
 
-    def beside(name: str) -> Iterator[tuple[Matrix, Array]]:
-        factor = rows_of(name)
-        return ((block, factor.take(block.shape[0])) for block in open_mended(db, job).blocks())
-
-    model, labels = results.load_model(db, job), rows_of("labels")
-    for block in error_blocks(model, results.load_array(db, job, "s"), beside("U"), beside("V")):
-        block[labels.take(len(block)) < 0] = 0  # No entry is known, so none is in error.
-        yield block
+    model, s = results.load_model(db, job), results.load_array(db, job, "s")
+    yield from error_blocks(model, s, beside("U"), beside("V", "labels"))

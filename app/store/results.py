@@ -7,6 +7,8 @@ import numpy as np
 
 from app.base.arrays import npy_pieces, read_npy
 from app.base.errors import Problem, not_found
+from app.outputs.bundle import small_arrays
+from app.outputs.maps import require_grid
 from app.store import blobs
 from app.store.database import Database
 from app.store.tables import Blob, Job, Result
@@ -36,17 +38,9 @@ _UNCODED = {
 
 def stage(staging: blobs.Staging, clustering: "Clustering") -> None:
     """Every array but `repaired`, which the caller streams, and those that are derived."""
-    solution, model = clustering.solution, clustering._model.to_arrays()
-    arrays: dict[ArrayName, Array] = {
-        "labels": clustering.labels.astype(np.int64),
-        "outlier_scores": clustering.outlier_scores,
-        "confidence": clustering.confidence,
-        "U": solution.U,
-        "s": solution.s,
-        "V": solution.V,
-        "bases": model.pop("bases"),
-        "offsets": model.pop("offsets"),
-    }
+    model = clustering._model.to_arrays()
+    del model["bases"], model["offsets"]
+    arrays = small_arrays(clustering)
     for name, array in arrays.items():
         staging.add(name, npy_pieces(array))
     archive = io.BytesIO()
@@ -102,3 +96,7 @@ def load_landmarks(db: Database, job: Job) -> tuple[Points, Array]:
     """And their labels, without the parts of the model that grow with the features."""
     with np.load(blobs.open_blob(db, find_blob(db, job, "model"))) as arrays:
         return landmarks_of(arrays), arrays["landmark_labels"]
+
+
+def load_map(db: Database, job: Job) -> Array:
+    return load_array(db, job, "labels").reshape(require_grid(job.dataset.grid))

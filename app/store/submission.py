@@ -8,10 +8,9 @@ from functools import cached_property
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.base.arrays import npy_pieces
 from app.base.errors import Problem
 from app.base.options import JobOptions
-from app.readers.labels import check_label_count
+from app.base.truth import TrueLabels
 from app.readers.upload import Upload, stays_stored
 from app.runtime.settings import Settings
 from app.store import blobs, datasets, owned, workers
@@ -19,8 +18,6 @@ from app.store.database import Database
 from app.store.tables import Dataset, Job
 from ladmap._documents import UNFINISHED
 from solver.base.feasibility import check_feasible
-from solver.base.linalg import Array
-from solver.base.memory import job_bytes
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Submission:
     owner: str
     source: Upload | Dataset
     options: JobOptions
-    true_labels: Array | None
+    true_labels: TrueLabels | None
     idempotency_key: str | None
 
     @cached_property
@@ -38,7 +35,7 @@ class Submission:
         options = self.options.model_dump(exclude_defaults=True)
         digest = hashlib.sha256(json.dumps([source, options], sort_keys=True).encode())
         if self.true_labels is not None:
-            digest.update(self.true_labels.tobytes())
+            digest.update(self.true_labels.codes.tobytes())
         return digest.hexdigest()
 
 
@@ -48,12 +45,11 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
         if earlier := _earlier(session, submission):
             return earlier, False
     owner, source = submission.owner, submission.source
-    options = _admit(db, settings, submission)
+    options, memory_bytes = admit(db, settings, submission)
     with blobs.Staging(db) as dataset_blobs, blobs.Staging(db) as job_blobs:
         if isinstance(source, Upload):
             datasets.stage(dataset_blobs, source)
-        if submission.true_labels is not None:
-            job_blobs.add("true_labels", npy_pieces(submission.true_labels))
+        datasets.stage_labels(job_blobs, submission.true_labels)
         with db.write(lock=owner) as session:
             if earlier := _earlier(session, submission):
                 return earlier, False
@@ -64,9 +60,7 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
                 if isinstance(source, Upload)
                 else owned.fetch(session, Dataset, owner, source.id),
                 options=options.model_dump(),
-                memory_bytes=job_bytes(
-                    source.n_samples, source.n_features, options.solver, stays_stored(source)
-                ),
+                memory_bytes=memory_bytes,
                 idempotency_key=submission.idempotency_key,
                 fingerprint=submission.fingerprint,
             )
@@ -84,7 +78,8 @@ def refuse_early(db: Database, settings: Settings, owner: str, key: str | None) 
             _require_room(session, settings, owner)
 
 
-def _admit(db: Database, settings: Settings, submission: Submission) -> JobOptions:
+def admit(db: Database, settings: Settings, submission: Submission) -> tuple[JobOptions, int]:
+    """The options as they are stored, and the memory that the job needs."""
     source, options = submission.source, submission.options.with_defaults()
     if (options.time_limit or 0) > settings.time_limit:
         raise Problem(
@@ -92,11 +87,20 @@ def _admit(db: Database, settings: Settings, submission: Submission) -> JobOptio
             "invalid_option",
             f"time_limit may be at most {settings.time_limit:g} seconds on this server.",
         )
-    if submission.true_labels is not None:
-        check_label_count(submission.true_labels, source.n_samples)
+    if options.ignore_label is not None and (labels := _true_labels(db, submission)):
+        labels.without(options.ignore_label)
     memory = workers.largest_memory(db) or settings.worker_memory_bytes
-    check_feasible(source.n_samples, source.n_features, options, memory, stays_stored(source))
-    return options.model_copy(update={"time_limit": options.time_limit or settings.time_limit})
+    needed = check_feasible(
+        source.n_samples, source.n_features, options, memory, stays_stored(source)
+    )
+    limit = options.time_limit or settings.time_limit
+    return options.model_copy(update={"time_limit": limit}), needed
+
+
+def _true_labels(db: Database, submission: Submission) -> TrueLabels | None:
+    if isinstance(source := submission.source, Upload):
+        return submission.true_labels or source.findings.labels
+    return submission.true_labels or datasets.load_labels(db, dataset_id=source.id)
 
 
 def _with_key(session: Session, owner: str, key: str | None) -> Job | None:

@@ -88,6 +88,14 @@ class Dataset(Owned):
     # Uploaded with a job, and so deleted with the last job that uses it.
     came_with_job: Mapped[bool]
 
+    @property
+    def sample_shape(self) -> list[int]:
+        return [self.shape[axis] for axis in self.sample_axes]
+
+    @property
+    def grid(self) -> list[int] | None:
+        return self.sample_shape if len(self.sample_axes) == 2 else None
+
 
 class Job(Owned):
     __tablename__ = "jobs"

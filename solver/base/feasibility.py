@@ -11,8 +11,8 @@ def check_feasible(
     options: Options,
     memory: int | None = None,
     stored: int | None = None,
-) -> None:
-    """`stored` counts the entries of a sparse matrix that has no holes."""
+) -> int:
+    """Returns the memory needed. `stored` counts the entries of a sparse matrix with no holes."""
     if options.n_clusters != "auto" and options.n_clusters > n_samples:
         raise InputError(
             f"n_clusters is {options.n_clusters}, but there are only {n_samples} samples "
@@ -24,5 +24,8 @@ def check_feasible(
             f"affinity=abs needs the whole n x n matrix Z, so it takes at most "
             f"{MAX_EXACT_SAMPLES} samples, not {n_samples}. Use affinity=knn, which scales."
         )
-    needed = job_bytes(n_samples, n_features, options.solver, stored)
+    needed = job_bytes(
+        n_samples, n_features, options.solver, stored if options.spatial == 1 else None
+    )
     require_memory(needed, options.solver, memory)
+    return needed

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, WrapValidator
 
 from solver.base.errors import InputError
 
@@ -28,6 +28,12 @@ def expecting(description: str) -> WrapValidator:
             raise ValueError(f"must be {description}") from None
 
     return WrapValidator(validate)
+
+
+def _odd(number: int) -> int:
+    if number % 2 == 0:
+        raise ValueError("is even")
+    return number
 
 
 class OptionGroup(BaseModel):
@@ -62,6 +68,12 @@ class Options(OptionGroup):
 
     affine: bool = False
     """The subspaces need not pass through the origin, as with motion tracks."""
+
+    spatial: Annotated[
+        Annotated[int, Field(ge=1, lt=10_000), AfterValidator(_odd)] | Auto,
+        expecting("an odd whole number from 1 to 9999, or 'auto'"),
+    ] = 1
+    """Let neighbouring pixels or frames inform each other: an odd window, or auto. 1 is off."""
 
     affinity: Annotated[
         Literal["auto", Affinity],

@@ -66,3 +66,25 @@ def topic_corpus(n_documents: int, n_terms: int, n_topics: int, seed: int = 0) -
     counts = csr_array((np.ones(words.size), places), (n_documents, n_terms))
     X = csr_array(TfidfTransformer().fit_transform(counts))
     return Draw(X, labels, np.zeros(n_documents, bool))
+
+
+def scene(regions: Array, n_bands: int, noise: float, seed: int = 0) -> Draw:
+    """A pixel is its region's smooth spectrum, in a brightness of its own, plus noise."""
+    rng, labels = np.random.default_rng(seed), regions.ravel()
+    walks = rng.standard_normal((labels.max() + 1, n_bands)).cumsum(axis=1)
+    walks -= walks.mean(axis=1, keepdims=True)
+    spectra = 1 + 0.1 * walks / walks.std(axis=1, keepdims=True)
+    X = spectra[labels] * rng.uniform(0.9, 1.1, (len(labels), 1))
+    return Draw(X + noise * rng.standard_normal(X.shape), labels, np.zeros(len(labels), bool))
+
+
+def regions(kind: str, side: int, count: int, seed: int = 0) -> Array:
+    """A square map of `fields`, of `stripes` two pixels wide, or of fields crossed by `roads`."""
+    rng, (rows, columns) = np.random.default_rng(seed), np.indices((side, side))
+    if kind == "stripes":
+        return columns // 2 % count
+    centres = rng.uniform(0, side, (2, 2 * count, 1, 1))
+    nearest = np.hypot(rows - centres[0], columns - centres[1]).argmin(axis=0)
+    if kind == "fields":
+        return nearest % count
+    return np.where((rows % 12 == 5) | (columns % 14 == 6), count - 1, nearest % (count - 1))

@@ -24,11 +24,12 @@ def error_blocks(
     model: Model,
     s: Array,
     with_U: Iterable[tuple[Matrix, Array]],
-    with_V: Iterable[tuple[Matrix, Array]],
+    with_V: Iterable[tuple[Matrix, Array, Array]],
 ) -> Iterator[Array]:
     """E = X - Z^T X for the prepared X, less the feature that `affine` adds.
 
-    It passes twice over the mended samples, which come in blocks with their rows of U, then of V.
+    It passes twice over the mended samples, which come in blocks with their rows of U, and then
+    with those of V and their labels. A sample with no known entry has no error.
     """
 
     def prepared(block: Matrix) -> Rows:
@@ -36,7 +37,9 @@ def error_blocks(
         return model.scaling.apply(rescaled)
 
     atoms = np.transpose(sum(prepared(block).transposed_times(U * s) for block, U in with_U))
-    for block, V in with_V:
+    for block, V, labels in with_V:
         samples = prepared(block)
         for rows in row_blocks(*block.shape):
-            yield (samples[rows] - V[rows] @ atoms)[:, : block.shape[1]]
+            errors = (samples[rows] - V[rows] @ atoms)[:, : block.shape[1]]
+            errors[labels[rows] < 0] = 0
+            yield errors

@@ -78,7 +78,7 @@ class Clustering(HasNotices):
             return self._model.predict(matrix)
 
 
-def explain(choice: Choice, asked: Options, started: float) -> Clustering:
+def explain(choice: Choice, asked: Options, started: float, n_axes: int) -> Clustering:
     nodes, solution = choice.nodes, choice.solution
     X, samples = nodes.prepared.X, nodes.prepared.samples
     placement, landmarks = choice.placed()
@@ -125,7 +125,7 @@ def explain(choice: Choice, asked: Options, started: float) -> Clustering:
         candidates=choice.tried,
         stability=choice.stability,
         mu_range=limits,
-        notices=diagnose(Findings(choice, asked, subspaces, confidence, limits)),
+        notices=diagnose(Findings(choice, asked, subspaces, confidence, limits, n_axes)),
         seconds=time.perf_counter() - started,
         repairs=mended.repairs,
         _model=model,

@@ -30,6 +30,7 @@ class Findings:
     subspaces: list[Subspace]
     confidence: Array
     mu_range: tuple[float, float]
+    n_sample_axes: int
 
     @property
     def is_partition(self) -> bool:
@@ -154,6 +155,15 @@ def _transposed(found: Findings) -> str | None:
     )
 
 
+def _spatial_unused(found: Findings) -> str | None:
+    if found.n_sample_axes != 2 or found.asked.spatial != 1:
+        return None
+    return (
+        "The samples lie on a grid, and each was clustered on its own. Give spatial=auto to let "
+        "neighbours inform each other, which usually gives a cleaner map."
+    )
+
+
 _CHECKS: dict[str, Callable[[Findings], str | None]] = {
     "mu_too_large": _mu_too_large,
     "zero_samples": _zero_samples,
@@ -164,6 +174,7 @@ _CHECKS: dict[str, Callable[[Findings], str | None]] = {
     "transposed": _transposed,
     "not_subspaces": _not_subspaces,
     "unstable": _unstable,
+    "spatial_unused": _spatial_unused,
 }
 
 

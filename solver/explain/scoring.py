@@ -1,6 +1,5 @@
 """Agreement between found labels and true ones."""
 
-import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 from sklearn.metrics.cluster import contingency_matrix
@@ -15,8 +14,11 @@ def accuracy(truth: Array, labels: Array) -> float:
 
 
 def scores(truth: Array, labels: Array) -> dict[str, float]:
-    """A sample with label -1 does not count."""
-    truth, labels = np.unique(truth[labels >= 0], return_inverse=True)[1], labels[labels >= 0]
+    """A sample with -1 in either does not count."""
+    counted = (labels >= 0) & (truth >= 0)
+    truth, labels = truth[counted], labels[counted]
+    if not len(labels):
+        return dict.fromkeys(("accuracy", "nmi", "ari"), 0.0)
     return {
         "accuracy": accuracy(truth, labels),
         "nmi": float(normalized_mutual_info_score(truth, labels)),

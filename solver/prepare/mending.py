@@ -1,6 +1,7 @@
 """From a damaged matrix to one that can be solved: units, gross errors, holes and copies."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,14 +9,16 @@ from solver.base.errors import InputError
 from solver.base.linalg import Array, in_safe_units, safe_scale
 from solver.base.options import Options
 from solver.base.rows import as_rows
-from solver.base.sparse import Matrix, is_sparse
+from solver.base.sparse import Matrix, dense, is_sparse
 from solver.prepare.copies import find_originals
 from solver.prepare.factors import Factors, fit_factors
+from solver.prepare.spatial import Neighbourhood
 from solver.prepare.spikes import are_gross, find_suspects
 from solver.prepare.units import AS_GIVEN, Units, find_units
 
 # One known entry in so many is kept from the fit, to test a later and better fill on.
 _HELD_OUT_EVERY = 40
+_MOST_AXES = 3
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Mended:
     """X is the `kept` samples, those with a known entry, in `units`.
 
     `originals` has the first of each sample's copies. `fill` is None if every entry is as given.
+    Above a `window` of 1, each sample has been mixed with its neighbours.
     """
 
     X: Matrix
@@ -50,11 +54,13 @@ class Mended:
     fill: Fill | None
     originals: Array
     repairs: Repairs
+    window: int = 1
 
     @property
     def is_changed(self) -> bool:
         """Whether any entry differs from the upload's, once it is back in the upload's units."""
-        return bool(self.repairs.missing_entries or self.repairs.replaced_entries)
+        repairs = self.repairs
+        return bool(repairs.missing_entries or repairs.replaced_entries or self.window > 1)
 
     def spread(self, values: Array, filler: Array | float, rows: slice = slice(None)) -> Array:
         """From a value for each kept sample of `rows` to one for each sample."""
@@ -85,6 +91,23 @@ def mend(X: Matrix, options: Options) -> Mended:
         X, fill = _fill(X, suspects)
     n_replaced = int(fill.guessed.sum() - (0 if holes is None else holes.sum())) if fill else 0
     return _with_copies(X, kept, units, fill, n_missing, n_replaced, options)
+
+
+def with_neighbours(mended: Mended, grid: Sequence[int], options: Options) -> Mended:
+    """The option `spatial`. Samples that were copies may be so no longer."""
+    if options.spatial == 1:
+        return mended
+    if len(grid) > _MOST_AXES:
+        raise InputError(f"spatial works along at most {_MOST_AXES} sample axes, not {len(grid)}.")
+    around, done = Neighbourhood(dense(mended.X), grid, mended.kept), mended.repairs
+    window = around.choose_window() if options.spatial == "auto" else options.spatial
+    if window == 1:
+        return mended
+    counts = done.missing_entries, done.replaced_entries
+    X = around.smooth(window)
+    return replace(
+        _with_copies(X, mended.kept, mended.units, None, *counts, options), window=window
+    )
 
 
 def _with_copies(

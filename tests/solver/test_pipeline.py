@@ -38,7 +38,9 @@ def assert_sound(found, X):
         assert ((values >= 0) & (values <= 1)).all()
     assert np.isfinite(found.predict(X)[1]).all()
     solved, mended = found.solution, found.repaired
-    errors = error_blocks(found._model, solved.s, [(mended, solved.U)], [(mended, solved.V)])
+    errors = error_blocks(
+        found._model, solved.s, [(mended, solved.U)], [(mended, solved.V, found.labels)]
+    )
     assert all(np.isfinite(block).all() for block in errors)
 
 

@@ -8,8 +8,9 @@ from app.base.options import UploadOptions
 from app.readers.text.numbers import is_number, is_value, is_whole
 from app.readers.text.rows import Row, usual_width
 from app.readers.upload import invalid_matrix
+from app.readers.variables import unknown_column
 
-_INDEX_TITLE = re.compile(r"|unnamed: 0|#|(.*[ _])?(id|index)|idx|row|name|sample", re.IGNORECASE)
+INDEX_TITLE = re.compile(r"|unnamed: 0|#|(.*[ _])?(id|index)|idx|row|name|sample", re.IGNORECASE)
 _LABELS_TITLE = re.compile(r"labels?|class|target|cluster|gnd", re.IGNORECASE)
 # A row that counts 0, 1, 2 and on for this long is no accident.
 _LONG_COUNT = 8
@@ -43,7 +44,9 @@ def find_layout(rows: list[Row], options: UploadOptions, warnings: list[str]) ->
     full = [row for row in body if row.written >= width] or body
     spacers = [c for c in range(width) if not any(row.cell(c) for row in body)]
     if header:
-        if len(header.cells) == width - 1 and not options.index and header.cells[0]:
+        names_last = header.written == width and _is_text(full, width - 1) > _is_text(full, 0)
+        lacks_one = len(header.cells) == width - 1 and header.cells[0]
+        if lacks_one and not (options.index or names_last):
             header = header._replace(cells=["", *header.cells])  # As R writes row names.
         width = max(width, len(header.cells))
         spacers = [column for column in spacers if not header.cell(column)]
@@ -60,13 +63,17 @@ def find_layout(rows: list[Row], options: UploadOptions, warnings: list[str]) ->
     if texts and options.index is not False and (index is None or not _is_text(full, index)):
         left.remove(names := texts[0])
         warnings.append(f"Took column {names + 1}, which is text, as the row names.")
-    for column in left if header else ():
-        if header and _LABELS_TITLE.fullmatch(title := header.cell(column)):
+    warn_of_labels({column: header.cell(column) for column in left} if header else {}, warnings)
+    return Layout(body[0].number, header, width, left, names, labels, spacers)
+
+
+def warn_of_labels(titles: dict[int, str], warnings: list[str]) -> None:
+    for column, title in titles.items():
+        if _LABELS_TITLE.fullmatch(title):
             warnings.append(
                 f"Column {column + 1}, {shown(title)}, was read as numbers like the others. If it "
                 f"holds true labels, give labels_variable={title}."
             )
-    return Layout(body[0].number, header, width, left, names, labels, spacers)
 
 
 def _split(
@@ -117,7 +124,7 @@ def _is_prose(row: Row, width: int) -> bool:
 def _is_named_sample(row: Row, below: list[Row], width: int) -> bool:
     """One that is mostly holes looks like a title with a number in it."""
     padded = len(row.cells) < width <= row.written
-    above_a_header = not below[0].cell(0) or _INDEX_TITLE.fullmatch(below[0].cell(0))
+    above_a_header = not below[0].cell(0) or INDEX_TITLE.fullmatch(below[0].cell(0))
     return (
         padded and any(map(is_number, row.cells[1:])) and _is_text(below, 0) and not above_a_header
     )
@@ -142,7 +149,7 @@ def _is_header(rows: list[Row], has_one: bool) -> bool:
         return True
     if has_one:
         return False
-    if corner and _INDEX_TITLE.fullmatch(corner):
+    if corner and INDEX_TITLE.fullmatch(corner):
         return True
     if not all(map(is_value, titles)) and odd_words and len(numbers) <= len(first.cells) / 2:
         suspect = True
@@ -179,7 +186,7 @@ def _looks_like_index(rows: list[Row], column: int) -> bool:
 def _has_index(header: Row | None, rows: list[Row], column: int, options: UploadOptions) -> bool:
     if options.index is not None:
         return options.index
-    if _is_text(rows, column) or (header and _INDEX_TITLE.fullmatch(header.cell(column))):
+    if _is_text(rows, column) or (header and INDEX_TITLE.fullmatch(header.cell(column))):
         return True
     pandas_without_index = header is not None and header.cells[:2] == ["0", "1"]
     if len(rows) >= 3 and not pandas_without_index and _looks_like_index(rows, column):
@@ -199,6 +206,7 @@ def _labels_column(header: Row | None, width: int, name: str | None) -> int | No
         return header.cells.index(name)
     if not header and name.isdecimal() and 1 <= int(name) <= width:
         return int(name) - 1
-    known = f"from 1 to {width}" if not header else ", ".join(map(shown, header.cells[:30]))
-    detail = f"The table has no column {shown(name)}. Its columns are {known}."
+    if header:
+        raise unknown_column(name, header.cells)
+    detail = f"The table has no column {shown(name)}. Its columns are from 1 to {width}."
     raise Problem(422, "unknown_variable", detail)

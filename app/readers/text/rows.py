@@ -48,11 +48,15 @@ def read_rows(text: IO[str], delimiter: str) -> Iterator[Row]:
             cells = _quoted_cells(line, (more for _, more in lines), delimiter)
         else:
             cells = line.split(None if delimiter == " " else delimiter)
-        cells = [cell.strip(_PADDING) for cell in cells]
-        written = len(cells)
-        while cells and not cells[-1]:
-            cells.pop()
-        yield Row(number, cells, commented, written)
+        yield as_row(number, cells, commented=commented)
+
+
+def as_row(number: int, cells: list[str], *, commented: bool = False) -> Row:
+    cells = [cell.strip(_PADDING) for cell in cells]
+    written = len(cells)
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(number, cells, commented, written)
 
 
 def _quoted_cells(line: str, following: Iterator[str], delimiter: str) -> list[str]:

@@ -5,9 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from PIL import Image
+from scipy.io import loadmat
 
 from app.cli import main
 from solver.explain.scoring import accuracy
+from tests.app.readers.writers import envi_files
 from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, get, submit
 
 pytestmark = pytest.mark.xdist_group("embedded")
@@ -58,12 +61,42 @@ def test_json_is_all_that_reaches_standard_output(ladmap, where):
         (["X.npy", "-k", "99"], "only 75 samples"),
         (["X.npy", "-o", "X.npy"], "would be overwritten"),
         (["X.npy", "-o", "absent/labels.csv"], "cannot be written"),
+        (["X.npy", "-o", "labels.xlsx"], "cannot write .xlsx"),
+        (["X.npy", "-o", "labels.jpg"], "cannot write .jpg"),
+        (["X.npy", "-o", "map.png"], "no grid"),
         (["cube.npy"], "--sample-axes="),
     ],
 )
 def test_bad_input_exits_with_2(ladmap, where, arguments, cause):
     np.save("cube.npy", np.ones((3, 4, 5)))
     assert cause in ladmap("cluster", *arguments, *where, code=2).stderr
+
+
+def test_a_scene_is_written_as_each_extension_says(ladmap, where, tmp_path):
+    cube = SMALL[:72].reshape(8, 9, 16)
+    for name, content in envi_files(cube).items():
+        (tmp_path / name).write_bytes(content)
+    for suffix in ("npz", "mat", "png", "json", "labels"):
+        ladmap("cluster", "scene.hdr", "-k", "3", "--mu", "0.5", "-o", f"out.{suffix}", *where)
+    archive = np.load("out.npz")
+    labels, Z = archive["label_map"], (archive["U"] * archive["s"]) @ archive["V"].T
+    np.testing.assert_allclose(
+        archive["E"].reshape(72, 16), SMALL[:72] - Z.T @ SMALL[:72], atol=1e-12
+    )
+    np.testing.assert_array_equal(loadmat("out.mat")["label_map"], labels)
+    np.testing.assert_array_equal(Image.open("out.png"), labels)
+    assert json.loads((tmp_path / "out.json").read_text())["labels"] == labels.ravel().tolist()
+    assert pd.read_csv("out.labels")["label"].tolist() == labels.ravel().tolist()
+
+
+def test_a_folder_of_images_is_named_by_its_paths(ladmap, where, tmp_path):
+    (tmp_path / "faces" / "a").mkdir(parents=True)
+    for number, sample in enumerate(SMALL[:12]):
+        Image.fromarray((128 + 30 * sample).astype("u1").reshape(4, 4)).save(
+            f"faces/a/{number}.png"
+        )
+    document = json.loads(ladmap("cluster", "faces", "-k", "2", "--json", *where).stdout)
+    assert document["names"] == [f"a/{number}.png" for number in range(12)]
 
 
 def test_a_failed_job_exits_with_1(ladmap, where):

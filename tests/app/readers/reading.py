@@ -6,6 +6,8 @@ from app.base.errors import Problem
 from app.base.options import UploadOptions
 from app.readers.convert import convert
 from app.readers.intake import read_upload
+from app.readers.source import Source
+from app.readers.upload import Findings
 from app.runtime.settings import Settings
 from solver.base.sparse import dense
 
@@ -22,10 +24,11 @@ def read(content, *, apart=False, as_stored=False, settings=None, **options):
             ), upload.findings
 
 
-def _convert_here(source, target, options, settings, like):
-    source.flush()
-    with open(source.fileno(), "rb", closefd=False) as view:
-        return convert(view, target, options, settings.max_decoded_bytes, like)
+def _convert_here(file, target, options, settings, like=None, labels_for=None):
+    file.flush()
+    with open(file.fileno(), "rb", closefd=False) as view:
+        limit = settings.max_decoded_bytes
+        return convert(Source(view, options, limit, like, labels_for, Findings("npy")), target)
 
 
 def refused(content, cause, **options):

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import zipfile
 
 import h5py
 import numpy as np
@@ -14,14 +13,10 @@ from app.base.errors import Problem
 from app.runtime.settings import Settings
 from benchmarks import datasets
 from tests.app.readers.reading import read, refused
+from tests.app.readers.writers import saved, zipped
 
 X = np.random.default_rng(0).random((6, 4))
 LABELS = np.array([5, 5, 7, 7, 9, 9])
-
-
-def saved(save, *arguments, **keywords):
-    save(file := io.BytesIO(), *arguments, **keywords)
-    return file.getvalue()
 
 
 def mat(variables, **how):
@@ -90,7 +85,7 @@ def test_several_matrices_are_listed_until_one_is_named():
 def test_labels_come_from_the_same_file(labels):
     content = mat({"fea": X, "gnd": labels})
     found = read(content, labels_variable="gnd", apart=True)[1]
-    assert found.true_labels.tolist() == [0, 0, 1, 1, 2, 2]
+    assert found.labels.codes.tolist() == [0, 0, 1, 1, 2, 2]
     refused(content, "6 true labels for 4 samples", labels_variable="gnd", samples="columns")
 
 
@@ -98,12 +93,6 @@ def test_labels_that_fit_the_other_axis_bring_a_warning():
     content = mat({"X": X.T, "y": LABELS})
     assert "give samples=columns" in read(content)[1].warnings[-1]
     assert "transposed" not in read(content, samples="columns")[1].warnings[-1]
-
-
-def zipped(name, content):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        archive.writestr(name, content)
-    return file.getvalue()
 
 
 def zeros():
@@ -142,7 +131,7 @@ HOSTILE = {
     "stray index": (stray_index, "corrupt"),
     "truncated mat": (lambda: mat({"X": X})[:-50], "truncated or corrupt"),
     "pickle in npz": (lambda: saved(np.savez, X.astype(object)), "never unpickled"),
-    "workbook": (lambda: zipped("[Content_Types].xml", ""), "workbook.*CSV"),
+    "workbook": (lambda: zipped({"[Content_Types].xml": ""}), "no workbook.*CSV"),
     "no matrix": (lambda: mat({"a": 1, "b": "text"}), "no numeric matrix"),
 }
 
@@ -192,7 +181,7 @@ def test_public_files_that_need_a_choice_say_so(data):
     cells = (data / "cells_v73.mat").read_bytes()
     refused(cells, r"X\{1\}.*X\{2\}")
     samples, found = read(cells, variable="X{1}", labels_variable="Y")
-    assert len(samples) == len(found.true_labels)
+    assert len(samples) == len(found.labels.codes)
     motion = (data / "hopkins155" / "cars1_truth.mat").read_bytes()
     refused(motion, "'x'")
     assert read(motion, variable="x", sample_axes="1", labels_variable="s")[0].shape == (307, 60)

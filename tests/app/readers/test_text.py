@@ -86,7 +86,7 @@ def test_a_column_can_hold_the_true_labels():
     assert "give labels_variable=label" in " ".join(read(content)[1].warnings)
     samples, found = read(content, labels_variable="label")
     np.testing.assert_array_equal(samples, X)
-    assert found.true_labels.tolist() == [0, 0, 1, 0]
+    assert found.labels.codes.tolist() == [0, 0, 1, 0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,106 @@
+"""Routes for what the web page draws, sampled on the server."""
+
+from typing import Annotated
+
+from anyio import to_thread
+from fastapi import APIRouter, Query, Response
+
+from app.api.openapi import download
+from app.api.queries import MembersQuery
+from app.api.result_routes import SucceededJob
+from app.api.service import ServiceDep
+from app.base.errors import Problem
+from app.base.truth import TrueLabels
+from app.outputs import maps, members, overlaps, pictures
+from app.outputs.likenesses import Likeness
+from app.store import datasets, downloads, owned, results
+from app.store.database import Database
+from app.store.tables import Job
+
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["pictures"])
+
+
+@router.get("/pictures/affinity")
+def get_affinity_picture(job: SucceededJob, service: ServiceDep) -> pictures.AffinityPicture:
+    """How alike a few hundred samples are, sorted by cluster."""
+    return pictures.affinity(*results.load_landmarks(service.db, job))
+
+
+@router.get("/pictures/view")
+def get_view_picture(job: SucceededJob, service: ServiceDep) -> pictures.ViewPicture:
+    """A few hundred samples, laid out in two dimensions."""
+    return pictures.view(*results.load_landmarks(service.db, job))
+
+
+@router.get("/pictures/outliers")
+def get_outlier_picture(job: SucceededJob, service: ServiceDep) -> pictures.OutlierPicture:
+    """A histogram of every outlier score, and the highest."""
+    return pictures.outliers(
+        results.load_array(service.db, job, "outlier_scores"),
+        results.load_array(service.db, job, "labels"),
+        datasets.load_names(service.db, job.dataset),
+    )
+
+
+@router.get("/pictures/clusters")
+async def get_clusters_picture(
+    job: SucceededJob, query: Annotated[MembersQuery, Query()], service: ServiceDep
+) -> members.ClustersPicture:
+    """What is in each cluster, and what was repaired. It reads the whole matrix."""
+    db, dataset = service.db, job.dataset
+
+    def draw() -> members.ClustersPicture:
+        repairs = results.load_summary(db, job).repairs
+        is_mended = bool(repairs.missing_entries or repairs.replaced_entries)
+        contents = members.Contents(
+            datasets.open_matrix(db, dataset),
+            downloads.open_mended(db, job) if is_mended else None,
+            results.load_array(db, job, "labels"),
+            results.load_array(db, job, "confidence"),
+            results.load_array(db, job, "outlier_scores"),
+            datasets.load_names(db, dataset),
+            datasets.load_names(db, dataset, "feature_names"),
+        )
+        features = [n for axis, n in enumerate(dataset.shape) if axis not in dataset.sample_axes]
+        likeness = Likeness.of(features, query.height, query.width, by_column=query.by_column)
+        return members.describe(contents, likeness, query.first)
+
+    return await to_thread.run_sync(draw, limiter=service.computing)
+
+
+def _truth(db: Database, job: Job) -> TrueLabels:
+    if (truth := datasets.load_true_labels(db, job)) is None:
+        raise Problem(404, "not_found", "The job has no true labels.")
+    return TrueLabels(truth.without(job.options.get("ignore_label")), truth.names)
+
+
+@router.get("/pictures/confusion")
+def get_confusion_picture(job: SucceededJob, service: ServiceDep) -> overlaps.Overlaps:
+    """The clusters, as rows, against the true labels."""
+    truth = _truth(service.db, job)
+    return overlaps.between(results.load_array(service.db, job, "labels"), truth.codes, truth.names)
+
+
+@router.get("/compare/{other_id}")
+def compare_jobs(job: SucceededJob, other_id: str, service: ServiceDep) -> overlaps.Overlaps:
+    """This job's clusters, as rows, against those of another job on the same samples."""
+    other = owned.get(service.db, Job, job.owner, other_id)
+    results.require_success(other)
+    if len({(x.sha256, x.n_samples) for x in (job.dataset, other.dataset)}) > 1:
+        raise Problem(422, "different_datasets", "The two jobs are not about the same samples.")
+    first, second = (results.load_array(service.db, each, "labels") for each in (job, other))
+    return overlaps.between(first, second, None)
+
+
+@router.get("/labels.png", response_class=Response, responses=download("image/png"))
+def get_labels_png(job: SucceededJob, service: ServiceDep) -> Response:
+    """The map of a dataset with two sample axes, with a pixel for each sample."""
+    return Response(maps.as_png(results.load_map(service.db, job)), media_type="image/png")
+
+
+@router.get("/true_labels.png", response_class=Response, responses=download("image/png"))
+def get_true_labels_png(job: SucceededJob, service: ServiceDep) -> Response:
+    """The true map. Each class has the colour of the cluster that matches it."""
+    found = results.load_map(service.db, job)
+    renamed = overlaps.renamed_like(found.ravel(), _truth(service.db, job).codes)
+    return Response(maps.as_png(renamed.reshape(found.shape)), media_type="image/png")

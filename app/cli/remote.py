@@ -1,0 +1,45 @@
+"""A job on a service, which Ctrl-C cancels."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from app.base.errors import Problem
+from app.cli.output import WriteBundle, check_grid
+from ladmap import Client, Result, ServiceError
+
+
+@contextmanager
+def cancelled_by_interrupt(
+    client: Client, what: str, cancel: Callable[[], object]
+) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        client._http.patience = 0
+        with suppress(ServiceError):
+            cancel()
+            click.echo(f"Cancelled {what}.", err=True)
+        raise
+
+
+def cluster_file(
+    client: Client,
+    file: Path,
+    true_labels: Path | None,
+    options: dict[str, Any],
+    output: Path | None,
+    progress: bool | None,
+) -> tuple[Result, WriteBundle]:
+    job = client.submit(file, true_labels=true_labels, **options)
+    try:
+        check_grid(output, job.dataset.grid)
+    except Problem:
+        client.delete(job.id)
+        raise
+    with cancelled_by_interrupt(client, f"job {job.id}", lambda: client.cancel(job.id)):
+        result = client.wait(job.id, progress=progress)
+    return result, lambda suffix, target: client._download(job.id, f"result{suffix}", target)

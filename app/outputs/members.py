@@ -1,0 +1,164 @@
+"""What is in each cluster: its mean, its members and its strongest features."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from app.base.matrices import MatrixFile
+from app.outputs.likenesses import Likeness
+from ladmap._documents import Document
+from solver.base.linalg import Array
+from solver.base.sparse import Matrix, dense
+
+_CLUSTERS_A_PAGE, _MEMBERS, _FEATURES = 24, 5, 8
+_REPAIRS, _SEARCHED_FOR_REPAIRS = 6, 2000
+
+
+class Member(Document):
+    sample: int
+    name: str | None
+    values: list[float | None]
+    """The pixels of its thumbnail, row by row, or the points of its curve. Null is missing."""
+
+
+class Feature(Document):
+    feature: int
+    name: str | None
+    mean: float
+    mean_elsewhere: float
+
+
+class ClusterPicture(Document):
+    label: int
+    size: int
+    mean: list[float | None]
+    """As a curve."""
+    typical: list[Member]
+    doubtful: list[Member]
+    features: list[Feature]
+    """Those whose mean is furthest above that of the other samples, for their spread."""
+
+
+class RepairPicture(Member):
+    after: list[float | None]
+
+
+class ClustersPicture(Document):
+    image: list[int] | None
+    """The height, width and channels of the thumbnails. Null if the samples are curves."""
+    axis: list[str]
+    """The name or number of the feature at each point of a curve."""
+    clusters: list[ClusterPicture]
+    next_first: int | None
+    repairs: list[RepairPicture]
+
+
+@dataclass(frozen=True)
+class Contents:
+    given: MatrixFile
+    mended: MatrixFile | None
+    labels: Array
+    confidence: Array
+    outlier_scores: Array
+    names: list[str] | None
+    feature_names: list[str] | None
+
+    def name(self, row: int) -> str | None:
+        return self.names[row] if self.names else None
+
+
+def describe(contents: Contents, likeness: Likeness, first: int) -> ClustersPicture:
+    labels, titles = contents.labels, contents.feature_names
+    shown = range(first, min(first + _CLUSTERS_A_PAGE, int(labels.max()) + 1))
+    chosen = [_typical_and_doubtful(contents, label) for label in shown]
+    wanted = np.array([row for pair in chosen for rows in pair for row in rows], int)
+    sizes, n = np.bincount(labels[labels >= 0]), int((labels >= 0).sum())
+    # The means of the shown clusters, and then of all samples.
+    means, squares, values = np.zeros((len(shown) + 1, likeness.n_features)), 0, {}
+    with np.errstate(all="ignore"):
+        for rows, block in _numbered(contents.mended or contents.given):
+            weights = np.array(
+                [(labels[rows] == x) / sizes[x] for x in shown] + [(labels[rows] >= 0) / n]
+            )
+            means += dense(scipy.sparse.csr_array(weights) @ block)
+            squares += weights[-1] @ (block * block)
+            for place in np.flatnonzero(np.isin(rows, wanted)):
+                values[rows[place]] = likeness(dense(block[[place]])[0])
+        spreads = np.nan_to_num(np.sqrt(squares - means[-1] ** 2), posinf=0)
+
+    def members(rows: Array) -> list[Member]:
+        return [Member(sample=x, name=contents.name(x), values=values[x]) for x in rows.tolist()]
+
+    clusters = [
+        ClusterPicture(
+            label=label,
+            size=sizes[label],
+            mean=likeness.curve(mean),
+            typical=members(typical),
+            doubtful=members(doubtful),
+            features=_strongest(mean, means[-1], spreads, sizes[label] / n, titles),
+        )
+        for label, mean, (typical, doubtful) in zip(shown, means, chosen, strict=False)
+    ]
+    return ClustersPicture(
+        image=None if likeness.pixels is None else list(likeness.pixels.shape),
+        axis=[titles[each] if titles else str(each) for each in likeness.starts],
+        clusters=clusters,
+        next_first=shown.stop if shown.stop < len(sizes) else None,
+        repairs=[] if first else _repairs(contents, likeness),
+    )
+
+
+def _numbered(matrix: MatrixFile) -> Iterator[tuple[Array, Matrix]]:
+    start = 0
+    for block in matrix.blocks():
+        yield np.arange(start, start := start + block.shape[0]), block
+
+
+def _typical_and_doubtful(contents: Contents, label: int) -> tuple[Array, Array]:
+    rows = np.flatnonzero(contents.labels == label)
+    rows = rows[np.lexsort((contents.outlier_scores[rows], -contents.confidence[rows].round(3)))]
+    count = min(_MEMBERS, (len(rows) + 1) // 2)
+    return rows[:count], rows[count:][::-1][:_MEMBERS]
+
+
+def _strongest(
+    mean: Array, overall: Array, spreads: Array, share: float, titles: list[str] | None
+) -> list[Feature]:
+    if share == 1 or not spreads.any():
+        return []
+    elsewhere = (overall - share * mean) / (1 - share)
+    # Without the floor, the rarest words would win.
+    excess = (mean - elsewhere) / (spreads + np.quantile(spreads[spreads > 0], 0.9))
+    return [
+        Feature(
+            feature=i, name=titles[i] if titles else None, mean=mean[i], mean_elsewhere=elsewhere[i]
+        )
+        for i in np.argsort(-excess, kind="stable")[:_FEATURES].tolist()
+        if excess[i] > 1e-9
+    ]
+
+
+def _repairs(contents: Contents, likeness: Likeness) -> list[RepairPicture]:
+    """Of the first samples, those that changed the most."""
+    if contents.mended is None:
+        return []
+    found: list[tuple[int, int, Array, Array]] = []
+    pairs = zip(*(_rows(each) for each in (contents.given, contents.mended)), strict=True)
+    for row, (before, after) in enumerate(pairs):
+        changed = int((~np.isclose(before, after, 1e-6, 0)).sum())
+        if changed and contents.labels[row] >= 0:
+            found.append((-changed, row, before.copy(), after.copy()))
+            found = sorted(found, key=lambda each: each[:2])[:_REPAIRS]
+        if row > _SEARCHED_FOR_REPAIRS and len(found) == _REPAIRS:
+            break
+    return [
+        RepairPicture(sample=row, name=contents.name(row), values=likeness(x), after=likeness(y))
+        for _, row, x, y in found
+    ]
+
+
+def _rows(matrix: MatrixFile) -> Iterator[Array]:
+    return (row for block in matrix.dense_blocks() for row in block)

@@ -1,0 +1,65 @@
+"""How many samples the groups of two partitions share."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ladmap._documents import Document
+from solver.base.linalg import Array
+from solver.base.partitions import adjusted_rand, overlaps
+
+_MOST_SHOWN, _MOST_MATCHED = 100, 2000
+
+
+class Overlaps(Document):
+    """Of the largest 100 groups of each side. Matching groups meet on the diagonal."""
+
+    rows: list[int]
+    columns: list[str]
+    counts: list[list[int]]
+    ari: float
+    """Of all the groups."""
+
+
+def _largest(labels: Array, count: int) -> tuple[Array, Array]:
+    """Those groups, and each sample's place among them. The rest share one more place."""
+    sizes = np.bincount(labels)
+    kept = np.sort(np.argsort(-sizes, kind="stable")[: min(count, np.count_nonzero(sizes))])
+    places = np.full(len(sizes), len(kept))
+    places[kept] = np.arange(len(kept))
+    return kept, places[labels]
+
+
+def _table(first: Array, second: Array, count: int) -> tuple[Array, Array, Array]:
+    (rows, a), (columns, b) = _largest(first, count), _largest(second, count)
+    return rows, columns, overlaps(a, b)[: len(rows), : len(columns)]
+
+
+def between(first: Array, second: Array, names: list[str] | None) -> Overlaps:
+    """A sample with -1 in either does not count. `names` are those of the second's groups."""
+    counted = (first >= 0) & (second >= 0)
+    if not counted.any():
+        return Overlaps(rows=[], columns=[], counts=[], ari=0)
+    first, second = first[counted], second[counted]
+    rows, columns, table = _table(first, second, _MOST_SHOWN)
+    down, across = (
+        np.r_[matched, np.setdiff1d(range(length), matched)].astype(int)
+        for matched, length in zip(linear_sum_assignment(-table), table.shape, strict=True)
+    )
+    return Overlaps(
+        rows=rows[down].tolist(),
+        columns=[names[each] if names else str(each) for each in columns[across]],
+        counts=table[np.ix_(down, across)].tolist(),
+        ari=adjusted_rand(first, second),
+    )
+
+
+def renamed_like(labels: Array, truth: Array) -> Array:
+    """`truth`, with each class numbered as its matching cluster, or else after the clusters."""
+    numbers, counted = np.full(truth.max() + 1, -1), (labels >= 0) & (truth >= 0)
+    if counted.any():
+        rows, columns, table = _table(labels[counted], truth[counted], _MOST_MATCHED)
+        down, across = linear_sum_assignment(-table)
+        numbers[columns[across]] = rows[down]
+    unmatched = np.intersect1d(np.flatnonzero(numbers < 0), truth)
+    numbers[unmatched] = labels.max() + 1 + np.arange(len(unmatched))
+    return np.where(truth < 0, -1, numbers[truth])

@@ -1,0 +1,78 @@
+"""From a file in any format to its matrix."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import NamedTuple
+
+from app.base.errors import Problem
+from app.base.options import UploadOptions
+from app.readers.expansion import unpacked
+from app.readers.formats import sniff, sniff_text, unsupported
+from app.readers.source import Source
+from solver.base.sparse import Matrix
+
+_TABLE, _NAMED = {"header", "index", "labels_variable"}, {"variable", "labels_variable"}
+_TEXT = _TABLE | {"decimal", "encoding"}
+_MOST_WRAPPINGS = 2
+
+
+class Parser(NamedTuple):
+    """`where` is module.function. `options` are those of only some formats that this one takes."""
+
+    where: str
+    options: set[str]
+
+
+# Each is imported only for its own files, as imports are most of a small file's time.
+PARSERS = {
+    "npz": Parser("npz.read_npz", _NAMED),
+    "mat": Parser("matlab.read_mat", _NAMED),
+    "mat-v7.3": Parser("hdf5.read_hdf5", _NAMED),
+    "hdf5": Parser("hdf5.read_hdf5", _NAMED),
+    "text": Parser("text.table.read_text_table", _TEXT),
+    "mtx": Parser("text.market.read_market", _TEXT - {"labels_variable"}),
+    "octave": Parser("text.octave.read_octave", _TEXT | _NAMED),
+    "arff": Parser("text.arff.read_arff", _TEXT),
+    "libsvm": Parser("text.libsvm.read_libsvm", {"labels_variable", "encoding"}),
+    "gct": Parser("text.gct.read_gct", {"labels_variable", "encoding"}),
+    **dict.fromkeys(("xlsx", "xls", "ods"), Parser("workbook.read_workbook", _TABLE | _NAMED)),
+    "parquet": Parser("parquet.read_parquet", {"index"} | _NAMED),
+    "envi": Parser("envi.read_envi", {"variable"}),
+    "images": Parser("images.read_images", {"labels_variable"}),
+}
+
+
+def identify(source: Source) -> str:
+    """Unwrap the file, and name the format of what is inside."""
+    for _ in range(_MOST_WRAPPINGS + 1):
+        format = sniff(source.file)
+        if format == "zip":
+            from app.readers.zipped import look_inside
+
+            if inside := look_inside(source):
+                return inside
+        elif format in ("gzip", "bz2", "lzma"):
+            source.file = unpacked(
+                import_module(format).open(source.file), source.file, source.limit
+            )
+        else:
+            return sniff_text(source.text) if format == "text" else format
+    raise unsupported("packed over and over", "Unpack it.")
+
+
+def parse(source: Source, format: str) -> Matrix:
+    if format == "picture":
+        advice = "Send a zip of pictures to cluster them, or a .npy of its pixels to cluster those."
+        raise unsupported("a single picture", advice)
+    refuse_unused(source.options, format)
+    source.found.format = format
+    module, _, name = PARSERS[format].where.rpartition(".")
+    parser: Callable[[Source], Matrix] = getattr(import_module(f"app.readers.{module}"), name)
+    return parser(source)
+
+
+def refuse_unused(options: UploadOptions, format: str) -> None:
+    useless = (_TEXT | _NAMED) - (PARSERS[format].options if format in PARSERS else set())
+    if unused := sorted(options.model_dump(exclude_none=True).keys() & useless):
+        detail = f"{unused[0]} does not apply to this file, whose format is {format}. Leave it out."
+        raise Problem(422, "invalid_option", detail)

@@ -1,0 +1,104 @@
+"""Single-cell counts in HDF5: AnnData's .h5ad, and 10x Genomics' .h5. Cells are the samples."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import h5py
+import numpy as np
+
+from app.base.errors import shown
+from app.readers.source import Source
+from app.readers.upload import invalid_labels
+from app.readers.variables import Variable, choose_among, load, named, one_of
+from solver.base.linalg import Array
+from solver.base.sparse import Matrix
+
+Read: TypeAlias = Callable[[Any], Array]
+
+
+def is_anndata(file: Any) -> bool:
+    kind = file.attrs.get("encoding-type")
+    return str(kind).strip("b'") == "anndata" or all(x in file for x in ("X", "obs", "var"))
+
+
+def tenx_groups(file: Any) -> list[str]:
+    """One called matrix, or in older files one for each genome."""
+    groups = [name for name in file if isinstance(file[name], h5py.Group)]
+    return [name for name in groups if {"barcodes", "indptr", "shape"} <= set(file[name])]
+
+
+def read_anndata(file: Any, variables: list[Variable], read: Read, source: Source) -> Matrix:
+    source.found.format = "h5ad"
+    asked, asked_labels = source.options.variable, source.options.labels_variable
+    by_name = {each.name: each for each in variables}
+    others = [each for each in variables if each.name.startswith(("layers.", "obsm.", "raw.X"))]
+    if asked is not None:
+        dotted = asked.replace("/", ".")
+        tried = dotted, f"layers.{dotted}", f"obsm.{dotted}", f"{dotted}.X"
+        chosen = named([*others, *variables], next((x for x in tried if x in by_name), asked))
+    elif "X" in by_name:
+        chosen = by_name["X"]
+        if others:
+            listed = ", ".join(shown(each.name) for each in others[:10])
+            source.warn(f"Took X as the matrix. The option variable can name {listed} instead.")
+    else:
+        raise choose_among(
+            "variable_required", "The file has no X. Give variable, as one of", others
+        )
+    if asked_labels is not None:
+        column = asked_labels.removeprefix("obs/").removeprefix("obs.")
+        columns = [x for x in _columns(file["obs"]) if x not in ("_index", "__categories")]
+        if column in columns:
+            values = _column(file["obs"], column, read)
+            variables = [Variable(asked_labels, values.shape, False, lambda: values)]
+        elif asked_labels not in by_name:
+            variables = [Variable(x, (), False, lambda: None) for x in columns]
+    if chosen.name == "X" or chosen in others:
+        source.name_axis(0, _index(file["obs"], read))
+        if not chosen.name.startswith("obsm."):
+            genes = file.get("raw/var" if chosen.name == "raw.X" else "var")
+            source.name_axis(1, _index(genes, read) if genes is not None else [])
+    return load(chosen, variables, source)
+
+
+def read_tenx(file: Any, variables: list[Variable], read: Read, source: Source) -> Matrix:
+    source.found.format, source.turned = "10x", True
+    matrices = [each for each in variables if each.name in tenx_groups(file)]
+    asked = source.options.variable
+    chosen = one_of(matrices) if asked in (None, "X") else named(matrices, str(asked))
+    group = file[chosen.name]
+    source.name_axis(0, read(group["barcodes"]))
+    if genes := next((name for name in ("features/name", "gene_names") if name in group), None):
+        source.name_axis(1, read(group[genes]))
+    by_cell = replace(chosen, shape=chosen.shape[::-1], load=lambda: chosen.load().T)
+    return load(by_cell, variables, source)
+
+
+def _columns(frame: Any) -> list[str]:
+    """The oldest files hold a frame as one array of records."""
+    return list(frame if isinstance(frame, h5py.Group) else frame.dtype.names or ())
+
+
+def _index(frame: Any, read: Read) -> Array:
+    name = frame.attrs.get("_index", "index")
+    name = name.decode() if isinstance(name, bytes) else name
+    return _column(frame, name, read) if name in _columns(frame) else np.zeros(0)
+
+
+def _column(frame: Any, name: str, read: Read) -> Array:
+    if isinstance(frame, h5py.Dataset):
+        return read(frame)[name]
+    node = frame[name]
+    if isinstance(node, h5py.Group) and "codes" in node:
+        codes, categories = read(node["codes"]), read(node["categories"])
+    elif name in frame.get("__categories", ()):
+        codes, categories = read(node), read(frame["__categories"][name])
+    elif isinstance(node, h5py.Group):
+        categories = read(node["values"])
+        codes = np.where(read(node["mask"]), -1, np.arange(len(categories)))
+    else:
+        return read(node)
+    if (codes < 0).any():
+        raise invalid_labels(f"Cell {codes.argmin()} (from 0) has no value in {shown(name)}.")
+    return categories[codes]

@@ -1,0 +1,56 @@
+"""What every parser is given, and where it leaves all that it learns besides the numbers."""
+
+import io
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import IO, Any
+
+from app.base.options import UploadOptions
+from app.readers.axes import Arrangement
+from app.readers.text.encoding import find_encoding
+from app.readers.upload import Findings, check_decoded_size, storable
+
+
+@dataclass
+class Source:
+    """`like` is how a job's own data was laid out, if this file has new samples for that job.
+    `labels_for` is a number of samples, if it has only their true labels.
+
+    A parser sets `own_axes` if its format says which axes count the samples, and `turned` if it
+    has made the file's columns into rows for that reason.
+    """
+
+    file: IO[bytes]
+    options: UploadOptions
+    limit: int
+    like: Arrangement | None
+    labels_for: int | None
+    found: Findings
+    axis_names: dict[int, list[str]] = field(default_factory=dict)
+    own_axes: list[int] | None = None
+    turned: bool = False
+
+    @cached_property
+    def text(self) -> IO[str]:
+        encoding = find_encoding(self.file, self.options.encoding, self.found.warnings)
+        self.file.seek(0)
+        return io.TextIOWrapper(
+            self.file, "utf-8-sig" if encoding == "utf-8" else encoding, "replace"
+        )
+
+    @property
+    def samples_are_columns(self) -> bool:
+        return self.options.samples == "columns" or (self.options.sample_axes or "").strip() == "1"
+
+    def warn(self, warning: str) -> None:
+        self.found.warnings.append(warning)
+
+    def check_size(self, shape: tuple[int, ...], stored: int | None = None) -> None:
+        check_decoded_size(shape, self.limit, stored)
+
+    def name_axis(self, axis: int, names: Iterable[Any]) -> None:
+        self.axis_names[axis] = [
+            storable(name.decode(errors="replace") if isinstance(name, bytes) else str(name))
+            for name in names
+        ]

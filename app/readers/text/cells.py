@@ -1,0 +1,66 @@
+"""From a row's cells to its numbers, or to an error that names the cell."""
+
+import math
+import re
+from contextlib import suppress
+
+from app.base.errors import Problem, shown
+from app.readers.text.layout import Layout
+from app.readers.text.numbers import Mark, is_grouped, is_hole, is_number, is_value, parse
+from app.readers.text.rows import Row
+
+_PLAIN = {"point": re.compile(r"[0-9eE.+|-]*"), "comma": re.compile(r"[0-9eE,+|-]*")}
+
+
+class Converter:
+    def __init__(self, layout: Layout, mark: Mark, warnings: list[str]) -> None:
+        self._layout, self._mark, self._warnings = layout, mark, warnings
+        self._seen_grouping = False
+
+    def numbers(self, row: Row) -> list[float]:
+        layout = self._layout
+        for column in (*layout.spacers, *range(layout.width, len(row.cells))):
+            if cell := row.cell(column):
+                raise bad_cell(row, column, f"is {shown(cell)}, where the other rows have no cell.")
+        if len(row.cells) == layout.width:
+            joined = "|".join([row.cells[column] for column in layout.numbers])
+            if _PLAIN[self._mark].fullmatch(joined):  # Twenty times faster than cell by cell.
+                with suppress(ValueError):
+                    values = list(map(float, joined.replace(",", ".").split("|")))
+                    if len(values) == len(layout.numbers) and math.isfinite(sum(values)):
+                        return values
+        return [self._number(row, column) for column in layout.numbers]
+
+    def _number(self, row: Row, column: int) -> float:
+        cell = row.cell(column)
+        if is_hole(cell) and column < row.written:
+            return math.nan
+        value = parse(cell, self._mark)
+        if value is None:
+            raise bad_cell(row, column, self._complaint(row, cell))
+        if not self._seen_grouping and is_grouped(cell, self._mark):
+            self._seen_grouping = True
+            self._warnings.append(
+                f"Read thousands separators: {shown(cell)} in row {row.number}, column "
+                f"{column + 1} is {value:.15g}."
+            )
+        return value
+
+    def _complaint(self, row: Row, cell: str) -> str:
+        if not cell:
+            return "is absent: the row is too short. A missing entry keeps its separator, or is NA."
+        if is_number(cell):
+            return f"is {shown(cell)}, but the table's decimal mark is the {self._mark}."
+        advice = ""
+        if row.number == self._layout.first_row and not is_value(cell):
+            advice = (
+                " If the row is a header, give header=true."
+                if self._layout.header is None
+                else " If the column holds true labels, name it in labels_variable."
+            )
+        return f"is {shown(cell)}, which is not a finite number.{advice}"
+
+
+def bad_cell(row: Row, column: int, complaint: str) -> Problem:
+    detail = f"Row {row.number}, column {column + 1} {complaint}"
+    return Problem(422, "invalid_cell", detail, row=row.number, column=column + 1)

@@ -1,0 +1,61 @@
+"""A sheet of an Excel or OpenDocument workbook, which is read as a text table would be."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+from app.base.errors import shown
+from app.readers.source import Source
+from app.readers.text.numbers import is_number
+from app.readers.text.rows import Row, as_row
+from app.readers.text.table import read_table
+from app.readers.upload import invalid_matrix, unreadable
+from app.readers.variables import Variable, named, one_of
+from solver.base.linalg import Array
+
+# A sheet with fewer numbers is a cover or a note.
+_FEWEST_NUMBERS = 4
+
+
+def read_workbook(source: Source) -> Array:
+    source.file.seek(0)
+    try:
+        book = CalamineWorkbook.from_filelike(source.file)
+    except CalamineError as error:
+        raise unreadable(
+            f"The workbook cannot be opened: {error!s:.200}. Save it as CSV."
+        ) from None
+    names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    sheets = [
+        Variable(name, (sheet.height, sheet.width), True, partial(_rows, sheet))
+        for name, sheet in zip(names, map(book.get_sheet_by_name, names), strict=True)
+    ]
+    if source.options.variable is not None:
+        chosen = named(sheets, source.options.variable)
+    elif not (tables := [each for each in sheets if _has_numbers(each.load())]):
+        raise invalid_matrix("No sheet of the workbook has a table of numbers.")
+    else:
+        chosen = one_of(tables)
+        if len(sheets) > 1:
+            source.warn(f"Took the sheet {shown(chosen.name)}, as no other has a table of numbers.")
+    source.found.variable = chosen.name
+    return read_table(source, chosen.load, None)
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    if sheet.start is None:
+        return
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        yield as_row(number, [_text(cell) for cell in cells])
+
+
+def _text(cell: Any) -> str:
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def _has_numbers(rows: Iterator[Row]) -> bool:
+    numbers = (cell for row in rows for cell in row.cells if is_number(cell))
+    return len([*islice(numbers, _FEWEST_NUMBERS)]) == _FEWEST_NUMBERS

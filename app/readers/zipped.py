@@ -1,0 +1,67 @@
+"""What a zip holds: NumPy arrays, a workbook, an ENVI scene, images, or another file."""
+
+import re
+import zipfile
+from pathlib import PurePosixPath
+
+from app.base.errors import shown
+from app.readers.expansion import expansion_limit, too_expansive, unpacked
+from app.readers.formats import unsupported
+from app.readers.source import Source
+from app.readers.upload import unreadable
+from app.readers.variables import Variable, choose_among
+from ladmap._packing import is_hidden, is_image
+
+_NOTES = re.compile(r"(readme|licen[cs]e|copying|notice)\b.*|.*\.(md|pdf|rst)", re.IGNORECASE)
+
+
+def members(archive: zipfile.ZipFile) -> list[str]:
+    """The files, without what a system adds when it packs a folder."""
+    return [name for name in archive.namelist() if not name.endswith("/") and not is_hidden(name)]
+
+
+def look_inside(source: Source) -> str | None:
+    """Its format, or None once `source.file` has become the one file that it holds."""
+    archive = zipfile.ZipFile(source.file)
+    names, asked = members(archive), source.options.variable
+    if any(each.flag_bits & 1 for each in archive.infolist()):
+        raise unreadable("The zip has a password. Pack it without one.")
+    allowed = expansion_limit(source.file, source.limit)
+    if sum(archive.getinfo(name).file_size for name in names) > allowed:
+        raise too_expansive(allowed)
+    if asked in names:
+        source.options = source.options.model_copy(update={"variable": None})
+        names, source.found.variable = [asked], asked
+    elif format := _format_of(names, source):
+        return format
+    files = [name for name in names if not _NOTES.fullmatch(PurePosixPath(name).name)] or names
+    if len(files) > 1:
+        listed = [Variable(name, (), False, lambda: None) for name in files]
+        advice = " Choose one with the option variable, or unpack it."
+        raise choose_among("variable_required", "The zip has several files:", listed, advice)
+    source.warn(f"Took the file {shown(files[0])} from the zip.")
+    source.file = unpacked(archive.open(files[0]), source.file, source.limit)
+    return None
+
+
+def _format_of(names: list[str], source: Source) -> str | None:
+    if {"xl/workbook.xml", "xl/workbook.bin"} & set(names):
+        return "xlsx"
+    if {"content.xml", "mimetype"} <= set(names):
+        return "ods"
+    if "[Content_Types].xml" in names:
+        raise unsupported("an office document that is no workbook")
+    if any(name.endswith(("/data.pkl", "zarr.json")) for name in names):
+        raise unsupported("a PyTorch or Zarr archive")
+    arrays, images = [name for name in names if name.endswith(".npy")], [*filter(is_image, names)]
+    if arrays or not names:
+        format, read = "npz", arrays
+    elif any(name.lower().endswith(".hdr") for name in names):
+        return "envi"
+    elif 2 * len(images) > len(names) > 1:
+        format, read = "images", images
+    else:
+        return None
+    if others := sorted({*names} - {*read}):
+        source.warn(f"Skipped {len(others)} other file(s) in the zip, such as {shown(others[0])}.")
+    return format

@@ -1,0 +1,57 @@
+"""Data that lies in several files travels as one zip: a folder of images, or an ENVI scene."""
+
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+_IMAGES = ".png .jpg .jpeg .tif .tiff .bmp .gif .webp .pgm .ppm .pbm .pnm"
+_ENVI_DATA = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".sli", ".hyspex")
+
+
+def is_image(name: str) -> bool:
+    return PurePosixPath(name).suffix.lower() in _IMAGES.split()
+
+
+def is_hidden(name: str) -> bool:
+    parts = set(PurePosixPath(name).parts) - {".."}
+    return any(part.startswith(".") or part in ("__MACOSX", "Thumbs.db") for part in parts)
+
+
+def envi_data_of(header: str, names: list[str]) -> str | None:
+    """Which of the files holds the header's numbers."""
+    by_lower = {name.lower(): name for name in names}
+    wanted = (header[: -len(".hdr")].lower() + suffix for suffix in _ENVI_DATA)
+    return next((by_lower[name] for name in wanted if name in by_lower), None)
+
+
+@contextmanager
+def open_data(path: Path) -> Iterator[IO[bytes]]:
+    """Equal files give an equal zip, so that a repeated request is known as one."""
+    if path.is_dir():
+        found = (each.relative_to(path).as_posix() for each in path.rglob("*") if each.is_file())
+        folder, names = path, sorted(n for n in found if is_image(n) and not is_hidden(n))
+        if not names:
+            raise FileNotFoundError(f"The folder {str(path)!r} has no images.")
+    elif path.suffix.lower() == ".hdr" and path.is_file():
+        data = envi_data_of(path.name, [x.name for x in path.parent.iterdir() if x.is_file()])
+        if data is None:
+            raise FileNotFoundError(f"No data file, such as {path.stem}.img, is beside {path}.")
+        folder, names = path.parent, [path.name, data]
+    else:
+        with path.open("rb") as given:
+            yield given
+        return
+    with tempfile.TemporaryFile() as file:
+        with zipfile.ZipFile(file, "w") as archive:
+            for name in names:
+                with (
+                    (folder / name).open("rb") as source,
+                    archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member,
+                ):
+                    shutil.copyfileobj(source, member)
+        file.seek(0)
+        yield file
