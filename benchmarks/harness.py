@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (Loads SciPy's BLAS, so that the thread limit reaches it.)
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
-
-from app.runtime.processes import available_cores
 
 
 def parser(description: str | None, *, data: bool = False) -> argparse.ArgumentParser:
@@ -30,7 +29,7 @@ def start(flags: argparse.ArgumentParser) -> argparse.Namespace:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     print(
-        f"{model[1] if model else platform.machine()}, {available_cores()} cores, "
+        f"{model[1] if model else platform.machine()}, {cpu_count()} cores, "
         f"{arguments.threads} BLAS thread(s), Python {platform.python_version()}, "
         f"NumPy {np.__version__}"
     )

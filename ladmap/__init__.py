@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Client",
+    "Experiment",
     "InputError",
     "LinearMap",
     "LowRankSubspaceClustering",
@@ -25,11 +26,17 @@ __all__ = [
 ]
 
 # Each name is imported on first use, so that the client loads no SciPy and the solver no HTTP.
-_OWN = {"Client": "._client", "Result": "._result", "ServiceError": "._errors"}
+_OWN = {
+    "Client": "._client",
+    "Experiment": "._experiments",
+    "Result": "._result",
+    "ServiceError": "._errors",
+}
 
 if TYPE_CHECKING:
     from ladmap._client import Client
     from ladmap._errors import ServiceError
+    from ladmap._experiments import Experiment
     from ladmap._result import Result
     from solver import (
         InputError,

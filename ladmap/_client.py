@@ -5,14 +5,13 @@
 """
 
 import io
+import json
 import math
 import os
-import tempfile
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
 from typing import IO, Any, Self
 from urllib.parse import quote
 
@@ -32,7 +31,8 @@ from ladmap._documents import (
     TracePage,
 )
 from ladmap._errors import ServiceError
-from ladmap._packing import open_data
+from ladmap._experiments import Experiment
+from ladmap._forms import UPLOAD_OPTIONS, multipart
 from ladmap._progress import ProgressBar
 from ladmap._result import Result
 
@@ -68,12 +68,12 @@ class Client:
         """Submit, wait and fetch the result."""
         return self.wait(self.submit(data, **options).id, progress=progress)
 
-    def upload(self, data: Data, **options: Any) -> DatasetDocument:
+    def upload(
+        self, data: Data, *, true_labels: Data | None = None, **options: Any
+    ) -> DatasetDocument:
         """Store an array or a file, for several jobs."""
-        with _as_file(data) as file:
-            answer = self._http.send(
-                "POST", "/v1/datasets", repeatable=False, files={"file": file}, data=_form(options)
-            )
+        with multipart(data, true_labels, options) as form:
+            answer = self._http.send("POST", "/v1/datasets", repeatable=False, **form)
         return DatasetDocument.model_validate(answer.json())
 
     def submit(
@@ -85,35 +85,38 @@ class Client:
         **options: Any,
     ) -> JobDocument:
         """Start a job on an array, a file or a dataset. `options` are those of the HTTP API."""
-        with ExitStack() as cleanup:
-            files: dict[str, Any] = {}
-            if isinstance(data, DatasetDocument):
-                files["dataset_id"] = (None, data.id)
-            else:
-                files["file"] = cleanup.enter_context(_as_file(data))
-            if true_labels is not None:
-                files["true_labels"] = cleanup.enter_context(_as_file(true_labels, objects=str))
-            headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-            answer = self._http.send(
-                "POST", "/v1/jobs", files=files, data=_form(options), headers=headers
-            )
+        with multipart(data, true_labels, options) as form:
+            answer = self._http.send("POST", "/v1/jobs", headers=_once(idempotency_key), **form)
         return JobDocument.model_validate(answer.json())
 
     def wait(
         self, job_id: str, *, progress: bool | None = None, timeout: float | None = None
     ) -> Result:
         """The job's result. By default, a progress bar shows on a terminal."""
-        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         with ProgressBar(progress) as bar:
-            while True:
-                seconds = max(0, min(0.3 if bar.shown else 30, deadline - time.monotonic()))
-                answer = self._http.send("GET", _path(job_id), params={"wait": seconds})
-                job = JobDocument.model_validate(answer.json())
-                bar.show(job.progress, job.options["tol"])
-                if job.status not in UNFINISHED:
-                    break
-                if time.monotonic() >= deadline:
-                    raise TimeoutError(f"Job {job_id} is still {job.status}.")
+            for answer in self._follow(_path(job_id), bar, timeout):
+                bar.show((job := JobDocument.model_validate(answer)).progress)
+        return self._result(job)
+
+    def result(self, job_id: str) -> Result:
+        """That of a job that has finished. Unlike `wait`, it raises if the job has not."""
+        return self._result(self.job(job_id))
+
+    def _follow(
+        self, path: str, bar: ProgressBar, timeout: float | None, **query: Any
+    ) -> Iterator[Any]:
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        while True:
+            seconds = max(0, min(0.3 if bar.shown else 30, deadline - time.monotonic()))
+            yield (answer := self._http.send("GET", path, params={"wait": seconds, **query}).json())
+            if answer["status"] not in UNFINISHED:
+                return
+            if time.monotonic() >= deadline:
+                kind = "Job" if "/jobs/" in path else "Experiment"
+                raise TimeoutError(f"{kind} {answer['id']} is still {answer['status']}.")
+
+    def _result(self, job: JobDocument) -> Result:
+        job_id = job.id
         if job.error:
             raise ServiceError(None, job.error.code, job.error.detail)
         if job.status == "cancelled":
@@ -129,6 +132,63 @@ class Client:
                 "confidence": self.array(job_id, "confidence"),
             }
         ).with_reader_warnings(job.dataset.warnings)
+
+    def experiment(
+        self,
+        data: Data | DatasetDocument | Sequence[Data | DatasetDocument],
+        *,
+        true_labels: Data | None = None,
+        wait: bool = True,
+        progress: bool | None = None,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> Experiment:
+        """Run a job for each dataset and each combination of the options that are lists.
+
+        `data` is what `cluster` takes, or a list of that. What is no dataset yet is uploaded.
+        """
+        reading = {name: options.pop(name) for name in UPLOAD_OPTIONS & options.keys()}
+        with ExitStack() as undo:
+            ids = []
+            several: Any = data if isinstance(data, list | tuple) else [data]
+            for each in several:
+                if not isinstance(each, DatasetDocument):
+                    each = self.upload(each, true_labels=true_labels, **reading)
+                    undo.callback(self._discard, each.id)
+                elif reading or true_labels is not None:
+                    detail = "Upload options and true_labels cannot go with a stored dataset."
+                    raise ServiceError(None, "invalid_option", detail)
+                ids.append(each.id)
+            body = json.dumps({"dataset_ids": ids, "options": options}, default=_as_json)
+            answer = self._http.send(
+                "POST", "/v1/experiments", content=body, headers=_once(idempotency_key)
+            )
+            undo.pop_all()
+        started = Experiment.model_validate(answer.json())
+        return self.wait_for_experiment(started.id, progress=progress) if wait else started
+
+    def _discard(self, dataset_id: str) -> None:
+        with suppress(ServiceError):
+            self.delete_dataset(dataset_id)
+
+    def wait_for_experiment(
+        self, experiment_id: str, *, progress: bool | None = None, timeout: float | None = None
+    ) -> Experiment:
+        """A job that fails raises nothing here: its row has the error."""
+        path = _path(experiment_id, kind="experiments")
+        with ProgressBar(progress) as bar:
+            for answer in self._follow(path, bar, timeout, rows=False):
+                counts = answer["counts"]
+                left, total = sum(counts[each] for each in UNFINISHED), sum(counts.values())
+                bar.fill(f"{total - left} of {total} jobs", answer["fraction"], "")
+        return Experiment.model_validate(self._http.send("GET", path).json())
+
+    def cancel_experiment(self, experiment_id: str) -> None:
+        self._http.send("POST", _path(experiment_id, "/cancel", "experiments"))
+
+    def delete_experiment(self, experiment_id: str) -> None:
+        """With its jobs. Its datasets stay."""
+        self._http.send("DELETE", _path(experiment_id, kind="experiments"))
 
     def job(self, job_id: str) -> JobDocument:
         return JobDocument.model_validate(self._http.send("GET", _path(job_id)).json())
@@ -159,16 +219,14 @@ class Client:
         return np.load(file)
 
     def _download(self, job_id: str, name: str, file: IO[bytes]) -> None:
-        file.write(self._http.send("GET", _path(job_id, f"/{name}")).content)
+        self._http.download(_path(job_id, f"/{name}"), file)
 
     def predict(
         self, job_id: str, data: Data, **options: Any
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Labels for new samples, and their distances from those clusters' subspaces."""
-        with _as_file(data) as file:
-            answer = self._http.send(
-                "POST", _path(job_id, "/predict"), files={"file": file}, data=_form(options)
-            )
+        with multipart(data, None, options) as form:
+            answer = self._http.send("POST", _path(job_id, "/predict"), **form)
         prediction = Prediction.model_validate(answer.json())
         return np.array(prediction.labels), np.array(prediction.residuals)
 
@@ -182,32 +240,13 @@ class Client:
         self._http.send("DELETE", f"/v1/datasets/{quote(dataset_id, safe='')}")
 
 
-def _path(job_id: str, rest: str = "") -> str:
-    return f"/v1/jobs/{quote(job_id, safe='') or '-'}{rest}"
+def _path(id: str, rest: str = "", kind: str = "jobs") -> str:
+    return f"/v1/{kind}/{quote(id, safe='') or '-'}{rest}"
 
 
-def _form(options: dict[str, Any]) -> dict[str, str]:
-    return {name: str(value) for name, value in options.items() if value is not None}
+def _once(key: str | None) -> dict[str, str]:
+    return {"Idempotency-Key": key or uuid.uuid4().hex}
 
 
-@contextmanager
-def _as_file(data: Any, objects: type = float) -> Iterator[tuple[str, IO[bytes]]]:
-    """Python objects, as pandas may hold, are sent as `objects`, since nothing is ever pickled."""
-    if isinstance(data, str | os.PathLike):
-        with open_data(Path(data)) as given:
-            yield Path(data).name, given
-        return
-    with tempfile.TemporaryFile() as file:
-        if hasattr(data, "tocsr"):
-            from scipy.sparse import save_npz
-
-            save_npz(file, data.tocsr(), compressed=False)
-        else:
-            array = np.asarray(data)
-            if objects is float and np.ma.is_masked(data):
-                array = np.where(np.ma.getmaskarray(data), np.nan, array)
-            elif objects is float and array.dtype.hasobject and hasattr(data, "isna"):
-                array = data.to_numpy(float, na_value=np.nan)
-            np.save(file, array.astype(objects) if array.dtype.hasobject else array)
-        file.flush()
-        yield "array", file
+def _as_json(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else list(value)

@@ -1,7 +1,7 @@
 """The client's HTTP: retries, and the server's errors as one exception."""
 
 import time
-from typing import Any
+from typing import IO, Any
 
 import httpx
 
@@ -30,14 +30,52 @@ class Connection:
     def close(self) -> None:
         self._client.close()
 
+    def download(self, path: str, file: IO[bytes]) -> None:
+        """Into an empty file. One that breaks off goes on from there, for as long as it gains."""
+        etag, furthest, gained_at = "", 0, time.monotonic()
+        while True:
+            headers = {"Range": f"bytes={file.tell()}-", "If-Range": etag} if etag else {}
+            try:
+                answer = self.send("GET", path, stream=True, headers=headers)
+            except ServiceError as error:
+                if error.status == 416:  # Only the end of the answer was lost.
+                    return None
+                raise
+            if answer.status_code != 206:
+                file.seek(0)
+                file.truncate()
+            etag = answer.headers.get("ETag", "")
+            try:
+                return file.writelines(answer.iter_bytes())
+            except httpx.TransportError as error:
+                if file.tell() > furthest:
+                    furthest, gained_at = file.tell(), time.monotonic()
+                elif time.monotonic() - gained_at >= self.patience:
+                    raise ServiceError(
+                        None, "unreachable", f"The download broke off: {error}"
+                    ) from None
+                time.sleep(0.2)
+            finally:
+                answer.close()
+
     def send(
-        self, method: str, path: str, *, repeatable: bool = True, **request: Any
+        self,
+        method: str,
+        path: str,
+        *,
+        repeatable: bool = True,
+        stream: bool = False,
+        **request: Any,
     ) -> httpx.Response:
         """A request that is not `repeatable` is sent again only if it surely had no effect."""
         first_failure, pause = None, 0.1
         while True:
             try:
-                answer = self._client.request(method, path, **request)
+                answer = self._client.send(
+                    self._client.build_request(method, path, **request), stream=stream
+                )
+                if not answer.is_success:
+                    answer.read()
             except httpx.TransportError as error:
                 detail = f"Cannot reach {self._client.base_url} ({error}). Is the service running?"
                 failure = ServiceError(None, "unreachable", detail)
@@ -52,7 +90,7 @@ class Connection:
                 if answer.is_success or already_gone:
                     return answer
                 failure = _refusal(answer)
-                worth_retrying = repeatable and answer.status_code in _BUSY
+                worth_retrying = failure.code == "busy" or (repeatable and failure.status in _BUSY)
                 if (asked := answer.headers.get("Retry-After", "")).isdecimal():
                     pause = float(asked)
             first_failure = first_failure or time.monotonic()

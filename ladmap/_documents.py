@@ -1,9 +1,10 @@
 """Datasets, jobs and traces, as the API serves them and the client reads them."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
@@ -53,11 +54,48 @@ class DatasetPage(Document):
     next_cursor: str | None
 
 
+class Sighting(Document):
+    """Only a candidate from Z has a mu and a rank. Scores come once all have been made."""
+
+    affinity: str
+    n_clusters: int
+    mu: float | None
+    rank: int | None
+    score: float | None
+
+
 class Progress(Document):
     stage: str
     iteration: int
     duality_gap: float | None
     """An estimate while the job runs, and the proven figure once it has succeeded."""
+    fraction: float = 0
+    """From 0 to 1, a rough share of the work done. It never falls."""
+    candidates: list[Sighting] = Field(default_factory=list)
+    """The partitions tried so far, while the job runs."""
+
+
+class Scores(Document):
+    accuracy: float
+    nmi: float
+    ari: float
+
+
+class Outcome(Document):
+    """The main figures of a result. All are null until there is one."""
+
+    mu: float | None = None
+    n_clusters: int | None = None
+    rank: int | None = None
+    objective: float | None = None
+    stability: float | None = None
+    scores: Scores | None = None
+    seconds: float | None = None
+    warning_codes: list[str] = Field(default_factory=list)
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any]) -> "Outcome":
+        return cls.model_validate({**summary, "seconds": sum(summary["seconds"].values())})
 
 
 class JobError(Document):
@@ -73,6 +111,8 @@ class JobDocument(Document):
     progress: Progress
     attempts: int
     error: JobError | None
+    outcome: Outcome | None = None
+    experiment_id: str | None = None
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None

@@ -1,6 +1,5 @@
-"""A progress bar that fills as the duality gap falls, decade by decade, to its tolerance."""
+"""A progress bar on a terminal."""
 
-import math
 import sys
 from typing import Self
 
@@ -26,13 +25,22 @@ class ProgressBar:
     def __exit__(self, *_: object) -> None:
         self._bar.close()
 
-    def show(self, progress: Progress, tol: float) -> None:
+    def show(self, progress: Progress) -> None:
+        gap, latest = progress.duality_gap, ""
+        if progress.candidates and (gap is None or progress.stage == "choosing mu"):
+            tried = [f"mu {x.mu:g}" if x.mu else x.affinity for x in progress.candidates]
+            latest = f"tried {len(tried)}: {', '.join(tried[-4:])}"
+        elif gap is not None:
+            latest = f"iteration {progress.iteration}, gap {gap:.1e}"
+        self.fill(progress.stage, progress.fraction, latest)
+
+    def fill(self, title: str, fraction: float, latest: str) -> None:
         if not self.shown:
             return
-        gap, share = progress.duality_gap, 0.0
-        if gap is not None:
-            share = max(0.0, math.log(max(gap, tol)) / math.log(tol))
-            self._bar.set_postfix_str(f"iteration {progress.iteration}, gap {gap:.1e}", False)
-        self._bar.update(round(1000 * share) - self._bar.n)
-        if progress.stage != self._bar.desc:  # Draws at once, where `update` may skip a frame.
-            self._bar.set_description_str(progress.stage)
+        is_news = title != self._bar.desc or (
+            latest.startswith("tried") and latest != self._bar.postfix
+        )
+        self._bar.set_postfix_str(latest, refresh=False)
+        self._bar.update(max(0, round(1000 * fraction) - self._bar.n))
+        if is_news:  # Draws at once, where `update` may skip a frame.
+            self._bar.set_description_str(title)

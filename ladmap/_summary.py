@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from ladmap._documents import Document
+from ladmap._documents import Document, Scores
 
 
 class Seconds(Document):
@@ -40,12 +40,6 @@ class Repairs(Document):
     rescaled_features: list[int] = Field(default_factory=list)
     repeated_samples: int = 0
     """Not counting the first of each group."""
-
-
-class Scores(Document):
-    accuracy: float
-    nmi: float
-    ari: float
 
 
 class Summary(Document):

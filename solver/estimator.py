@@ -5,16 +5,25 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
+from solver.base.frames import match_features, names_on
 from solver.base.linalg import Array
 from solver.base.options import Affinity, SolverName
+from solver.base.validation import as_matrix
 from solver.pipeline import cluster
 
 
-class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+class LowRankSubspaceClustering(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator
+):
     """Cluster samples by the low-dimensional subspaces that they lie in.
 
     The parameters are the options of `ladmap.cluster`, with `random_state` for `seed`.
@@ -26,6 +35,10 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
     mu_, stability_ : float
     n_iter_ : int
     subspaces_ : list of Subspace
+    affinity_matrix_ : sparse array of shape (n_samples, n_samples)
+        The graph that was cut. A repeated sample, or one that was left to vote, has no links.
+    feature_names_in_ : ndarray of str
+        If X was a DataFrame. Later frames may have these columns in any order.
     clustering_ : Clustering
         Everything else: the factors of Z, the trace, the duality gap and the warnings.
     """
@@ -86,7 +99,34 @@ class LowRankSubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[mi
         X = self._checked(X, reset=False)
         return self.clustering_.predict(X)[0]
 
+    def transform(self, X: ArrayLike) -> Array:
+        """The distance from each row of X to each cluster's subspace."""
+        check_is_fitted(self)
+        return self.clustering_._model.distances(
+            as_matrix(self._checked(X, reset=False), holes=True)
+        )
+
+    def score(self, X: ArrayLike, y: Any = None) -> float:
+        """Minus the mean squared distance to the assigned subspaces. `y` is ignored.
+
+        As that of k-means, it favours more clusters: compare equal numbers of them.
+        """
+        check_is_fitted(self)
+        return -float(np.mean(self.clustering_.predict(self._checked(X, reset=False))[1] ** 2))
+
+    @property
+    def affinity_matrix_(self) -> Any:
+        check_is_fitted(self)
+        return self.clustering_._affinity_matrix()
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_clusters_
+
     def _checked(self, X: Any, *, reset: bool) -> Any:
+        fitted = [] if reset else list(getattr(self, "feature_names_in_", ()))
+        if order := match_features(fitted, names_on(X, 1)):
+            X = X.iloc[:, order]
         X = X.astype(float).filled(np.nan) if np.ma.is_masked(X) else X
         allowed = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
         return validate_data(self, X, dtype=np.float64, reset=reset, **allowed)

@@ -1,32 +1,28 @@
 """One attempt at one job: store -> solver -> store."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TypeVar
 
 import structlog
-from sqlalchemy.exc import SQLAlchemyError
 
 from app.base.errors import Problem, is_disk_full, storage_full
 from app.base.matrices import as_uploaded
 from app.base.options import JobOptions
 from app.outputs.summarise import summarise
 from app.store import datasets, results
-from app.store.blobs import Staging
 from app.store.database import is_outage
 from app.store.leases import Lease, LeaseLost
+from app.store.staging import Staging
 from solver import pipeline
 from solver.base.errors import InputError
 from solver.base.linalg import Array
 from solver.explain.blocks import repaired_blocks
 from solver.lrr.trace import Observer
 from worker.keeper import Keeper
+from worker.patience import patiently
 
 T = TypeVar("T")
-
-# Finished work waits this long for the database to return, before it is given up.
-_OUTAGE_SECONDS = 300
 
 log = structlog.get_logger(__name__)
 
@@ -35,7 +31,7 @@ class Attempt:
     def __init__(self, lease: Lease) -> None:
         self._lease, self._db, self._job = lease, lease.db, lease.job
         self._options = JobOptions.model_validate(lease.job.options)
-        self._keeper = Keeper(lease, self._options.time_limit or float("inf"))
+        self._keeper = Keeper(lease, self._options.time_limit or float("inf"), self._options.tol)
         self._log = log.bind(job_id=lease.job.id, attempt=lease.job.attempts)
 
     def run(self) -> None:
@@ -58,7 +54,7 @@ class Attempt:
         clustering = pipeline.run(
             X,
             self._options.for_solver(),
-            Observer(keeper.on_row, keeper.on_progress),
+            Observer(keeper.on_row, keeper.on_progress, keeper.on_candidates),
             grid=job.dataset.sample_shape,
         )
         keeper.on_progress("storing", None)
@@ -71,26 +67,17 @@ class Attempt:
                 yield piece
 
         def store() -> None:
-            with Staging(db) as staging:
+            with Staging(db, job.owner) as staging:
                 results.stage(staging, clustering)
                 if clustering._mended.is_changed:
-                    staging.add("repaired", as_npy(repaired_blocks(clustering._mended)))
+                    staging.add("repaired", lambda: as_npy(repaired_blocks(clustering._mended)))
                 with keeper.unwritten_rows() as rows:
                     self._lease.succeed(rows, summary, staging)
 
         self._patiently(store)
 
     def _patiently(self, step: Callable[[], T]) -> T:
-        deadline = time.monotonic() + _OUTAGE_SECONDS
-        while True:
-            try:
-                return step()
-            except SQLAlchemyError as error:
-                if is_disk_full(error) or not is_outage(error) or time.monotonic() > deadline:
-                    raise
-                self._log.warning("waiting for the database", error=str(error))
-            self._keeper.check()
-            time.sleep(1)
+        return patiently(step, self._keeper.check)
 
     def _give_up(self, error: Exception) -> None:
         if is_disk_full(error):

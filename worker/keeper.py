@@ -5,13 +5,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Self
 
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
+from app.base.meter import Meter
 from app.store.leases import Lease, LeaseLost
-from solver.lrr.trace import TraceRow
+from solver.lrr.trace import Sighting, TraceRow
 
 _TICK_SECONDS = 0.25
 _IDLE_RENEWAL_SECONDS = 0.7
@@ -24,12 +25,12 @@ log = structlog.get_logger(__name__)
 class Keeper:
     """Renews the lease, writes the trace in batches, and ends a job that must not go on."""
 
-    def __init__(self, lease: Lease, time_limit: float) -> None:
+    def __init__(self, lease: Lease, time_limit: float, tol: float = 1e-4) -> None:
         self._lease, self._time_limit = lease, time_limit
         self._started = self._renewed = time.monotonic()
         self._rows: list[TraceRow] = []
-        self._progress: dict[str, Any] = {}
-        self._written_progress = self._progress
+        self._meter = Meter(tol, lease.job.fraction)
+        self._written_progress = self._meter.progress
         self._writing = threading.Lock()
         self._done, self._lost = threading.Event(), False
         self._thread = threading.Thread(target=self._keep, daemon=True)
@@ -50,10 +51,11 @@ class Keeper:
 
     def on_progress(self, stage: str, row: TraceRow | None) -> None:
         self.check()
-        progress = self._progress | {"stage": stage}
-        if row:
-            progress |= {"iteration": row.iteration, "duality_gap": row.estimated_gap}
-        self._progress = progress
+        self._meter.on_progress(stage, row)
+
+    def on_candidates(self, candidates: list[Sighting]) -> None:
+        self.check()
+        self._meter.on_candidates(candidates)
 
     @contextmanager
     def unwritten_rows(self) -> Iterator[list[TraceRow]]:
@@ -77,7 +79,7 @@ class Keeper:
             os._exit(1)
 
     def _tick(self) -> None:
-        now, progress = time.monotonic(), self._progress
+        now, progress = time.monotonic(), self._meter.progress
         with self.unwritten_rows() as rows:
             if now - self._started > self._time_limit:
                 detail = f"The job ran past its time_limit of {self._time_limit:g} seconds."
@@ -85,5 +87,5 @@ class Keeper:
                 raise LeaseLost
             news = rows or progress != self._written_progress
             if news or now - self._renewed > _IDLE_RENEWAL_SECONDS:
-                self._lease.renew(rows, progress)
+                self._lease.renew(rows, progress.model_dump())
                 self._renewed, self._written_progress = now, progress

@@ -8,10 +8,11 @@ from typing import Any
 
 from celery import signals
 from celery.exceptions import SecurityWarning
+from joblib import cpu_count
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.runtime.broker import broker_url, make_celery
-from app.runtime.processes import available_cores, thread_environment
+from app.runtime.broker import QUEUE, broker_url, make_celery, queue_for
+from app.runtime.processes import thread_environment
 from app.runtime.settings import Settings
 from app.store import workers
 from app.store.database import database_url
@@ -24,7 +25,7 @@ def run_worker(settings: Settings, concurrency: int, parent_pid: int | None = No
     worker_id = workers.id_prefix() + uuid.uuid4().hex[:8]
     memory = settings.worker_memory_bytes or machine_bytes() // concurrency
     os.environ.update(
-        thread_environment(settings.threads or max(1, available_cores() // concurrency)),
+        thread_environment(settings.threads or max(1, cpu_count() // concurrency)),
         LADMAP_DATABASE_URL=database_url(settings).render_as_string(hide_password=False),
         LADMAP_BROKER_URL=broker_url(settings),
         LADMAP_WORKER_MEMORY_BYTES=str(int(memory)),
@@ -66,6 +67,7 @@ def run_worker(settings: Settings, concurrency: int, parent_pid: int | None = No
         stop_with_parent(parent_pid)
     worker = celery.Worker(
         hostname=f"ladmap@{worker_id}",
+        queues=[QUEUE, queue_for(memory)],
         concurrency=concurrency,
         pool_cls="prefork",
         quiet=True,

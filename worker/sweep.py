@@ -8,14 +8,13 @@ from collections.abc import Callable
 
 import structlog
 
-from app.runtime.broker import Broker
+from app.runtime.broker import MOST_WAKE_UPS, QUEUE, Broker, queue_for
 from app.runtime.settings import Settings
 from app.store import blobs, leases, retention, workers
 from app.store.database import Database
 
 _SWEEP_SECONDS = 2.0
 _CLEAN_UP_SECONDS = 60.0
-_MOST_WAKE_UPS = 200
 
 log = structlog.get_logger(__name__)
 
@@ -25,10 +24,13 @@ class Sweeper:
         self._settings, self._worker_id, self._memory = settings, worker_id, memory_bytes
         self._db, self._broker = Database(settings), Broker(settings)
         self._stopping = threading.Event()
+        self._pause = min(_SWEEP_SECONDS, settings.lease_seconds / 4)
+        self._last_beat = self._unbroken_since = 0.0
+        self._settled = threading.Event()
 
     def start(self) -> None:
-        # Apart, since deleting can take long, and heartbeats must not wait for it.
-        for loop in (self._sweep, self._clean_up):
+        # Apart, since heartbeats must wait neither for the broker nor for a long deletion.
+        for loop in (self._sweep, self._keep_queue_full, self._clean_up):
             threading.Thread(target=loop, daemon=True).start()
 
     def stop(self) -> None:
@@ -36,10 +38,8 @@ class Sweeper:
 
     def _sweep(self) -> None:
         while not self._stopping.is_set():
-            _attempt(lambda: workers.beat(self._db, self._worker_id, self._memory))
-            _attempt(self._recover)
-            _attempt(self._top_up)
-            self._stopping.wait(min(_SWEEP_SECONDS, self._settings.lease_seconds / 4))
+            _attempt(self._beat)
+            self._stopping.wait(self._pause)
         while True:  # Until the process ends, as the pool may yet claim a job that it holds.
             _attempt(self.leave)
             time.sleep(0.5)
@@ -49,22 +49,44 @@ class Sweeper:
             log.info("job handed back", job_id=job_id)
         workers.sign_off(self._db, self._worker_id)
 
-    def _recover(self) -> None:
-        for job_id, status in leases.recover_expired(self._db).items():
-            log.warning("job lost its worker", job_id=job_id, status=status)
+    def _beat(self) -> None:
+        """Silence counts against others only while this worker could have spoken itself.
+
+        After an outage or the machine's sleep, they all get a whole lease to be heard again.
+        """
+        time_now, lease = (
+            workers.beat(self._db, self._worker_id, self._memory),
+            self._settings.lease_seconds,
+        )
+        if time_now - self._last_beat > self._pause + lease / 3:
+            self._unbroken_since = time_now
+        self._last_beat = time_now
+        if time_now - self._unbroken_since >= lease:
+            for job_id, status in leases.recover_expired(self._db, time_now).items():
+                log.warning("job lost its worker", job_id=job_id, status=status)
+            self._settled.set()
 
     def _top_up(self) -> None:
-        """One message for each queued job. A long queue has them already, and gets no more."""
-        queued = leases.count_queued(self._db, self._memory)
-        if queued and (missing := queued - self._broker.length()) > 0:
-            self._broker.wake(min(missing, _MOST_WAKE_UPS))
+        """A message for each queued job, in a queue that no smaller worker reads."""
+        queue = queue_for(self._memory)
+        wanted = min(MOST_WAKE_UPS, leases.count_queued(self._db, self._memory))
+        if wanted and (missing := wanted - self._broker.length(QUEUE, queue)) > 0:
+            self._broker.wake(missing, queue)
+
+    def _keep_queue_full(self) -> None:
+        while not self._stopping.is_set():
+            _attempt(self._top_up)
+            self._stopping.wait(self._pause)
 
     def _clean_up(self) -> None:
         while not self._stopping.is_set():
+            self._settled.clear()
+            self._settled.wait()
             _attempt(self._remove_leftovers)
             self._stopping.wait(_CLEAN_UP_SECONDS)
 
     def _remove_leftovers(self) -> None:
+        workers.forget_absent(self._db)
         blobs.purge_abandoned(self._db)
         largest = max(self._memory, workers.largest_memory(self._db) or 0)
         leases.fail_oversized(self._db, largest, workers.REMEMBERED_SECONDS)

@@ -1,6 +1,7 @@
 """The one Celery task. This module is loaded in each process of the pool."""
 
 import os
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -8,11 +9,13 @@ import structlog
 from celery import shared_task, signals
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.runtime.broker import TASK
+from app.runtime.broker import TASK, Broker, queue_for
 from app.runtime.logs import configure_logging
 from app.runtime.settings import Settings
 from app.store import leases
 from app.store.database import Database
+from app.store.tables import new_id
+from worker.patience import patiently
 
 # How a worker tells the processes of its pool whose they are.
 WORKER_ID_VARIABLE = "_LADMAP_WORKER_ID"
@@ -41,13 +44,22 @@ def run_next_job() -> None:
     settings, db = _connect()
     worker_id, memory = os.environ[WORKER_ID_VARIABLE], settings.worker_memory_bytes
     assert memory is not None, "set by worker.main"
+    token = new_id()
     try:
-        lease = leases.claim_next(db, worker_id, memory, settings.lease_seconds)
+        lease = leases.claim_next(db, worker_id, memory, settings.lease_seconds, token)
     except SQLAlchemyError as error:
         log.warning("could not claim a job; the sweep will try again", error=str(error))
+        with suppress(SQLAlchemyError):
+            patiently(lambda: leases.take_back_claim(db, token))
         return
     if lease:
         Attempt(lease).run()
+        return
+    try:  # The wake-up may have been for a job that is too large for this worker.
+        for size in leases.sizes_with_work(db, above=memory):
+            Broker(settings).wake(1, queue_for(size))
+    except Exception as error:
+        log.warning("could not pass a wake-up on; the sweep will", error=str(error))
 
 
 shared_task(name=TASK)(run_next_job)

@@ -10,6 +10,7 @@ from fastapi_offline import FastAPIOffline
 from app.api import (
     dataset_routes,
     download_routes,
+    experiment_routes,
     job_routes,
     operation_routes,
     picture_routes,
@@ -43,6 +44,7 @@ def create_app(service: Service) -> FastAPI:
         picture_routes,
         download_routes,
         dataset_routes,
+        experiment_routes,
         operation_routes,
     ):
         app.include_router(module.router)
@@ -51,6 +53,8 @@ def create_app(service: Service) -> FastAPI:
     @app.get("/", include_in_schema=False)
     @app.get("/jobs", include_in_schema=False)
     @app.get("/jobs/{job_id}", include_in_schema=False)
+    @app.get("/experiments/{experiment_id}", include_in_schema=False)
+    @app.get("/compare", include_in_schema=False)
     def page() -> FileResponse:
         return FileResponse(_WEB / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
 

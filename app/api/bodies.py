@@ -5,28 +5,32 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from anyio import to_thread
-from fastapi import Request
+from fastapi import Header, Request
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.api.service import Service
 from app.base.errors import Problem, shown, size_text
 from app.base.options import UploadOptions
+from app.base.truth import TrueLabels
 from app.readers.axes import Arrangement
 from app.readers.formats import sniff
-from app.readers.intake import read_upload
+from app.readers.intake import read_labels, read_upload
+from app.readers.labels import in_sample_order, parse_labels
 from app.readers.upload import Upload
+from app.store.tables import Dataset
 from solver.base.options import OptionGroup
 
 T = TypeVar("T")
+IdempotencyKey = Annotated[str | None, Header(min_length=1, max_length=255)]
 
 # For JSON, or the fields beside a file: room for a few million true labels.
 _MAX_FIELD_BYTES = 16 * 2**20
 _MULTIPART_OVERHEAD_BYTES = 2**16
 _SPOOL_BYTES = 2**20
+SMALL_BYTES = 2 * 2**20
 
 
 @dataclass
@@ -105,14 +109,27 @@ async def with_upload(
     use: Callable[[Upload], T],
     like: Arrangement | None = None,
 ) -> T:
-    """Read the file and pass it to `use`, in a thread."""
+    """Read the file and pass it to `use`, in a thread. Only new samples to predict have `like`."""
 
     def work() -> T:
         with read_upload(file.file, file.filename, options, service.settings, like) as upload:
             return use(upload)
 
-    light = like is None and sniff(file.file) == "npy"
-    return await to_thread.run_sync(work, limiter=service.storing if light else service.parsing)
+    is_small = (file.size or 0) <= SMALL_BYTES
+    if like:
+        return await (service.small_predictions if is_small else service.large_predictions).run(
+            work
+        )
+    large = service.storing if sniff(file.file) == "npy" else service.parsing
+    return await (service.small_uploads if is_small else large).run(work)
+
+
+def true_labels_in(given: Any, source: Upload | Dataset, service: Service) -> TrueLabels | None:
+    if given is None:
+        return None
+    if isinstance(given, UploadFile):
+        return read_labels(given.file, source.sample_shape, service.settings)
+    return in_sample_order(parse_labels(given, source.n_samples), source.sample_shape)
 
 
 def _too_large(limit: int) -> Problem:

@@ -5,10 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.access import Owner
-from app.api.bodies import read_body, with_upload
-from app.api.openapi import FILE_BODY
+from app.api.bodies import read_body, true_labels_in, with_upload
+from app.api.openapi import DATASET_BODY
 from app.api.queries import PageQuery
 from app.api.service import ServiceDep
+from app.readers.upload import Upload
 from app.store import datasets, owned
 from app.store.tables import Dataset
 from ladmap._documents import DatasetDocument, DatasetPage
@@ -16,16 +17,20 @@ from ladmap._documents import DatasetDocument, DatasetPage
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
 
-@router.post("", status_code=201, openapi_extra={"requestBody": FILE_BODY})
+@router.post("", status_code=201, openapi_extra={"requestBody": DATASET_BODY})
 async def upload_dataset(
     request: Request, response: Response, service: ServiceDep, owner: Owner
 ) -> DatasetDocument:
     """Store a matrix, for any number of jobs."""
     async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
-        file, options = body.file_and_options()
-        dataset = await with_upload(
-            service, file, options, lambda upload: datasets.create(service.db, owner, upload)
-        )
+        labels = body.take("true_labels")
+
+        def store(upload: Upload) -> Dataset:
+            found = upload.findings
+            found.labels = true_labels_in(labels, upload, service) or found.labels
+            return datasets.create(service.db, owner, upload)
+
+        dataset = await with_upload(service, *body.file_and_options(), store)
     response.headers["Location"] = f"/v1/datasets/{dataset.id}"
     return DatasetDocument.model_validate(dataset)
 

@@ -1,26 +1,22 @@
 """Routes for submitting, following and ending jobs."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import structlog
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
-from starlette.datastructures import UploadFile
 
 from app.api.access import Owner, OwnJob
-from app.api.bodies import Body, read_body, with_upload
+from app.api.bodies import Body, IdempotencyKey, read_body, true_labels_in, with_upload
 from app.api.openapi import JOB_BODY
-from app.api.queries import JobsQuery, TraceQuery, WaitQuery
+from app.api.queries import DatasetJobsQuery, TraceQuery, WaitQuery
 from app.api.service import Service, ServiceDep
 from app.base.errors import Problem
 from app.base.options import JobOptions, UploadOptions
-from app.base.truth import TrueLabels
-from app.readers.intake import read_labels
-from app.readers.labels import in_sample_order, parse_labels
 from app.readers.upload import Upload
 from app.store import jobs, owned, submission
 from app.store.tables import Dataset, Job
-from ladmap._documents import UNFINISHED, JobDocument, JobPage, TraceItem, TracePage
+from ladmap._documents import UNFINISHED, JobDocument, JobPage, Progress, TraceItem, TracePage
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 log = structlog.get_logger(__name__)
@@ -34,13 +30,24 @@ _KNOWN = [
 ]
 
 
-def _document(job: Job, response: Response | None = None) -> JobDocument:
-    if response and job.status in UNFINISHED:
+def _documents(service: Service, rows: list[Job]) -> list[JobDocument]:
+    succeeded = [job.id for job in rows if job.status == "succeeded"]
+    outcomes = jobs.outcomes(service.db, Job.id.in_(succeeded)) if succeeded else {}
+
+    def document(job: Job) -> JobDocument:
+        progress = {name: getattr(job, name) for name in Progress.model_fields}
+        progress["candidates"] = job.candidates or []
+        nested = {"progress": progress, "outcome": outcomes.get(job.id)}
+        plain = {name: getattr(job, name) for name in JobDocument.model_fields.keys() - nested}
+        return JobDocument.model_validate(plain | nested)
+
+    return [*map(document, rows)]
+
+
+async def _answer(service: Service, job: Job, response: Response) -> JobDocument:
+    if job.status in UNFINISHED:
         response.headers["Retry-After"] = "1"
-    error = {"code": job.error_code, "detail": job.error_detail} if job.error_code else None
-    nested = {"progress": job, "error": error}
-    plain = {name: getattr(job, name) for name in JobDocument.model_fields if name not in nested}
-    return JobDocument.model_validate(plain | nested)
+    return (await run_in_threadpool(_documents, service, [job]))[0]
 
 
 @router.post("", status_code=202, openapi_extra={"requestBody": JOB_BODY})
@@ -49,7 +56,7 @@ async def submit_job(
     response: Response,
     service: ServiceDep,
     owner: Owner,
-    idempotency_key: Annotated[str | None, Header(min_length=1, max_length=255)] = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> JobDocument:
     """Cluster a file or a stored dataset. A repeat with the same Idempotency-Key adds no job."""
     settings = service.settings
@@ -57,7 +64,7 @@ async def submit_job(
     async with read_body(request, settings.max_upload_bytes, raw_is_file=False) as body:
         job = await _submit(service, owner, body, idempotency_key)
     response.headers["Location"] = f"/v1/jobs/{job.id}"
-    return _document(job, response)
+    return await _answer(service, job, response)
 
 
 async def _submit(service: Service, owner: str, body: Body, key: str | None) -> Job:
@@ -67,7 +74,7 @@ async def _submit(service: Service, owner: str, body: Body, key: str | None) -> 
     options = JobOptions.parse(given)
 
     def accept(source: Upload | Dataset) -> Job:
-        truth = _true_labels(labels, source, service)
+        truth = true_labels_in(labels, source, service)
         request = submission.Submission(owner, source, options, truth, key)
         job, is_new = submission.submit(service.db, service.settings, request)
         if is_new:
@@ -88,21 +95,15 @@ async def _submit(service: Service, owner: str, body: Body, key: str | None) -> 
     )
 
 
-def _true_labels(given: Any, source: Upload | Dataset, service: Service) -> TrueLabels | None:
-    if given is None:
-        return None
-    if isinstance(given, UploadFile):
-        return read_labels(given.file, source.sample_shape, service.settings)
-    return in_sample_order(parse_labels(given, source.n_samples), source.sample_shape)
-
-
 @router.get("")
-def list_jobs(query: Annotated[JobsQuery, Query()], service: ServiceDep, owner: Owner) -> JobPage:
+def list_jobs(
+    query: Annotated[DatasetJobsQuery, Query()], service: ServiceDep, owner: Owner
+) -> JobPage:
     """Newest first."""
     size = query.page_size(service.settings)
-    filters = {"status": query.status} if query.status else {}
+    filters = query.model_dump(include={"status", "dataset_id"}, exclude_none=True)
     rows, cursor = owned.page(service.db, Job, owner, size, query.cursor, **filters)
-    return JobPage(items=[_document(job) for job in rows], next_cursor=cursor)
+    return JobPage(items=_documents(service, rows), next_cursor=cursor)
 
 
 @router.get("/{job_id}")
@@ -112,13 +113,13 @@ async def get_job(
     if query.wait and job.status in UNFINISHED:
         await service.watcher.wait(job.id, query.wait)
         job = await run_in_threadpool(owned.get, service.db, Job, job.owner, job.id)
-    return _document(job, response)
+    return await _answer(service, job, response)
 
 
 @router.post("/{job_id}/cancel")
 def cancel_job(job_id: str, service: ServiceDep, owner: Owner) -> JobDocument:
     """Stop the job. It and its trace are kept."""
-    return _document(jobs.cancel(service.db, owner, job_id))
+    return _documents(service, [jobs.cancel(service.db, owner, job_id)])[0]
 
 
 @router.delete("/{job_id}", status_code=204)

@@ -23,12 +23,34 @@ def download(media_type: str) -> dict[int | str, dict[str, Any]]:
     return {200: {"content": {media_type: {"schema": {"type": "string", "format": "binary"}}}}}
 
 
-FILE_BODY = {
-    "description": "Multipart, or the file as the raw body with the same options in the query.",
+def _file_body(**more: Any) -> dict[str, Any]:
+    return {
+        "description": "Multipart, or the file as the raw body with the same options in the query.",
+        "required": True,
+        "content": {
+            "multipart/form-data": _object(
+                ["file"], file=_FILE, **_properties(UploadOptions), **more
+            ),
+            "application/octet-stream": {"schema": _FILE},
+        },
+    }
+
+
+FILE_BODY = _file_body()
+DATASET_BODY = _file_body(true_labels=_FILE | {"description": _LABELS})
+
+_ONE_OR_SEVERAL = {
+    name: {"anyOf": [schema, {"type": "array", "items": schema, "minItems": 1}]}
+    for name, schema in _properties(JobOptions).items()
+}
+EXPERIMENT_BODY = {
     "required": True,
     "content": {
-        "multipart/form-data": _object(["file"], file=_FILE, **_properties(UploadOptions)),
-        "application/octet-stream": {"schema": _FILE},
+        "application/json": _object(
+            ["dataset_ids"],
+            dataset_ids={"type": "array", "items": {"type": "string"}, "minItems": 1},
+            options=_object([], **_ONE_OR_SEVERAL)["schema"],
+        )
     },
 }
 

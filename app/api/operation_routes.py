@@ -52,5 +52,7 @@ def _answer(question: Callable[[], int]) -> int | None:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(service: ServiceDep) -> Response:
-    """For Prometheus."""
-    return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+    """For Prometheus. While the database is frozen, the same text comes with a 503."""
+    text = generate_latest(service.metrics.registry)
+    status, headers = (503, {"Retry-After": "2"}) if service.db.is_frozen else (200, {})
+    return Response(text, status, headers, CONTENT_TYPE_LATEST)

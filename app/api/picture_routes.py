@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
 from app.api.openapi import download
@@ -65,7 +64,7 @@ async def get_clusters_picture(
         likeness = Likeness.of(features, query.height, query.width, by_column=query.by_column)
         return members.describe(contents, likeness, query.first)
 
-    return await to_thread.run_sync(draw, limiter=service.computing)
+    return await service.computing.run(draw)
 
 
 def _truth(db: Database, job: Job) -> TrueLabels:

@@ -11,6 +11,7 @@ from fastapi.responses import JSONResponse
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match, Mount
 
 from app.base.errors import Problem, is_disk_full, storage_full
 from app.readers.upload import storable
@@ -51,6 +52,8 @@ def install(app: FastAPI) -> None:
 
 async def _answer(request: Request, error: Exception) -> JSONResponse:
     problem = _as_problem(error)
+    if problem.status == 405:  # The router names only those of the first route that it met.
+        problem.headers = {"Allow": ", ".join(_allowed_methods(request))}
     document = ProblemDocument(
         type="about:blank",
         title=HTTPStatus(problem.status).phrase,
@@ -60,6 +63,18 @@ async def _answer(request: Request, error: Exception) -> JSONResponse:
     )
     content = document.model_dump() | problem.extra
     return JSONResponse(content, problem.status, problem.headers, MEDIA_TYPE)
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    def is_routed(method: str) -> bool:
+        scope = {"type": "http", "method": method, "path": request.scope["path"], "headers": []}
+        routes = (route for route in request.app.routes if not isinstance(route, Mount))
+        return any(route.matches(scope)[0] == Match.FULL for route in routes)
+
+    found = [*filter(is_routed, ("GET", "POST", "DELETE"))] or [
+        "GET"
+    ]  # Static files have no route.
+    return sorted(found + ["HEAD"] * ("GET" in found))
 
 
 def _as_problem(error: Exception) -> Problem:

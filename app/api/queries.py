@@ -33,6 +33,10 @@ class JobsQuery(PageQuery):
     status: Status | None = None
 
 
+class DatasetJobsQuery(JobsQuery):
+    dataset_id: Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")] | None = None
+
+
 class TraceQuery(Limited):
     after: Annotated[int, Field(ge=0, lt=2**31)] = 0
     """Only iterations later than this."""
@@ -54,3 +58,8 @@ class MembersQuery(OptionGroup):
 
     by_column: bool = False
     """Those images were flattened column by column, as MATLAB does."""
+
+
+class ExperimentQuery(WaitQuery):
+    rows: bool = True
+    """False leaves `rows`, `summary` and `job_ids` empty, for a quick look at a large one."""

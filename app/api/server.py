@@ -23,6 +23,8 @@ class _Server(uvicorn.Server):
             timeout_graceful_shutdown=_DRAIN_SECONDS,
             # Longer than clients and proxies keep theirs, so that we never close one in use.
             timeout_keep_alive=75,
+            # Only the scheme is taken from a proxy's headers, and only for the caller's own links.
+            forwarded_allow_ips="*",
         )
         super().__init__(config)
         self._service = service
@@ -32,5 +34,5 @@ class _Server(uvicorn.Server):
         super().handle_exit(sig, frame)
 
 
-def run_api(settings: Settings, db: Database, listener: socket.socket) -> None:
-    _Server(Service(settings, db)).run([listener])
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    _Server(Service(settings, Database(settings, impatient=True))).run([listener])

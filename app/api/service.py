@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from anyio import CapacityLimiter
 from fastapi import Depends, Request
+from joblib import cpu_count
 
+from app.api.lanes import Lane
 from app.api.metrics import Metrics
 from app.api.watcher import Watcher
 from app.runtime.broker import Broker
-from app.runtime.processes import available_cores
 from app.runtime.settings import Settings
 from app.store.database import Database
 
@@ -19,10 +19,12 @@ class Service:
         self.broker = Broker(settings)
         self.watcher = Watcher(db)
         self.metrics = Metrics(db)
-        # Slow work has threads of its own, so that it cannot take all that the routes have.
-        self.storing = CapacityLimiter(8)
-        self.parsing = CapacityLimiter(min(4, available_cores()))
-        self.computing = CapacityLimiter(2)
+        self.storing = Lane("large uploads", 8)
+        self.parsing = Lane("large files to read", min(4, cpu_count()))
+        self.small_uploads = Lane("uploads", 8)
+        self.small_predictions = Lane("predictions", 4)
+        self.large_predictions = Lane("large predictions", max(1, min(4, cpu_count() // 2)))
+        self.computing = Lane("downloads and pictures", 4)
 
 
 async def _service(request: Request) -> Service:

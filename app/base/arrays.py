@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
@@ -64,8 +65,25 @@ class RowReader:
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
-        self.shape, _, self._dtype = read_header(file)
+        self.shape, _, self.dtype = read_header(file)
 
     def take(self, count: int) -> Array:
-        flat = read_entries(self._file, self._dtype, count * math.prod(self.shape[1:]))
+        flat = read_entries(self._file, self.dtype, count * math.prod(self.shape[1:]))
         return flat.reshape(count, *self.shape[1:])
+
+
+@dataclass(frozen=True)
+class Download:
+    """`pieces` gives the same bytes each time. `seek` gives them from an offset, at once."""
+
+    size: int | None
+    pieces: Callable[[], Iterable[bytes]]
+    seek: Callable[[int], Iterable[bytes]] | None = None
+
+    def between(self, start: int, stop: int) -> Iterator[bytes]:
+        offset, pieces = (start, self.seek(start)) if self.seek else (0, self.pieces())
+        for piece in pieces:
+            if part := piece[max(0, start - offset) : stop - offset]:
+                yield part
+            if (offset := offset + len(piece)) >= stop:
+                return

@@ -10,6 +10,12 @@ Name = Annotated[str, Field(min_length=1, max_length=255)]
 
 
 class JobOptions(Options):
+    n_clusters: Annotated[
+        Annotated[int, Field(ge=1, lt=2**31)] | Literal["auto", "from_labels"],
+        expecting("a whole number from 1 to the number of samples, 'auto' or 'from_labels'"),
+    ] = "auto"  # type: ignore[assignment]
+    """How many clusters to find. auto estimates it, and from_labels counts the true labels."""
+
     time_limit: Annotated[
         Annotated[float, Field(gt=0, allow_inf_nan=False)] | None,
         expecting("a number of seconds above 0"),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.base.errors import Problem
+from app.base.options import JobOptions
 from solver.base.linalg import Array
 
 
@@ -33,3 +34,14 @@ def _is_same(name: str, value: float | str) -> bool:
     with suppress(ValueError):
         return name == value or float(name) == float(value)
     return False
+
+
+def checked_against(options: JobOptions, truth: TrueLabels | None) -> JobOptions:
+    """With n_clusters=from_labels made a number."""
+    counted = truth.without(options.ignore_label) if truth else None
+    if options.n_clusters != "from_labels":
+        return options
+    if counted is None:
+        detail = "n_clusters=from_labels needs true labels. Give labels_variable or true_labels."
+        raise Problem(422, "invalid_option", detail)
+    return options.model_copy(update={"n_clusters": len(np.unique(counted[counted >= 0]))})

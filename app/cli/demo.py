@@ -9,12 +9,13 @@ import click
 
 from app.cli.report import print_summary, print_warnings
 from app.cli.shared import print_table
-from app.runtime.processes import ladmap_command
+from app.runtime.processes import ladmap_command, require_posix
 
 
 @click.command()
 def demo() -> None:
     """Start a temporary service, cluster an example through it, and stop."""
+    require_posix()
     own = {name: value for name, value in os.environ.items() if not name.startswith("LADMAP_")}
     with (
         tempfile.TemporaryDirectory() as data_dir,

@@ -27,6 +27,8 @@ def _as_flags(detail: str) -> str:
 
 
 def _by_status(status: int | None, code: str) -> int:
+    if code == "reader_killed":
+        return FAILED
     if code == "unreachable" or status in (502, 503, 504):
         return UNREACHABLE
     if status in (401, 403):

@@ -2,9 +2,9 @@
 
 import io
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,8 +13,9 @@ import numpy as np
 from app.base.arrays import npy_pieces, read_npy
 from app.base.errors import Problem
 from app.base.matrices import as_uploaded
+from app.base.meter import Meter
 from app.base.options import JobOptions, UploadOptions
-from app.base.truth import TrueLabels
+from app.base.truth import TrueLabels, checked_against
 from app.cli.output import WriteBundle
 from app.outputs import exports
 from app.outputs.bundle import beside_the_arrays, small_arrays
@@ -25,14 +26,13 @@ from app.runtime.settings import Settings
 from ladmap import Result
 from ladmap._documents import Progress
 from ladmap._packing import open_data
-from ladmap._progress import ProgressBar
 from ladmap._summary import Summary
-from solver import pipeline
 from solver.base.feasibility import check_feasible
 from solver.base.sparse import Matrix
 from solver.explain.blocks import error_blocks, repaired_blocks
 from solver.explain.clustering import Clustering
-from solver.lrr.trace import Observer, TraceRow
+from solver.lrr.trace import Observer
+from solver.pipeline import Study
 
 
 def split_options(given: dict[str, Any]) -> tuple[dict[str, Any], UploadOptions]:
@@ -65,30 +65,34 @@ class LocalFile:
                 truth = read_labels(file, upload.sample_shape, settings)
         return cls(X, upload, truth, settings)
 
+    @cached_property
+    def _study(self) -> Study:
+        return Study(self.X, self.upload.sample_shape)
+
     @property
     def grid(self) -> list[int] | None:
         return self.upload.sample_shape if len(self.upload.sample_axes) == 2 else None
 
-    def check(self, options: JobOptions) -> None:
-        upload = self.upload
+    def run(
+        self, options: JobOptions, show: Callable[[Progress], None]
+    ) -> tuple[Result, WriteBundle]:
+        upload, options = self.upload, checked_against(options, self.truth)
         check_feasible(upload.n_samples, upload.n_features, options, stored=stays_stored(upload))
-        if self.truth:
-            self.truth.without(options.ignore_label)
+        deadline, meter = time.monotonic() + (options.time_limit or np.inf), Meter(options.tol)
 
-    def cluster(self, options: JobOptions, progress: bool | None) -> tuple[Result, WriteBundle]:
-        self.check(options)
-        deadline = time.monotonic() + (options.time_limit or np.inf)
-
-        def report(stage: str, row: TraceRow | None) -> None:
+        def after(news: Callable[..., None], *arguments: Any) -> None:
             if time.monotonic() > deadline:
                 detail = f"The job ran past its time_limit of {options.time_limit:g} seconds."
                 raise Problem(500, "time_limit", detail)
-            iteration, gap = (row.iteration, row.estimated_gap) if row else (0, None)
-            bar.show(Progress(stage=stage, iteration=iteration, duality_gap=gap), options.tol)
+            news(*arguments)
+            show(meter.progress)
 
-        with ProgressBar(progress) as bar:
-            observer, grid = Observer(on_progress=report), self.upload.sample_shape
-            clustering = pipeline.run(self.X, options.for_solver(), observer, grid=grid)
+        observer = Observer(
+            on_progress=partial(after, meter.on_progress),
+            on_candidates=partial(after, meter.on_candidates),
+        )
+        clustering = self._study.run(options.for_solver(), observer)
+        observer.on_progress("describing", None)
         summary = summarise(clustering, self.truth, options.ignore_label)
         result = Result(
             **dict(summary.with_reader_warnings(self.upload.findings.warnings)),

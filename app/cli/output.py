@@ -1,16 +1,19 @@
 """`-o`: the labels, or the whole result, in the format that the file's extension says."""
 
+import ctypes
 import json
 import mimetypes
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeAlias
 
 import click
 
 if TYPE_CHECKING:
-    from ladmap import Result
+    from ladmap import Experiment, Result
 
 # Writes result.npz or result.mat, given its extension.
 WriteBundle: TypeAlias = Callable[[str, IO[bytes]], None]
@@ -69,3 +72,26 @@ def write_output(output: Path, result: "Result", write_bundle: WriteBundle) -> N
             case _:
                 columns = result.labels, result.confidence, result.outlier_scores, result.names
                 file.writelines(labels_csv(*columns, "\t" if suffix == ".tsv" else ","))
+
+
+def write_table(output: Path, experiment: "Experiment") -> None:
+    from app.outputs.experiments import table_csv
+
+    is_json = output.suffix.lower() == ".json"
+    with click.open_file(str(output), "wb") as file:
+        file.write(experiment.model_dump_json().encode() if is_json else table_csv(experiment))
+
+
+@contextmanager
+def libraries_off_stdout() -> Iterator[None]:
+    """LAPACK prints its complaints to file descriptor 1, through C's own buffer."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        with suppress(OSError, TypeError, AttributeError):  # Windows has no such library.
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)

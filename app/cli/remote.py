@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import click
 
 from app.base.errors import Problem
 from app.cli.output import WriteBundle, check_grid
-from ladmap import Client, Result, ServiceError
+from ladmap import Client, Experiment, Result, ServiceError
 
 
 @contextmanager
@@ -43,3 +44,16 @@ def cluster_file(
     with cancelled_by_interrupt(client, f"job {job.id}", lambda: client.cancel(job.id)):
         result = client.wait(job.id, progress=progress)
     return result, lambda suffix, target: client._download(job.id, f"result{suffix}", target)
+
+
+def run_experiment(
+    client: Client,
+    files: list[Path],
+    true_labels: Path | None,
+    options: dict[str, Any],
+    progress: bool | None,
+) -> Experiment:
+    started = client.experiment(files, true_labels=true_labels, wait=False, **options)
+    cancel = partial(client.cancel_experiment, started.id)
+    with cancelled_by_interrupt(client, f"experiment {started.id}", cancel):
+        return client.wait_for_experiment(started.id, progress=progress)

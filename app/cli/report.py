@@ -8,7 +8,7 @@ from app.cli.failures import printable
 from app.cli.shared import print_table
 
 if TYPE_CHECKING:
-    from ladmap import Result
+    from ladmap import Experiment, Result
 
 _MOST_LISTED = 20
 
@@ -48,3 +48,41 @@ def print_summary(result: "Result") -> None:
 def print_warnings(result: "Result") -> None:
     for warning in result.warnings:
         click.echo(f"Warning: {printable(warning)}", err=True)
+
+
+def _cell(value: object, form: str = "g") -> str:
+    if value is None:
+        return "-"
+    return format(value, form) if isinstance(value, float) else printable(str(value))
+
+
+def print_experiment(experiment: "Experiment") -> None:
+    settings = experiment.summary
+    varied = [
+        name for name in settings[0].options if len({str(x.options[name]) for x in settings}) > 1
+    ]
+    asked = [name for name in varied if name not in ("mu", "n_clusters")]
+    figures = {"mu": ".4g", "n_clusters": "", "rank": "", "objective": ".6g", "stability": ".2f"}
+    if any(row.scores for row in experiment.rows):
+        figures |= {"accuracy": ".2%", "ari": ".3f"}
+    figures |= {"seconds": ".2f"}
+    lines = [["dataset", *asked, *figures, "notes"]]
+    for row in experiment.table:
+        notes = " ".join(code for code in row["warning_codes"].split() if code != "reader")
+        given = [_cell(row[f"option_{name}"]) for name in asked]
+        cells = [_cell(row[name], form) for name, form in figures.items()]
+        ending = notes if row["status"] == "succeeded" else f"{row['status']} {row['error'] or ''}"
+        lines.append([_cell(row["dataset"]), *given, *cells, printable(ending)])
+    print_table(lines)
+    if settings[0].n_jobs > 1:
+        lines = [[*varied, "succeeded", "mean accuracy", "median accuracy", "mean stability"]]
+        for each in settings:
+            scores = [_cell(x and x.accuracy, ".2%") for x in (each.mean, each.median)]
+            done, steady = f"{each.n_succeeded} of {each.n_jobs}", _cell(each.mean_stability, ".2f")
+            lines.append([*(_cell(each.options[name]) for name in varied), done, *scores, steady])
+        click.echo()
+        print_table(lines)
+    for warning in dict.fromkeys(x for row in experiment.rows for x in row.dataset.warnings):
+        click.echo(f"Warning: {printable(warning)}", err=True)
+    if experiment.id:
+        click.echo(f"\nexperiment {experiment.id}")

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from app.cli.shared import data_dir_flag, load_settings, open_database
-from app.runtime.processes import thread_environment
+from app.runtime.processes import require_posix, thread_environment
 
 host_flag = click.option("--host", default="127.0.0.1", show_default=True)
 port_flag = click.option(
@@ -44,6 +44,8 @@ def api(host: str, port: int, data_dir: Path | None) -> None:
 
 
 def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
+    require_posix()
+
     from app.runtime.listening import listen, url_of
     from app.runtime.supervisor import Supervisor
     from app.store import keys
@@ -59,7 +61,8 @@ def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
         from app.api.server import run_api
 
         click.echo(f"ladmap is at {url_of(listener)} (Ctrl-C stops it)")
-        run_api(settings, db, listener)
+        db.engine.dispose()
+        run_api(settings, listener)
 
 
 @click.command()
@@ -69,6 +72,7 @@ def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
 @click.option("--parent-pid", type=int, hidden=True)
 def worker(data_dir: Path | None, workers: int, check: bool, parent_pid: int | None) -> None:
     """Run a worker alone, on LADMAP_DATABASE_URL and LADMAP_BROKER_URL."""
+    require_posix()
     os.environ.update(thread_environment(1))  # `run_worker` sets the pool's own.
     if check:
         from app.store.database import Database

@@ -27,7 +27,7 @@ def labels_csv(
     mark = "" if all(name.isascii() for name in names or ()) else "\ufeff"
     yield f"{mark}sample,label,confidence,outlier_score\r\n".replace(",", separator).encode()
     for rows in row_blocks(len(labels), 50):
-        samples = map(_inert, names[rows]) if names else range(rows.start, rows.stop)
+        samples = map(inert, names[rows]) if names else range(rows.start, rows.stop)
         columns = labels[rows], confidence[rows].round(6), outlier_scores[rows].round(6)
         text = io.StringIO()
         csv.writer(text, delimiter=separator, quoting=csv.QUOTE_NONNUMERIC).writerows(
@@ -36,7 +36,7 @@ def labels_csv(
         yield text.getvalue().encode()
 
 
-def _inert(name: str) -> str:
+def inert(name: str) -> str:
     """A spreadsheet would run a name such as =A1, but not '=A1."""
     return f"'{name}" if _FORMULA.match(name) else name
 
@@ -80,3 +80,7 @@ def write_mat(file: IO[bytes], arrays: Mapping[str, Array], names: list[str] | N
     # As objects, the names become a cell array and not a padded block of characters.
     cells = {"names": np.array(names, object)} if names else {}
     savemat(file, {**arrays, **cells}, oned_as="column")
+    end = file.tell()
+    file.seek(0)
+    file.write(b"MATLAB 5.0 MAT-file, by ladmap".ljust(116))  # With no time, so that it repeats.
+    file.seek(end)

@@ -3,12 +3,12 @@
 from dataclasses import asdict
 
 from app.base.truth import TrueLabels
+from ladmap._documents import Scores
 from ladmap._summary import (
     Candidate,
     ClusterInfo,
     CountCandidate,
     Repairs,
-    Scores,
     Seconds,
     Summary,
 )

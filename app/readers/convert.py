@@ -1,16 +1,11 @@
-"""What `sandbox` starts: a request on stdin, the matrix to a file, findings on stdout."""
+"""What `sandbox` starts: it turns a file of any format into one that `MatrixFile` reads."""
 
-import json
-import math
-import os
-import resource
 import shutil
-import sys
-from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any
 
 from app.base.arrays import npy_pieces
-from app.base.errors import Problem, is_disk_full, size_text, storage_full
+from app.base.errors import Problem, is_disk_full, storage_full
 from app.base.options import UploadOptions
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.labels import labels_of
@@ -18,7 +13,8 @@ from app.readers.npy import check_dtype, check_shape
 from app.readers.parsers import identify, parse, refuse_unused
 from app.readers.source import Source
 from app.readers.sparse import write_sparse
-from app.readers.upload import Findings, invalid_labels, storable, unreadable
+from app.readers.upload import Findings, invalid_labels, needs_more_memory, storable, unreadable
+from app.runtime.apart import serve_request
 from solver.base.linalg import Array
 from solver.base.sparse import Matrix, dense, is_sparse
 
@@ -71,18 +67,16 @@ def _write(matrix: Matrix, source: Source, target: IO[bytes]) -> None:
     found.feature_names = names_along([axis for axis in range(len(shape)) if axis not in axes])
 
 
-def _answer(request: dict[str, Any]) -> dict[str, Any]:
+def _answer(request: dict[str, Any], _: Path, file: IO[bytes], target: IO[bytes]) -> dict[str, Any]:
+    like, options = (
+        request["like"] and Arrangement(*request["like"]),
+        UploadOptions(**request["options"]),
+    )
+    source = Source(
+        file, options, request["max_decoded_bytes"], like, request["labels_for"], Findings("npy")
+    )
     try:
-        with os.fdopen(request["source"], "rb") as file:
-            source = Source(
-                file,
-                UploadOptions(**request["options"]),
-                request["max_decoded_bytes"],
-                request["like"] and Arrangement(*request["like"]),
-                request["labels_for"],
-                Findings("npy"),
-            )
-            findings = convert(source, os.fdopen(request["target"], "wb"))
+        findings = convert(source, target)
     except Exception as error:  # A parser may raise anything at a damaged file.
         problem = _as_problem(error, request["memory_bytes"])
         detail = storable(problem.detail)
@@ -100,24 +94,9 @@ def _as_problem(error: Exception, memory_bytes: int) -> Problem:
     if is_disk_full(error):
         return storage_full()
     if isinstance(error, MemoryError):
-        return Problem(
-            413,
-            "decoded_too_large",
-            f"Reading the file needs over {size_text(memory_bytes)} of memory "
-            "(LADMAP_READER_MEMORY_BYTES). It is corrupt, or else too large: a .npy is streamed.",
-        )
+        return needs_more_memory(memory_bytes)
     return unreadable(f"The file is truncated or corrupt ({type(error).__name__}: {error!s:.200}).")
 
 
 def main() -> None:
-    request = json.load(sys.stdin)
-    caps = {
-        resource.RLIMIT_AS: request["memory_bytes"],
-        # The parent keeps the time. This ends a reader whose parent was killed.
-        resource.RLIMIT_CPU: math.ceil(request["seconds"]) + 1,
-        resource.RLIMIT_CORE: 0,
-    }
-    for kind, cap in caps.items():
-        with suppress(ValueError, OSError):  # A lower cap is set already, or this is macOS.
-            resource.setrlimit(kind, (cap, cap))
-    json.dump(_answer(request), sys.stdout)
+    serve_request(_answer)

@@ -3,6 +3,7 @@
 import math
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import IO
 
@@ -10,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from app.base.arrays import read_header
+from app.base.errors import Problem
 from app.readers.npy import check_dtype
 from app.readers.source import Source
 from app.readers.sparse import checked
@@ -19,7 +21,16 @@ from solver.base.sparse import Matrix
 
 
 def read_npz(source: Source) -> Matrix:
-    return pick(list(_variables(source.file)), source)
+    variables = list(_variables(source.file))
+    for axis, name in enumerate(("row_names", "column_names")):
+        for each in [
+            x for x in variables if x.name == name and not x.numeric and len(x.shape) == 1
+        ]:
+            with suppress(Problem):  # Names that are Python objects are never unpickled.
+                source.name_axis(axis, each.load().tolist())
+            if source.options.labels_variable != name:
+                variables.remove(each)
+    return pick(variables, source)
 
 
 def _variables(file: IO[bytes]) -> Iterator[Variable]:

@@ -113,3 +113,22 @@ def check_decoded_size(shape: tuple[int, ...], limit: int, stored: int | None = 
 def storable(text: str) -> str:
     """The text without what a database or UTF-8 cannot hold: NUL and lone surrogates."""
     return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+def needs_more_memory(memory_bytes: int) -> Problem:
+    return Problem(
+        413,
+        "decoded_too_large",
+        f"Reading the file needs over {size_text(memory_bytes)} of memory "
+        "(LADMAP_READER_MEMORY_BYTES). It is corrupt, or else too large: a .npy is streamed.",
+    )
+
+
+def helper_killed(signal: object) -> Problem:
+    return Problem(
+        503,
+        "reader_killed",
+        f"The process that read the file was killed ({signal}), most likely because the machine "
+        "ran short of memory. Nothing is known against the file. Try again, or send it as .npy.",
+        headers={"Retry-After": "10"},
+    )

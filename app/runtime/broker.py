@@ -1,6 +1,8 @@
 """The queue, which only wakes workers. A message means "there may be a job", and names none."""
 
+import os
 import threading
+from contextlib import suppress
 from typing import Any
 
 import structlog
@@ -13,19 +15,35 @@ from app.runtime.settings import Settings
 
 TASK = "ladmap.run_next_job"
 QUEUE = "ladmap"
+# The sweep tops the queue up long before so many are used.
+MOST_WAKE_UPS = 200
 _TIMEOUT_SECONDS = 2
 
 log = structlog.get_logger(__name__)
 
 
+def queue_for(memory_bytes: int) -> str:
+    """Besides `QUEUE`, a worker reads the one for workers of its size."""
+    return f"{QUEUE}.{int(memory_bytes)}"
+
+
 def broker_url(settings: Settings) -> str:
     if settings.broker_url is not None:
-        return settings.broker_url
+        return ";".join(map(_verified, settings.broker_url.split(";")))
     settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     return f"sqla+{URL.create('sqlite', database=str(settings.data_dir / 'queue.db'))}"
 
 
+def _verified(url: str) -> str:
+    """Kombu would accept any certificate."""
+    if not url.lower().startswith("rediss:") or "ssl_cert_reqs=" in url:
+        return url
+    return f"{url}{'&' if '?' in url else '?'}ssl_cert_reqs=required"
+
+
 def make_celery(settings: Settings) -> Any:
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]  # It is meant for another program, and would win over our settings.
     TRANSPORT_ALIASES["sqla"] = TRANSPORT_ALIASES["sqlalchemy"] = (
         "app.runtime.sql_transport:Transport"
     )
@@ -61,24 +79,26 @@ class Broker:
         connection = self._celery.connection_for_write(transport_options={"max_retries": 0})
         return connection.ensure_connection(max_retries=0)
 
-    def wake(self, count: int = 1) -> None:
+    def wake(self, count: int = 1, queue: str = QUEUE) -> None:
         with self._connect() as connection:
             for _ in range(count):
-                self._celery.send_task(TASK, connection=connection, retry=False)
+                self._celery.send_task(TASK, connection=connection, retry=False, queue=queue)
 
-    def length(self) -> int:
+    def length(self, *queues: str) -> int:
+        count = 0
         with self._connect() as connection:
-            try:
-                queue = connection.default_channel.queue_declare(QUEUE, passive=True)
-            except ChannelError:  # Redis has no such thing as an empty list.
-                return 0
-            return int(queue.message_count)
+            for queue in queues or [QUEUE]:
+                with suppress(ChannelError):  # Redis has no such thing as an empty list.
+                    count += connection.default_channel.queue_declare(
+                        queue, passive=True
+                    ).message_count
+        return count
 
-    def wake_soon(self) -> None:
+    def wake_soon(self, count: int = 1) -> None:
         """Publish from a thread, so that no request waits on the broker."""
         with self._lock:
-            self._owed += 1
-            if self._owed == 1:
+            was_idle, self._owed = not self._owed, self._owed + min(count, MOST_WAKE_UPS)
+            if was_idle:
                 threading.Thread(target=self._pay, daemon=True).start()
 
     def _pay(self) -> None:

@@ -1,7 +1,10 @@
 """Starting our own helper processes."""
 
 import os
+import signal
 import sys
+
+from app.base.errors import Problem
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -29,7 +32,11 @@ def thread_environment(threads: int) -> dict[str, str]:
     return dict.fromkeys(_THREAD_VARIABLES, str(threads))
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def require_posix() -> None:
+    if not (hasattr(signal, "SIGHUP") and hasattr(os, "killpg")):
+        raise Problem(
+            500,
+            "unsupported_system",
+            "The service cannot run on Windows itself. Use `docker compose up`, or run this under "
+            "WSL. `ladmap cluster`, the client and the library work here as they are.",
+        )

@@ -29,6 +29,7 @@ class Settings(BaseSettings):
     reader_memory_bytes: Size = ByteSize(6 * GIB)
     reader_seconds: PositiveFloat = 300
     max_unfinished_jobs: PositiveInt = 1000
+    max_experiment_jobs: PositiveInt = 5000
     max_page_size: PositiveInt = 1000
     time_limit: PositiveFloat = 6 * 3600
     retention_days: PositiveFloat | None = None

@@ -11,7 +11,9 @@ _POLL_SECONDS = 0.03
 
 
 class Channel(stock.Channel):
-    _found_empty: tuple[str, int] | None = None
+    @cached_property
+    def _found_empty(self) -> dict[str, int | None]:
+        return {}
 
     def _engine_from_config(self) -> Any:
         engine = super()._engine_from_config()
@@ -29,13 +31,13 @@ class Channel(stock.Channel):
     def _get(self, queue: str, timeout: float | None = None) -> Any:
         state = None
         if self._onlooker:  # A full look at every poll would keep an idle laptop busy.
-            state = queue, self._onlooker.execute("PRAGMA data_version").fetchone()[0]
-            if state == self._found_empty:
+            state = self._onlooker.execute("PRAGMA data_version").fetchone()[0]
+            if state == self._found_empty.get(queue):
                 raise Empty
         try:
             message = super()._get(queue)
         except Empty:
-            self._found_empty = state
+            self._found_empty[queue] = state
             raise
         # The stock transport keeps delivered rows for ever.
         self.session.query(self.message_cls).filter_by(visible=False).delete()

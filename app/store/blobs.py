@@ -1,125 +1,82 @@
-"""Files in the database, written and read a chunk at a time.
-
-Each chunk is its own transaction, since one long SQLite write would starve every other writer.
-Small files, up to one chunk between them, go in with their owner and cost no commit of their own.
-"""
+"""Files in the database: reading them a chunk at a time, and removing them."""
 
 import io
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from functools import lru_cache, partial
-from itertools import chain
-from typing import Any, Self
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
-from sqlalchemy import ColumnElement, and_, delete, insert, select, update
-from sqlalchemy.exc import SQLAlchemyError
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, and_, delete, exists, func, select, update
+from sqlalchemy.orm import Session, aliased
 
 from app.base.errors import Problem
 from app.store.database import Database, now
-from app.store.tables import Blob, Chunk, new_id
+from app.store.tables import Blob, Chunk
 
 CHUNK_BYTES = 4 * 2**20
-_CHUNKS_A_DELETE = 8
+_CHUNKS_A_DELETE, _BLOBS_A_DELETE = 8, 500
 # An unowned blob that nobody has written to for this long was left by a process that died.
 ABANDONED_SECONDS = 600
-_UNOWNED = and_(Blob.dataset_id.is_(None), Blob.job_id.is_(None))
-
-
-def _chunked(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    pending = bytearray()
-    for piece in pieces:
-        pending += piece
-        while len(pending) >= CHUNK_BYTES:
-            yield bytes(pending[:CHUNK_BYTES])
-            del pending[:CHUNK_BYTES]
-    yield bytes(pending)
-
-
-class Staging:
-    """Blobs that become visible together in `attach`, or are removed on leaving the block."""
-
-    def __init__(self, db: Database) -> None:
-        self._db = db
-        self._ids: list[str] = []
-        self._held: dict[str, bytes] = {}
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._ids:
-            with suppress(SQLAlchemyError):  # The sweep collects what an outage leaves.
-                purge(self._db, Blob.id.in_(self._ids))
-
-    def add(self, name: str, pieces: Iterable[bytes]) -> None:
-        chunks = _chunked(pieces)
-        first = next(chunks)
-        if len(first) + sum(map(len, self._held.values())) < CHUNK_BYTES:
-            self._held[name] = first
-        else:
-            self._write(name, chain([first], chunks))
-
-    def _write(self, name: str, chunks: Iterable[bytes]) -> None:
-        blob_id = new_id()
-        self._ids.append(blob_id)
-        size = 0
-        for position, data in enumerate(chunks):
-            size += len(data)
-            with self._db.write() as session:
-                if position == 0:
-                    session.execute(insert(Blob).values(id=blob_id, name=name, size=size))
-                else:
-                    session.execute(update(Blob).filter_by(id=blob_id).values(size=size))
-                    self._update_all(session, touched_at=now())
-                session.execute(insert(Chunk).values(blob_id=blob_id, position=position, data=data))
-
-    def attach(self, session: Session, **owner: str) -> None:
-        if self._ids:
-            self._update_all(session, **owner)
-        if self._held:
-            files = [(new_id(), name, data) for name, data in self._held.items()]
-            session.execute(
-                insert(Blob).values(**owner),
-                [{"id": key, "name": name, "size": len(data)} for key, name, data in files],
-            )
-            session.execute(
-                insert(Chunk),
-                [{"blob_id": key, "position": 0, "data": data} for key, _, data in files],
-            )
-
-    def _update_all(self, session: Session, **values: Any) -> None:
-        alive = update(Blob).where(Blob.id.in_(self._ids), Blob.touched_at > 0)
-        if len(session.scalars(alive.values(values).returning(Blob.id)).all()) < len(self._ids):
-            raise Problem(503, "write_stalled", "Storing stalled for too long. Try again.")
+_pointing = aliased(Blob)
+_UNUSED = and_(
+    Blob.dataset_id.is_(None),
+    Blob.job_id.is_(None),
+    ~exists().where(_pointing.content_id == Blob.id),
+)
 
 
 def release(session: Session, which: ColumnElement[bool]) -> list[str]:
-    """Turn blobs into garbage, for `purge` to remove after this transaction."""
+    """Take blobs from their owners, for `purge` to remove after this transaction."""
     garbage = update(Blob).where(which).values(dataset_id=None, job_id=None, touched_at=0)
     return list(session.scalars(garbage.returning(Blob.id)))
 
 
-def purge(db: Database, which: ColumnElement[bool]) -> None:
-    """Remove those of the blobs that nothing owns."""
-    with db.read() as session:
-        if session.scalar(select(Blob.id).where(which, _UNOWNED).limit(1)) is None:
-            return
-    with db.write() as session:
-        ids = release(session, and_(which, _UNOWNED))
-    for blob_id in ids:
-        some = select(Chunk.position).filter_by(blob_id=blob_id).limit(_CHUNKS_A_DELETE)
-        removal = delete(Chunk).where(Chunk.blob_id == blob_id, Chunk.position.in_(some))
-        more = True
-        while more:
-            with db.write() as session:
-                more = session.connection().execute(removal).rowcount == _CHUNKS_A_DELETE
-                if not more:
-                    session.execute(delete(Blob).filter_by(id=blob_id))
+def purge(db: Database, ids: list[str]) -> None:
+    """Remove those of the blobs that nothing uses, and then what only they pointed to."""
+    for start in range(0, len(ids), _BLOBS_A_DELETE):
+        _purge(db, Blob.id.in_(ids[start : start + _BLOBS_A_DELETE]))
 
 
 def purge_abandoned(db: Database) -> None:
-    purge(db, Blob.touched_at < now() - ABANDONED_SECONDS)
+    with db.read() as session:
+        stale = Blob.touched_at < now() - ABANDONED_SECONDS
+        ids = list(session.scalars(select(Blob.id).where(stale, _UNUSED)))
+    purge(db, ids)
+
+
+def _purge(db: Database, which: ColumnElement[bool]) -> None:
+    with db.read() as session:
+        if session.scalar(select(Blob.id).where(which, _UNUSED).limit(1)) is None:
+            return
+    with db.write() as session:
+        # Once they are locked, nothing new can point to them, and a second look sees all that does.
+        unused = select(Blob.id).where(which, _UNUSED).with_for_update(of=Blob, skip_locked=True)
+        locked = Blob.id.in_(session.scalars(unused).all())
+        doom = update(Blob).where(locked, _UNUSED).values(digest=None, touched_at=0)
+        doomed = session.execute(doom.returning(Blob.id, Blob.content_id)).all()
+    ids, more = [each.id for each in doomed], bool(doomed)
+    while more:
+        with db.write() as session:
+            if not (more := _delete_some_chunks(session, ids)):
+                session.execute(delete(Blob).where(Blob.id.in_(ids)))
+    purge(db, list({each.content_id for each in doomed if each.content_id}))
+
+
+def _delete_some_chunks(session: Session, ids: list[str]) -> bool:
+    """So few that other writers need not wait long. False if no more than that are left."""
+    chunks = select(Chunk.blob_id, Chunk.position, func.length(Chunk.data)).where(
+        Chunk.blob_id.in_(ids)
+    )
+    keys, room = [], _CHUNKS_A_DELETE * CHUNK_BYTES
+    for blob_id, position, size in session.execute(chunks.limit(2 * _BLOBS_A_DELETE)).all():
+        keys.append((blob_id, position))
+        if (room := room - max(size, _CHUNKS_A_DELETE * CHUNK_BYTES // _BLOBS_A_DELETE)) < 0:
+            for each, group in groupby(keys, itemgetter(0)):
+                positions = Chunk.position.in_([position for _, position in group])
+                session.execute(delete(Chunk).where(Chunk.blob_id == each, positions))
+            return True
+    return False
 
 
 def find(db: Database, name: str, **owner: str) -> Blob | None:
@@ -130,7 +87,9 @@ def find(db: Database, name: str, **owner: str) -> Blob | None:
 def _chunk(db: Database, blob: Blob, position: int) -> bytes:
     """No connection is held between chunks, so a slow download ties up nothing."""
     with db.read() as session:
-        data = session.scalar(select(Chunk.data).filter_by(blob_id=blob.id, position=position))
+        data = session.scalar(
+            select(Chunk.data).filter_by(blob_id=blob.content_id or blob.id, position=position)
+        )
     if data is None:
         raise Problem(404, "not_found", "The data was deleted while it was being read.")
     return data

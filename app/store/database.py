@@ -16,6 +16,8 @@ from app.runtime.settings import Settings
 
 _POSTGRES_ARGUMENTS = {
     "connect_timeout": 5,
+    "client_encoding": "utf8",  # A database in SQL_ASCII would give bytes.
+    "tcp_user_timeout": 35_000,
     "keepalives_idle": 20,
     "keepalives_interval": 5,
     "keepalives_count": 3,
@@ -59,7 +61,8 @@ def is_outage(error: BaseException) -> bool:
 
 
 class Database:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, impatient: bool = False) -> None:
+        """An impatient one, as the API has, gives up on a silent PostgreSQL within seconds."""
         url = database_url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.engine = create_engine(
@@ -68,12 +71,24 @@ class Database:
             pool_pre_ping=not self.is_sqlite,
             pool_size=10,
             max_overflow=10,
+            pool_timeout=4 if impatient and not self.is_sqlite else 30,
             hide_parameters=True,
         )
         prepare = _prepare_sqlite if self.is_sqlite else _prepare_postgres
         event.listen(self.engine, "connect", prepare)
+        self._deadlines = None
+        if impatient and url.get_driver_name() == "psycopg":
+            from app.store.deadlines import Deadlines
+
+            self._deadlines = Deadlines(self.engine)
+
+    @property
+    def is_frozen(self) -> bool:
+        return bool(self._deadlines and self._deadlines.missed)
 
     def read(self) -> Session:
+        if self._deadlines:
+            self._deadlines.require_an_answer()
         return Session(self.engine, expire_on_commit=False)
 
     @contextmanager

@@ -1,6 +1,7 @@
 """Stored uploads."""
 
 import json
+from functools import partial
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -12,26 +13,31 @@ from app.base.truth import TrueLabels
 from app.readers.upload import Upload
 from app.store import blobs, owned
 from app.store.database import Database
+from app.store.staging import Staging
 from app.store.tables import Blob, Dataset, Job
 
 
-def stage(staging: blobs.Staging, upload: Upload) -> None:
-    staging.add("matrix", file_pieces(upload.matrix.file))
+def stage(staging: Staging, upload: Upload) -> None:
+    staging.add("matrix", partial(file_pieces, upload.matrix.file))
     found = upload.findings
     for name, texts in (("names", found.names), ("feature_names", found.feature_names)):
         if texts is not None:
-            staging.add(name, [json.dumps(texts).encode()])
+            staging.add(name, partial(_as_json, texts))
     stage_labels(staging, found.labels)
 
 
-def stage_labels(staging: blobs.Staging, labels: TrueLabels | None) -> None:
+def stage_labels(staging: Staging, labels: TrueLabels | None) -> None:
     if labels:
-        staging.add("true_labels", npy_pieces(labels.codes))
-        staging.add("label_names", [json.dumps(labels.names).encode()])
+        staging.add("true_labels", partial(npy_pieces, labels.codes))
+        staging.add("label_names", partial(_as_json, labels.names))
+
+
+def _as_json(texts: list[str] | None) -> list[bytes]:
+    return [json.dumps(texts).encode()]
 
 
 def insert(
-    session: Session, staging: blobs.Staging, owner: str, upload: Upload, *, with_job: bool
+    session: Session, staging: Staging, owner: str, upload: Upload, *, with_job: bool
 ) -> Dataset:
     dataset = Dataset(owner=owner, came_with_job=with_job, **upload.description())
     session.add(dataset)
@@ -41,7 +47,7 @@ def insert(
 
 
 def create(db: Database, owner: str, upload: Upload) -> Dataset:
-    with blobs.Staging(db) as staging:
+    with Staging(db, owner) as staging:
         stage(staging, upload)
         with db.write() as session:
             return insert(session, staging, owner, upload, with_job=False)
@@ -65,7 +71,7 @@ def delete(db: Database, owner: str, dataset_id: str) -> None:
                 409, "dataset_in_use", f"{used_by} job(s) use this dataset. Delete them first."
             )
         garbage = drop(session, dataset)
-    blobs.purge(db, Blob.id.in_(garbage))
+    blobs.purge(db, garbage)
 
 
 def open_matrix(db: Database, dataset: Dataset) -> MatrixFile:

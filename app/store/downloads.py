@@ -1,28 +1,21 @@
 """A result's arrays as .npy streams. Those as large as X are made when they are asked for."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 
-from app.base.arrays import RowReader, npy_header, npy_pieces
+from app.base.arrays import Download, RowReader, npy_header, npy_pieces, read_header
 from app.base.errors import Problem, size_text
 from app.base.matrices import MatrixFile, as_uploaded
 from app.store import blobs, datasets, results
 from app.store.database import Database
-from app.store.tables import Job
+from app.store.tables import Blob, Job
 from ladmap._documents import ArrayName
-from solver.base.linalg import Array
+from solver.base.linalg import Array, row_blocks
 from solver.explain.blocks import error_blocks
-
-
-@dataclass(frozen=True)
-class Download:
-    size: int
-    pieces: Callable[[], Iterator[bytes]]
 
 
 def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
@@ -35,7 +28,9 @@ def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
         blob = blobs.find(db, "matrix", dataset_id=dataset.id)  # No entry was changed.
     if blob or name not in ("E", "repaired"):
         blob = blob or results.find_blob(db, job, name)
-        return Download(blob.size, partial(blobs.stream, db, blob))
+        stream = partial(blobs.stream, db, blob)
+        widened = _as_float64(db, blob) if name in ("U", "V", "bases") else None
+        return widened or Download(blob.size, stream, stream)
     if (size := 8 * math.prod(dataset.shape)) > limit and dataset.n_stored is not None:
         advice = "It follows from your matrix and U, s and V."
         raise Problem(
@@ -50,6 +45,20 @@ def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
         return as_uploaded(blocks, dataset.shape, dataset.sample_axes)
 
     return Download(len(npy_header(np.float64, dataset.shape)) + size, pieces)
+
+
+def _as_float64(db: Database, blob: Blob) -> Download | None:
+    """None if it is stored so."""
+    shape, _, dtype = read_header(blobs.open_blob(db, blob))
+
+    def pieces() -> Iterator[bytes]:
+        yield npy_header(np.float64, shape)
+        stored = RowReader(blobs.open_blob(db, blob))
+        for rows in row_blocks(shape[0], shape[1]):
+            yield stored.take(rows.stop - rows.start).astype(np.float64).tobytes()
+
+    size = len(npy_header(np.float64, shape)) + 8 * math.prod(shape)
+    return Download(size, pieces) if dtype == np.float32 else None
 
 
 def open_all(db: Database, job: Job, limit: int) -> tuple[dict[str, Download], list[str]]:

@@ -2,13 +2,16 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, exists, func, select, union_all
+from sqlalchemy import delete as sql_delete
+from sqlalchemy.orm import Session
 
 from app.base.errors import Problem
 from app.store import blobs, datasets, owned
 from app.store.database import Database, now
-from app.store.tables import Blob, Iteration, Job
-from ladmap._documents import UNFINISHED, Status
+from app.store.results import with_codes
+from app.store.tables import Blob, Dataset, Experiment, Iteration, Job, Result
+from ladmap._documents import UNFINISHED, Outcome, Status
 
 
 def cancel(db: Database, owner: str, job_id: str) -> Job:
@@ -18,6 +21,7 @@ def cancel(db: Database, owner: str, job_id: str) -> Job:
         if job.status in UNFINISHED:
             job.status = job.stage = "cancelled"
             job.finished_at, job.lease_token = session.scalar(select(now())), None
+            job.candidates = None
         elif job.status != "cancelled":
             raise Problem(
                 409,
@@ -31,12 +35,27 @@ def cancel(db: Database, owner: str, job_id: str) -> Job:
 def delete(db: Database, owner: str, job_id: str) -> None:
     with db.write(lock=owner) as session:
         job = owned.fetch(session, Job, owner, job_id, lock=True)
-        garbage = blobs.release(session, Blob.job_id == job.id)
-        session.delete(job)
-        session.flush()
-        if job.dataset.came_with_job and not datasets.count_jobs(session, job.dataset):
-            garbage += datasets.drop(session, job.dataset)
-    blobs.purge(db, Blob.id.in_(garbage))
+        garbage = drop(session, Job.id == job.id)
+    blobs.purge(db, garbage)
+
+
+def drop(session: Session, which: ColumnElement[bool]) -> list[str]:
+    """Remove jobs, and the files that came with a job and now have none. Returns the garbage."""
+    used = set(session.scalars(select(Job.dataset_id).where(which).with_for_update()))
+    garbage = blobs.release(session, Blob.job_id.in_(select(Job.id).where(which)))
+    session.execute(sql_delete(Job).where(which))
+    for dataset in session.scalars(
+        select(Dataset).where(Dataset.id.in_(used), Dataset.came_with_job)
+    ):
+        if not datasets.count_jobs(session, dataset):
+            garbage += datasets.drop(session, dataset)
+    return garbage
+
+
+def outcomes(db: Database, which: ColumnElement[bool]) -> dict[str, Outcome]:
+    with db.read() as session:
+        found = session.execute(select(Result.job_id, Result.summary).join(Job).where(which))
+        return {job_id: Outcome.of(with_codes(summary)) for job_id, summary in found}
 
 
 def trace(db: Database, job: Job, after: int, limit: int) -> list[Iteration]:
@@ -45,8 +64,14 @@ def trace(db: Database, job: Job, after: int, limit: int) -> list[Iteration]:
         return list(session.scalars(rows.order_by(Iteration.iteration).limit(limit)))
 
 
-def unfinished_among(db: Database, job_ids: Collection[str]) -> set[str]:
-    query = select(Job.id).where(Job.id.in_(job_ids), Job.status.in_(UNFINISHED))
+def unfinished_among(db: Database, ids: Collection[str]) -> set[str]:
+    """Of jobs and experiments."""
+    unfinished = Job.status.in_(UNFINISHED)
+    at_work = exists().where(Job.experiment_id == Experiment.id, unfinished)
+    query = union_all(
+        select(Job.id).where(Job.id.in_(ids), unfinished),
+        select(Experiment.id).where(Experiment.id.in_(ids), at_work),
+    )
     with db.read() as session:
         return set(session.scalars(query))
 

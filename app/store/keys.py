@@ -7,7 +7,7 @@ from sqlalchemy import func, select, update
 
 from app.base.errors import Problem, shown
 from app.store.database import Database, now
-from app.store.tables import LOCAL_OWNER, ApiKey, Dataset, Job
+from app.store.tables import LOCAL_OWNER, ApiKey, Blob, Dataset, Experiment, Job
 
 
 def _digest(secret: str) -> str:
@@ -25,8 +25,12 @@ def create(db: Database, name: str, take_over: str | None = None) -> tuple[str, 
         if take_over not in (None, LOCAL_OWNER) and session.get(ApiKey, take_over) is None:
             raise _unknown(str(take_over))
         session.add(ApiKey(id=key_id, name=name, digest=_digest(secret)))
-        for table in (Dataset, Job) if take_over else ():
+        for table in (Dataset, Job, Experiment) if take_over else ():
             session.execute(update(table).filter_by(owner=take_over).values(owner=key_id))
+        if take_over:  # Or the old key's next upload could share what is now the new one's.
+            theirs = Blob.digest.startswith(f"{take_over}:")
+            digest = func.replace(Blob.digest, f"{take_over}:", f"{key_id}:")
+            session.execute(update(Blob).where(theirs).values(digest=digest))
     return key_id, secret
 
 

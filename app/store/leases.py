@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, delete, func, select, update
+from sqlalchemy import ColumnElement, and_, delete, exists, func, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
-from app.store.blobs import Staging
 from app.store.database import Database, now
-from app.store.tables import Iteration, Job, Result, new_id
+from app.store.staging import Staging
+from app.store.tables import Iteration, Job, Result, Worker, new_id
+from app.store.workers import IS_ALIVE
 from solver.lrr.trace import TraceRow
 
 MAX_ATTEMPTS = 3
@@ -25,11 +26,17 @@ class LeaseLost(Exception):
 
 
 def _failure(code: str, detail: str) -> dict[str, Any]:
-    return _final("failed") | {"error_code": code, "error_detail": detail}
+    return ended("failed") | {"error_code": code, "error_detail": detail}
 
 
-def _final(status: str) -> dict[str, Any]:
-    return {"status": status, "stage": status, "finished_at": now(), "lease_token": None}
+def ended(status: str) -> dict[str, Any]:
+    return {
+        "status": status,
+        "stage": status,
+        "finished_at": now(),
+        "lease_token": None,
+        "candidates": None,
+    }
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ class Lease:
     def succeed(self, rows: Sequence[TraceRow], summary: dict[str, Any], arrays: Staging) -> None:
         progress = {"iteration": summary["iterations"], "duality_gap": summary["duality_gap"]}
         with self.db.write() as session:
-            self._write(session, rows, _final("succeeded") | progress)
+            self._write(session, rows, ended("succeeded") | progress | {"fraction": 1})
             session.add(Result(job_id=self.job.id, summary=summary))
             arrays.attach(session, job_id=self.job.id)
 
@@ -70,12 +77,14 @@ class Lease:
         _hand_back(self.db, self._held)
 
 
-def claim_next(db: Database, worker_id: str, memory_bytes: int, seconds: float) -> Lease | None:
-    """Take the oldest queued job that fits in `memory_bytes`, and start its trace afresh."""
+def claim_next(
+    db: Database, worker_id: str, memory_bytes: int, seconds: float, token: str | None = None
+) -> Lease | None:
+    """Take the first queued job that fits in `memory_bytes`, and start its trace afresh."""
     oldest = (
         select(Job)
         .where(Job.status == "queued", Job.memory_bytes <= memory_bytes)
-        .order_by(Job.serial)
+        .order_by(Job.turn, Job.serial)
         .limit(1)
         .with_for_update(of=Job, skip_locked=True)
     )
@@ -85,8 +94,12 @@ def claim_next(db: Database, worker_id: str, memory_bytes: int, seconds: float) 
             return None
         job.started_at = started = session.execute(select(now())).scalar_one()
         job.status, job.stage, job.iteration, job.duality_gap = "running", "loading", 0, None
-        job.lease_token, job.lease_until, job.worker_id = new_id(), started + seconds, worker_id
-        job.attempts += 1
+        job.lease_token, job.lease_until, job.worker_id = (
+            token or new_id(),
+            started + seconds,
+            worker_id,
+        )
+        job.attempts, job.candidates = job.attempts + 1, None
         session.execute(delete(Iteration).filter_by(job_id=job.id))
     return Lease(db, job, seconds)
 
@@ -98,14 +111,19 @@ def _hand_back(db: Database, which: ColumnElement[bool]) -> list[str]:
         return list(session.scalars(requeue.values(values).returning(Job.id)))
 
 
+def take_back_claim(db: Database, token: str) -> None:
+    """For a claim that may have been committed, though its answer was lost."""
+    _hand_back(db, Job.lease_token == token)
+
+
 def hand_back_all(db: Database, worker_id: str) -> list[str]:
     """Requeue the jobs of a worker that is stopping. This costs them no attempt."""
     return _hand_back(db, Job.worker_id == worker_id)
 
 
-def recover_expired(db: Database) -> dict[str, str]:
-    """Requeue or fail the jobs whose workers went silent. Returns each one's new status."""
-    expired = select(Job.id, Job.attempts).where(Job.status == "running", Job.lease_until < now())
+def recover_expired(db: Database, by: float) -> dict[str, str]:
+    """Requeue or fail the jobs whose leases ended `by` then. Returns each one's new status."""
+    expired = select(Job.id, Job.attempts).where(Job.status == "running", Job.lease_until < by)
     gave_up = _failure(
         "worker_lost",
         f"The worker died or froze on each of {MAX_ATTEMPTS} attempts. The usual cause is running "
@@ -132,3 +150,14 @@ def count_queued(db: Database, memory_bytes: int) -> int:
     query = select(func.count()).where(Job.status == "queued", Job.memory_bytes <= memory_bytes)
     with db.read() as session:
         return session.scalar(query) or 0
+
+
+def sizes_with_work(db: Database, above: int) -> list[int]:
+    """The memories of the live workers that can run a queued job that needs more than `above`."""
+    waiting = exists().where(
+        Job.status == "queued", Job.memory_bytes > above, Job.memory_bytes <= Worker.memory_bytes
+    )
+    with db.read() as session:
+        return list(
+            session.scalars(select(Worker.memory_bytes).where(IS_ALIVE, waiting).distinct())
+        )

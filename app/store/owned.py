@@ -3,7 +3,7 @@
 import re
 from typing import Any, TypeVar
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from app.base.errors import not_found
@@ -29,10 +29,17 @@ def get(db: Database, table: type[Row], owner: str, id: str) -> Row:
 
 
 def page(
-    db: Database, table: type[Row], owner: str, limit: int, cursor: str | None, **filters: Any
+    db: Database,
+    table: type[Row],
+    owner: str,
+    limit: int,
+    cursor: str | None,
+    *where: ColumnElement[bool],
+    **filters: Any,
 ) -> tuple[list[Row], str | None]:
     """Newest first, with the cursor of the next page."""
     query = select(table).filter_by(owner=owner, **filters).order_by(table.serial.desc())
+    query = query.where(*where)
     if cursor is not None:
         query = query.where(table.serial < int(cursor))
     with db.read() as session:

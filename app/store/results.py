@@ -1,21 +1,25 @@
 """A succeeded job's summary and arrays."""
 
-import io
-from typing import TYPE_CHECKING
+from collections.abc import Collection
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from app.base.arrays import npy_pieces, read_npy
 from app.base.errors import Problem, not_found
-from app.outputs.bundle import small_arrays
+from app.outputs.exports import npz_stream
 from app.outputs.maps import require_grid
 from app.store import blobs
 from app.store.database import Database
+from app.store.slimming import slim_arrays
+from app.store.staging import Staging
 from app.store.tables import Blob, Job, Result
-from ladmap._documents import UNFINISHED, ArrayName
+from ladmap._documents import UNFINISHED
 from ladmap._summary import Summary
 from solver.base.linalg import Array
 from solver.explain.predictor import Model, landmarks_of
+from solver.graph.affinity import as_lines
 from solver.graph.neighbours import Points
 
 if TYPE_CHECKING:
@@ -36,16 +40,12 @@ _UNCODED = {
 }
 
 
-def stage(staging: blobs.Staging, clustering: "Clustering") -> None:
+def stage(staging: Staging, clustering: "Clustering") -> None:
     """Every array but `repaired`, which the caller streams, and those that are derived."""
-    model = clustering._model.to_arrays()
-    del model["bases"], model["offsets"]
-    arrays = small_arrays(clustering)
+    arrays, model = slim_arrays(clustering)
     for name, array in arrays.items():
-        staging.add(name, npy_pieces(array))
-    archive = io.BytesIO()
-    np.savez(archive, allow_pickle=False, **model)
-    staging.add("model", [archive.getvalue()])
+        staging.add(name, partial(npy_pieces, array))
+    staging.add("model", lambda: npz_stream({name: npy_pieces(x) for name, x in model.items()}))
 
 
 def require_success(job: Job) -> None:
@@ -67,8 +67,11 @@ def load_summary(db: Database, job: Job) -> Summary:
         result = session.get(Result, job.id)
     if result is None:
         raise not_found("job")
-    codes = {"warning_codes": [_code_of(text) for text in result.summary["warnings"]]}
-    return Summary.model_validate(codes | result.summary)
+    return Summary.model_validate(with_codes(result.summary))
+
+
+def with_codes(summary: dict[str, Any]) -> dict[str, Any]:
+    return {"warning_codes": [_code_of(text) for text in summary["warnings"]]} | summary
 
 
 def _code_of(warning: str) -> str:
@@ -82,20 +85,33 @@ def find_blob(db: Database, job: Job, name: str) -> Blob:
     return blob
 
 
-def load_array(db: Database, job: Job, name: ArrayName) -> Array:
-    return read_npy(blobs.open_blob(db, find_blob(db, job, name)))
+def load_array(db: Database, job: Job, name: str) -> Array:
+    array = read_npy(blobs.open_blob(db, find_blob(db, job, name)))
+    return array.astype(np.float64) if array.dtype == np.float32 else array
+
+
+def _load_from_model(db: Database, job: Job, names: Collection[str] | None) -> dict[str, Array]:
+    with np.load(blobs.open_blob(db, find_blob(db, job, "model"))) as stored:
+        arrays = {name: stored[name] for name in stored if names is None or name in names}
+    if "landmark_rows" in arrays:
+        U = load_array(db, job, "U")[arrays.pop("landmark_rows")]
+        arrays["landmarks"] = as_lines(U, load_array(db, job, "s")).rows
+    return arrays
+
+
+def load_model_arrays(db: Database, job: Job) -> dict[str, Array]:
+    apart = ["bases", "offsets", *["factors"] * bool(blobs.find(db, "factors", job_id=job.id))]
+    return _load_from_model(db, job, None) | {name: load_array(db, job, name) for name in apart}
 
 
 def load_model(db: Database, job: Job) -> Model:
-    with np.load(blobs.open_blob(db, find_blob(db, job, "model"))) as arrays:
-        bases, offsets = load_array(db, job, "bases"), load_array(db, job, "offsets")
-        return Model.from_arrays({**arrays, "bases": bases, "offsets": offsets})
+    return Model.from_arrays(load_model_arrays(db, job))
 
 
 def load_landmarks(db: Database, job: Job) -> tuple[Points, Array]:
     """And their labels, without the parts of the model that grow with the features."""
-    with np.load(blobs.open_blob(db, find_blob(db, job, "model"))) as arrays:
-        return landmarks_of(arrays), arrays["landmark_labels"]
+    arrays = _load_from_model(db, job, {"landmarks", "landmark_rows", "landmark_labels", "view"})
+    return landmarks_of(arrays), arrays["landmark_labels"]
 
 
 def load_map(db: Database, job: Job) -> Array:

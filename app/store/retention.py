@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 
+from sqlalchemy import delete as sql_delete
 from sqlalchemy import exists, select
 
 from app.base.errors import Problem
 from app.store import datasets, jobs
 from app.store.database import Database, now
-from app.store.tables import Dataset, Job
+from app.store.tables import Dataset, Experiment, Job
 
 
 def delete_older_than(db: Database, days: float) -> tuple[int, int]:
@@ -28,6 +29,9 @@ def delete_older_than(db: Database, days: float) -> tuple[int, int]:
             with suppress(Problem):  # Its owner deleted it, or used it, in the meantime.
                 delete(db, owner, row_id)
         counts.append(len(old))
+    with db.write() as session:
+        emptied = ~exists().where(Job.experiment_id == Experiment.id)
+        session.execute(sql_delete(Experiment).where(Experiment.created_at < cutoff, emptied))
     return counts[0], counts[1]
 
 

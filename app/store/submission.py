@@ -4,17 +4,19 @@ import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.base.errors import Problem
 from app.base.options import JobOptions
-from app.base.truth import TrueLabels
+from app.base.truth import TrueLabels, checked_against
 from app.readers.upload import Upload, stays_stored
 from app.runtime.settings import Settings
-from app.store import blobs, datasets, owned, workers
+from app.store import datasets, owned, workers
 from app.store.database import Database
+from app.store.staging import Staging
 from app.store.tables import Dataset, Job
 from ladmap._documents import UNFINISHED
 from solver.base.feasibility import check_feasible
@@ -45,22 +47,23 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
         if earlier := _earlier(session, submission):
             return earlier, False
     owner, source = submission.owner, submission.source
-    options, memory_bytes = admit(db, settings, submission)
-    with blobs.Staging(db) as dataset_blobs, blobs.Staging(db) as job_blobs:
+    truth, memory = _true_labels(db, submission), workers.largest_memory(db)
+    admitted = admit(submission.options, source, truth, settings, memory)
+    with Staging(db, owner) as dataset_blobs, Staging(db, owner) as job_blobs:
         if isinstance(source, Upload):
             datasets.stage(dataset_blobs, source)
         datasets.stage_labels(job_blobs, submission.true_labels)
         with db.write(lock=owner) as session:
             if earlier := _earlier(session, submission):
                 return earlier, False
-            _require_room(session, settings, owner)
+            require_room(session, settings, owner)
             job = Job(
                 owner=owner,
                 dataset=datasets.insert(session, dataset_blobs, owner, source, with_job=True)
                 if isinstance(source, Upload)
                 else owned.fetch(session, Dataset, owner, source.id),
-                options=options.model_dump(),
-                memory_bytes=memory_bytes,
+                **admitted,
+                turn=next_turn(session),
                 idempotency_key=submission.idempotency_key,
                 fingerprint=submission.fingerprint,
             )
@@ -75,32 +78,56 @@ def refuse_early(db: Database, settings: Settings, owner: str, key: str | None) 
     """Say 429 before a large body is read, unless the request may be a repeat."""
     with db.read() as session:
         if _with_key(session, owner, key) is None:
-            _require_room(session, settings, owner)
+            require_room(session, settings, owner)
 
 
-def admit(db: Database, settings: Settings, submission: Submission) -> tuple[JobOptions, int]:
-    """The options as they are stored, and the memory that the job needs."""
-    source, options = submission.source, submission.options.with_defaults()
+def admit(
+    options: JobOptions,
+    source: Upload | Dataset,
+    truth: TrueLabels | None,
+    settings: Settings,
+    memory: int | None,
+) -> dict[str, Any]:
+    """The job's `options` as they are stored, and its `memory_bytes`, if a worker has so many."""
+    options = checked_against(options.with_defaults(), truth)
     if (options.time_limit or 0) > settings.time_limit:
         raise Problem(
             422,
             "invalid_option",
             f"time_limit may be at most {settings.time_limit:g} seconds on this server.",
         )
-    if options.ignore_label is not None and (labels := _true_labels(db, submission)):
-        labels.without(options.ignore_label)
-    memory = workers.largest_memory(db) or settings.worker_memory_bytes
+    memory = memory or settings.worker_memory_bytes
     needed = check_feasible(
         source.n_samples, source.n_features, options, memory, stays_stored(source)
     )
     limit = options.time_limit or settings.time_limit
-    return options.model_copy(update={"time_limit": limit}), needed
+    return {"options": options.model_dump() | {"time_limit": limit}, "memory_bytes": needed}
+
+
+def next_turn(session: Session) -> int:
+    """Behind every single job, but right behind the head of the queue if that is an experiment's.
+
+    An experiment's jobs take one turn each from here on, so later work comes in between them.
+    """
+    queued = select(Job.turn).where(Job.status == "queued").limit(1)
+    head = queued.order_by(Job.turn)
+    last_single = queued.where(Job.experiment_id.is_(None)).order_by(Job.turn.desc())
+    first, last = session.execute(
+        select(head.scalar_subquery(), last_single.scalar_subquery())
+    ).one()
+    return max(0 if first is None else first + 1, last or 0)
 
 
 def _true_labels(db: Database, submission: Submission) -> TrueLabels | None:
     if isinstance(source := submission.source, Upload):
         return submission.true_labels or source.findings.labels
-    return submission.true_labels or datasets.load_labels(db, dataset_id=source.id)
+    if submission.true_labels or not needs_labels(submission.options):
+        return submission.true_labels
+    return datasets.load_labels(db, dataset_id=source.id)
+
+
+def needs_labels(options: JobOptions) -> bool:
+    return options.n_clusters == "from_labels" or options.ignore_label is not None
 
 
 def _with_key(session: Session, owner: str, key: str | None) -> Job | None:
@@ -112,16 +139,19 @@ def _with_key(session: Session, owner: str, key: str | None) -> Job | None:
 def _earlier(session: Session, submission: Submission) -> Job | None:
     job = _with_key(session, submission.owner, submission.idempotency_key)
     if job and job.fingerprint != submission.fingerprint:
-        raise Problem(
-            422,
-            "idempotency_key_reused",
-            "This Idempotency-Key was used for other data or options. Send a new key.",
-        )
+        raise key_reused()
     return job
 
 
-def _require_room(session: Session, settings: Settings, owner: str) -> None:
-    unfinished = select(func.count()).where(Job.owner == owner, Job.status.in_(UNFINISHED))
+def key_reused() -> Problem:
+    detail = "This Idempotency-Key was used for other data or options. Send a new key."
+    return Problem(422, "idempotency_key_reused", detail)
+
+
+def require_room(session: Session, settings: Settings, owner: str) -> None:
+    """An experiment counts as one job."""
+    units = func.count(func.coalesce(Job.experiment_id, Job.id).distinct())
+    unfinished = select(units).where(Job.owner == owner, Job.status.in_(UNFINISHED))
     if (session.scalar(unfinished) or 0) >= settings.max_unfinished_jobs:
         raise Problem(
             429,

@@ -97,12 +97,24 @@ class Dataset(Owned):
         return self.sample_shape if len(self.sample_axes) == 2 else None
 
 
+class Experiment(Owned):
+    __tablename__ = "experiments"
+    __table_args__ = (UniqueConstraint("owner", "idempotency_key"), Index(None, "owner", "serial"))
+
+    dataset_ids: Mapped[list[str]]
+    options: Mapped[dict[str, Any]]
+    idempotency_key: Mapped[str | None]
+    was_cancelled: Mapped[bool] = mapped_column(default=False)
+
+
 class Job(Owned):
     __tablename__ = "jobs"
     __table_args__ = (
         UniqueConstraint("owner", "idempotency_key"),
         Index(None, "owner", "serial"),
         Index(None, "status", "serial"),
+        Index(None, "status", "turn", "serial"),
+        Index(None, "experiment_id", "status"),
     )
 
     dataset_id: Mapped[str] = mapped_column(ForeignKey("datasets.id"), index=True)
@@ -111,6 +123,11 @@ class Job(Owned):
     memory_bytes: Mapped[int]
     idempotency_key: Mapped[str | None]
     fingerprint: Mapped[str]
+    # No foreign key, which SQLite could add only by copying the table.
+    experiment_id: Mapped[str | None]
+    setting: Mapped[int | None]
+    # Jobs start in the order of their turns. See `submission.next_turn`.
+    turn: Mapped[int] = mapped_column(server_default="0")
     attempts: Mapped[int] = mapped_column(default=0)
     # New with every claim. An attempt that is handed back gives up its number, but not this.
     lease_token: Mapped[str | None]
@@ -119,12 +136,18 @@ class Job(Owned):
     stage: Mapped[str] = mapped_column(default="queued")
     iteration: Mapped[int] = mapped_column(default=0)
     duality_gap: Mapped[float | None]
+    fraction: Mapped[float] = mapped_column(server_default="0")
+    candidates: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
     error_code: Mapped[str | None]
     error_detail: Mapped[str | None]
     started_at: Mapped[float | None]
     finished_at: Mapped[float | None]
 
     dataset: Mapped[Dataset] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def error(self) -> dict[str, str | None] | None:
+        return {"code": self.error_code, "detail": self.error_detail} if self.error_code else None
 
 
 class Iteration(Base):
@@ -150,7 +173,10 @@ class Result(Base):
 
 
 class Blob(Base):
-    """A file in chunks. With neither a dataset nor a job, it is being written or is garbage."""
+    """A file, whose chunks are its own or else those of the blob `content_id`.
+
+    With no dataset, no job and no blob that points to it, it is being written or is garbage.
+    """
 
     __tablename__ = "blobs"
 
@@ -160,6 +186,9 @@ class Blob(Base):
     touched_at: Mapped[float] = mapped_column(default=now())
     dataset_id: Mapped[str | None] = mapped_column(ForeignKey("datasets.id"), index=True)
     job_id: Mapped[str | None] = mapped_column(ForeignKey("jobs.id"), index=True)
+    content_id: Mapped[str | None] = mapped_column(index=True)
+    # The owner and a hash, on a complete blob whose chunks that owner's others may share.
+    digest: Mapped[str | None] = mapped_column(index=True)
 
 
 class Chunk(Base):

@@ -8,13 +8,21 @@ from app.store.database import Database, now
 from app.store.tables import Worker
 
 _ALIVE_SECONDS = 15
+IS_ALIVE = Worker.seen_at > now() - _ALIVE_SECONDS
 # A worker's memory still counts for this long, so that a restart refuses and fails nothing.
 REMEMBERED_SECONDS = 900
 
 
-def beat(db: Database, worker_id: str, memory_bytes: int) -> None:
+def beat(db: Database, worker_id: str, memory_bytes: int) -> float:
+    """Returns the database's time."""
     with db.write() as session:
-        session.merge(Worker(id=worker_id, memory_bytes=memory_bytes, seen_at=now()))
+        seen_at = session.execute(select(now())).scalar_one()
+        session.merge(Worker(id=worker_id, memory_bytes=memory_bytes, seen_at=seen_at))
+    return seen_at
+
+
+def forget_absent(db: Database) -> None:
+    with db.write() as session:
         session.execute(delete(Worker).where(Worker.seen_at < now() - REMEMBERED_SECONDS))
 
 
@@ -29,7 +37,7 @@ def id_prefix() -> str:
 
 
 def count_alive(db: Database, *, here: bool = False) -> int:
-    alive = select(func.count()).where(Worker.seen_at > now() - _ALIVE_SECONDS)
+    alive = select(func.count()).where(IS_ALIVE)
     if here:
         alive = alive.where(Worker.id.startswith(id_prefix(), autoescape=True))
     with db.read() as session:

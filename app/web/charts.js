@@ -30,3 +30,9 @@ export function plot(description, type, data, options, kind = "plot") {
   const element = el(`div.${kind}`, {}, canvas);
   return { element, chart: new Chart(canvas, { type, data, options }) };
 }
+
+export function swatch(label) {
+  const element = el("span.swatch");
+  element.style.background = colourOf(label);
+  return element;
+}

@@ -23,16 +23,14 @@ export function convergence(tol) {
   ]);
   const grid = el(
     "div.grid",
-    {},
-    card("Convergence", gap.element, help("The gap bounds the distance from the optimum.")),
-    card("Penalty β", beta.element, help("The solver adapts it as it goes.")),
-    card("Rank of Z", rank.element, help("About the sum of the subspaces' dimensions.")),
+    { hidden: true },
+    card("Convergence", gap.element, help("The gap is estimated as the solve goes, and proven at its end.")),
+    card("Penalty β", beta.element, help("The weight of the constraint in each iteration.")),
+    card("Rank of Z", rank.element, help("How many directions Z uses in each iteration.")),
   );
-  const waiting = help("The convergence plots start with the first iteration of the chosen solve.");
 
-  function draw(rows, unfinished) {
+  function draw(rows) {
     grid.hidden = !rows.length;
-    waiting.hidden = rows.length > 0 || !unfinished;
     const stride = Math.ceil(rows.length / 1000);
     const shown = rows.filter((_, index) => index % stride === 0 || index === rows.length - 1);
     for (const { chart } of [gap, beta, rank]) {
@@ -43,5 +41,5 @@ export function convergence(tol) {
       chart.update();
     }
   }
-  return { element: el("div", {}, waiting, grid), draw };
+  return { element: grid, draw };
 }

@@ -1,13 +1,17 @@
-// Choosing a file, and showing how the service read it.
+// Choosing a file or stored datasets, and showing how the service read them.
 
 import { fetchBlob, request } from "./api.js";
-import { button, card, el, help, notice, shapeOf } from "./dom.js";
+import { button, card, count, el, help, notice, shapeOf, when } from "./dom.js";
 import { fields, filledIn } from "./fields.js";
 
-export function dataPicker(readingOptions, onDataset) {
+const MOST_AXES_OFFERED = 5;
+
+// `onChange` gets the chosen datasets.
+export function dataPicker(readingOptions, onChange) {
   let file = null;
   let ownDataset = null;
   let latest = 0;
+  const chosen = new Map();
 
   const outcome = el("div.stack.notices", { "aria-live": "polite" });
   const form = el("form.stack", { hidden: true }, fields(readingOptions, ["samples"], "More ways to read the file"));
@@ -19,9 +23,12 @@ export function dataPicker(readingOptions, onDataset) {
     {},
     el("p", {}, "Drop a matrix here"),
     el("div.row", {}, button("Choose a file", () => input.click()), button("Try an example", chooseExample)),
-    help(".npy, .npz, .mat, or CSV or other text, also gzipped"),
+    help("NumPy, MATLAB, CSV, Excel, Parquet, .h5ad, Matrix Market, or a zip of images or of an ENVI scene"),
     input,
   );
+  const list = el("div.choices");
+  const older = button("Show older datasets", () => listStored(older.cursor));
+  const stored = el("details", { hidden: true }, el("summary", {}, "Or use data already uploaded"), el("div.stack", {}, list, el("div", {}, older)));
   document.ondragover = (event) => (event.preventDefault(), zone.classList.add("over"));
   document.ondragleave = () => zone.classList.remove("over");
   document.ondrop = (event) => {
@@ -30,9 +37,21 @@ export function dataPicker(readingOptions, onDataset) {
     choose(event.dataTransfer.files[0]);
   };
 
-  function choose(chosen) {
-    if (!chosen) return;
-    file = chosen;
+  async function listStored(cursor) {
+    const { items, next_cursor } = await request(`/v1/datasets${cursor ? `?cursor=${cursor}` : ""}`);
+    for (const dataset of items) {
+      const box = el("input", { type: "checkbox", value: dataset.id, checked: chosen.has(dataset.id) });
+      box.onchange = () => (box.checked ? chosen.set(dataset.id, dataset) : chosen.delete(dataset.id), show());
+      const about = `${count(dataset.n_samples)} × ${count(dataset.n_features)} · ${when(dataset.created_at)}`;
+      list.append(el("label", {}, box, el("span", {}, dataset.name, " ", el("span.help", {}, about))));
+    }
+    Object.assign(older, { cursor: next_cursor, hidden: !next_cursor });
+    stored.hidden = !list.children.length;
+  }
+
+  function choose(given) {
+    if (!given) return;
+    file = given;
     input.value = "";
     form.reset();
     form.hidden = false;
@@ -50,7 +69,8 @@ export function dataPicker(readingOptions, onDataset) {
   async function upload() {
     const turn = ++latest;
     discard(ownDataset);
-    onDataset((ownDataset = null));
+    ownDataset = null;
+    select([]);
     const bar = el("progress", { "aria-label": "Upload" });
     outcome.replaceChildren(help(`Reading ${file.name}…`), bar);
     const body = filledIn(form);
@@ -58,36 +78,61 @@ export function dataPicker(readingOptions, onDataset) {
     const onProgress = (share) => (share < 1 ? (bar.value = share) : bar.removeAttribute("value"));
     try {
       const dataset = await request("/v1/datasets", { method: "POST", body, onProgress });
-      if (turn === latest) show((ownDataset = dataset));
+      if (turn === latest) select([(ownDataset = dataset)]);
       else discard(dataset);
     } catch (problem) {
       if (turn === latest) refuse(problem);
     }
   }
 
-  function show(dataset) {
-    outcome.replaceChildren(
-      el("p.shape", {}, shapeOf(dataset)),
-      help(`${dataset.name}, read as a ${dataset.shape.join(" × ")} array`),
-      ...dataset.warnings.map((text) => notice("note", text)),
-    );
-    onDataset(dataset);
+  function select(datasets) {
+    chosen.clear();
+    for (const dataset of datasets) chosen.set(dataset.id, dataset);
+    show();
+  }
+
+  function show() {
+    const datasets = [...chosen.values()];
+    for (const box of list.querySelectorAll("input")) box.checked = chosen.has(box.value);
+    const [first] = datasets;
+    if (datasets.length === 1) {
+      outcome.replaceChildren(
+        el("p.shape", {}, shapeOf(first)),
+        help(`${first.name}, read as a ${first.shape.join(" × ")} array`),
+        ...first.warnings.map((text) => notice("note", text)),
+        first === ownDataset && first.shape.length > 2 ? el("div.row", {}, axesButtons(first.shape)) : "",
+      );
+    } else {
+      outcome.replaceChildren(...(first ? [el("p.shape", {}, `${datasets.length} datasets`), help(datasets.map(({ name }) => name).join(", "))] : []));
+    }
+    onChange(datasets);
+  }
+
+  const answer = (text, name, value) => button(text, () => ((form.elements[name].value = value), upload()));
+
+  // Every set of axes that leaves one for the features.
+  function axesButtons(shape) {
+    const axes = shape.map((_, axis) => axis);
+    const subsets = shape.length > MOST_AXES_OFFERED
+      ? axes.map((axis) => [axis])
+      : axes.reduce((sets, axis) => [...sets, ...sets.map((set) => [...set, axis])], [[]]).slice(1, -1);
+    const samples = (set) => count(set.reduce((product, axis) => product * shape[axis], 1));
+    return subsets.sort((a, b) => a.length - b.length).map((set) => answer(`sample_axes=${set}: ${samples(set)} samples`, "sample_axes", `${set}`));
   }
 
   function refuse(problem) {
-    const answer = (text, name, value) => button(text, () => ((form.elements[name].value = value), upload()));
     const { code, candidates, option, shape } = problem;
     let answers = [];
     if (code === "variable_required") {
-      answers = candidates.map(({ name, shape }) => answer(`${name} (${shape.join(" × ")})`, "variable", name));
+      answers = candidates.map(({ name, shape }) => answer(shape.length ? `${name} (${shape.join(" × ")})` : name, "variable", name));
     } else if (code === "ambiguous_table") {
       const values = [...form.elements[option].options].map(({ value }) => value).filter(Boolean);
       answers = values.map((value) => answer(`${option}=${value}`, option, value));
     } else if (code === "sample_axes_required") {
-      answers = ["0", `${shape.length - 1}`, "0,1"].map((axes) => answer(`sample_axes=${axes}`, "sample_axes", axes));
+      answers = axesButtons(shape);
     }
     outcome.replaceChildren(notice("error", problem.message), el("div.row", {}, answers));
   }
 
-  return { element: card("1. Data", zone, outcome, form), show };
+  return { element: card("1. Data", zone, stored, outcome, form), select, listStored };
 }

@@ -28,6 +28,18 @@ export function table(kind, headings, rows) {
   return el(`table.${kind}`, {}, el("thead", {}, head), el("tbody", {}, rows.map(tableRow)));
 }
 
+// A table that may be wider than a phone scrolls by itself.
+export const scrolling = (label, child) => el("div.scrolling", { role: "region", tabIndex: 0, "aria-label": label }, child);
+
+export function later(content, kind = "plot.square") {
+  const placeholder = el(`div.${kind}`, { "aria-busy": "true" }, help("Drawing…"));
+  content.catch((problem) => notice("error", problem.message)).then((element) => placeholder.replaceWith(element));
+  return placeholder;
+}
+
+export const UNFINISHED = ["queued", "running"];
+export const short = (number, digits = 4) => (typeof number === "number" ? `${+number.toPrecision(digits)}` : `${number ?? ""}`);
+export const percent = (share) => (share == null ? "" : `${(100 * share).toFixed(1)}%`);
 export const count = (number) => number.toLocaleString("en");
 export const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 export const shapeOf = (dataset) =>

@@ -7,6 +7,8 @@ const TITLES = {
   n_clusters: "Number of clusters",
   mu: "Error weight μ",
   affine: "Affine subspaces",
+  spatial: "Neighbours' window",
+  ignore_label: "True label to ignore",
   normalize: "Unit length",
   repair: "Repair damage",
   missing: "Value for missing",
@@ -24,8 +26,8 @@ const WORDS = { "": "automatic", true: "yes", false: "no" };
 export async function loadOptions() {
   const { paths } = await request("/openapi.json");
   const of = (path) => paths[path].post.requestBody.content["multipart/form-data"].schema.properties;
-  const { file, name, ...reading } = of("/v1/datasets");
-  const ofJob = Object.entries(of("/v1/jobs")).filter(([key]) => !(key in of("/v1/datasets")));
+  const { file, name, true_labels, ...reading } = of("/v1/datasets");
+  const ofJob = Object.entries(of("/v1/jobs")).filter(([key]) => key === "true_labels" || !(key in of("/v1/datasets")));
   return { reading, job: Object.fromEntries(ofJob) };
 }
 
@@ -34,13 +36,15 @@ function control(schema) {
   const kinds = schema.anyOf ?? [schema];
   const choices = kinds.flatMap((kind) => kind.enum ?? (kind.type === "boolean" ? ["true", "false"] : []));
   const preset = String(schema.default ?? "");
-  if (!choices.length) return el("input", { type: "text", placeholder: preset, spellcheck: false });
+  const isFree = kinds.some((kind) => ["integer", "number"].includes(kind.type));
+  if (isFree || !choices.length) return el("input", { type: "text", placeholder: preset, spellcheck: false });
   const option = (value) => el("option", { value, defaultSelected: value === preset }, WORDS[value] ?? value);
   return el("select", {}, [...(preset ? [] : [""]), ...choices].map(option));
 }
 
 function field(name, schema) {
   const input = Object.assign(control(schema), { name, id: `option-${name}` });
+  input.dataset.preset = input.value;
   input.setAttribute("aria-describedby", `help-${name}`);
   return el(
     "div.field",
@@ -64,4 +68,12 @@ export function filledIn(form) {
     if (value instanceof File ? value.name : value.trim()) data.append(name, value.trim?.() ?? value);
   }
   return data;
+}
+
+export function fill(form, values) {
+  for (const [name, value] of Object.entries(values)) {
+    const input = form.elements[name];
+    if (input && input.type !== "file" && value !== null) input.value = value;
+    if (input?.closest("details") && input.value !== (input.dataset.preset ?? "")) input.closest("details").open = true;
+  }
 }

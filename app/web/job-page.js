@@ -1,9 +1,9 @@
 import { request } from "./api.js";
 import { convergence } from "./convergence.js";
-import { badge, button, el, notice, pause, shapeOf, when } from "./dom.js";
+import { badge, button, card, el, help, notice, pause, shapeOf, UNFINISHED, when } from "./dom.js";
+import { candidateTable } from "./pictures.js";
 import { showResult } from "./result.js";
 
-const UNFINISHED = ["queued", "running"];
 const SLOW_START_MILLISECONDS = 10_000;
 
 export async function jobPage(main, id) {
@@ -14,6 +14,7 @@ export async function jobPage(main, id) {
   const report = (problem) => trouble.replaceChildren(notice("error", problem.message));
   const cancel = button("Cancel", () => request(`${path}/cancel`, { method: "POST" }).catch(report));
   const plots = convergence(job.options.tol);
+  const [bar, tried] = [el("progress", { "aria-label": "Progress" }), el("div.stack")];
   document.title = `${job.dataset.name} · ladmap`;
   main.append(
     el(
@@ -25,12 +26,15 @@ export async function jobPage(main, id) {
         {},
         state,
         cancel,
+        job.experiment_id && el("a.button", { href: `/experiments/${job.experiment_id}` }, "Its experiment"),
         el("a.button", { href: `/?from=${job.id}` }, "Run again with other options"),
         button("Delete", () => remove(job).catch(report)),
       ),
     ),
+    bar,
     trouble,
     notices,
+    tried,
     result,
     plots.element,
   );
@@ -40,10 +44,13 @@ export async function jobPage(main, id) {
   for (;;) {
     const unfinished = UNFINISHED.includes(job.status);
     state.replaceChildren(badge(job.status), unfinished ? el("span.help", {}, doing(job)) : "");
-    cancel.hidden = !unfinished;
+    cancel.hidden = bar.hidden = !unfinished;
+    const { fraction, candidates } = job.progress;
+    bar.value = fraction;
+    tried.replaceChildren(...(candidates.length ? [card("Partitions tried so far", candidateTable(candidates), help("They are scored, with no labels, once all have been made."))] : []));
     try {
       trace = await extended(trace, path, unfinished);
-      plots.draw(trace.rows, unfinished);
+      plots.draw(trace.rows);
       if (!unfinished) break;
       job = await request(`${path}?wait=0.4`);
       trouble.replaceChildren();
@@ -54,7 +61,7 @@ export async function jobPage(main, id) {
     }
   }
   if (job.error) notices.prepend(notice("error", job.error.detail));
-  if (job.status === "succeeded") await showResult(result, notices, path, report);
+  if (job.status === "succeeded") await showResult(result, notices, path, job.dataset, report);
 }
 
 function doing({ status, progress, attempts, created_at }) {

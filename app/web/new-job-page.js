@@ -1,20 +1,27 @@
+// The form. Its state is kept in the address, so that Back, a reload and a link all restore it.
+
 import { request } from "./api.js";
 import { dataPicker } from "./data-picker.js";
-import { card, el, notice } from "./dom.js";
-import { fields, filledIn, loadOptions } from "./fields.js";
+import { card, el, help, notice } from "./dom.js";
+import { fields, fill, filledIn, loadOptions } from "./fields.js";
 
 export async function newJobPage(main) {
-  let dataset = null;
+  let datasets = [];
+  const query = new URLSearchParams(location.search);
   const options = await loadOptions();
   const run = el("button.primary", { disabled: true }, "Run");
-  const problems = el("div.stack");
-  const picker = dataPicker(options.reading, (chosen) => (run.disabled = !(dataset = chosen)));
+  const [problems, plan] = [el("div.stack"), el("span.help", { "aria-live": "polite" })];
+  const picker = dataPicker(options.reading, (chosen) => ((datasets = chosen), changed()));
   const form = el(
     "form.stack",
-    { onsubmit: submit },
-    card("2. Options", fields(options.job, ["n_clusters", "mu", "affine", "affinity"], "More options")),
+    { onsubmit: submit, oninput: changed },
+    card(
+      "2. Options",
+      help("To compare settings, put several values in a box, as in 0.1, 1, 10, or choose several datasets."),
+      fields(options.job, ["n_clusters", "mu", "affine", "spatial"], "More options"),
+    ),
     problems,
-    el("div", {}, run),
+    el("div.row", {}, run, plan),
   );
   main.classList.add("narrow");
   main.append(
@@ -24,36 +31,52 @@ export async function newJobPage(main) {
     form,
   );
 
+  const typed = () => [...filledIn(form)].filter(([name, value]) => !(value instanceof File) && value !== form.elements[name].dataset.preset);
+  const lists = () => typed().map(([name, text]) => [name, name === "ignore_label" ? [text] : text.split(",").map((each) => each.trim())]);
+  const jobCount = () => lists().reduce((product, [, values]) => product * values.length, datasets.length);
+
+  function changed() {
+    run.disabled = !datasets.length;
+    plan.textContent = jobCount() > 1 ? `An experiment of ${jobCount()} jobs` : "";
+    const state = `${new URLSearchParams([...datasets.map(({ id }) => ["dataset", id]), ...typed()])}`;
+    history.replaceState(null, "", state ? `/?${state}` : "/");
+  }
+
+  async function startJob() {
+    const body = filledIn(form);
+    body.append("dataset_id", datasets[0].id);
+    return `/jobs/${(await request("/v1/jobs", { method: "POST", body })).id}`;
+  }
+
+  async function startExperiment() {
+    if (filledIn(form).has("true_labels")) throw new Error("An experiment takes true labels only from its datasets. Name them under “More ways to read the file”.");
+    const given = lists().map(([name, values]) => [name, values.length > 1 ? values : values[0]]);
+    const body = JSON.stringify({ dataset_ids: datasets.map(({ id }) => id), options: Object.fromEntries(given) });
+    return `/experiments/${(await request("/v1/experiments", { method: "POST", body })).id}`;
+  }
+
   async function submit(event) {
     event.preventDefault();
-    const body = filledIn(form);
-    body.append("dataset_id", dataset.id);
     run.disabled = true;
     try {
-      location.assign(`/jobs/${(await request("/v1/jobs", { method: "POST", body })).id}`);
+      location.assign(await (jobCount() > 1 ? startExperiment() : startJob()));
     } catch (problem) {
       problems.replaceChildren(notice("error", problem.message));
       run.disabled = false;
     }
   }
-  window.onpageshow = () => (run.disabled = !dataset);
+  window.onpageshow = () => (run.disabled = !datasets.length);
 
-  const earlier = new URLSearchParams(location.search).get("from");
-  if (earlier) {
-    const job = await request(`/v1/jobs/${encodeURIComponent(earlier)}`);
-    picker.show(job.dataset);
-    prefill(form, job.options);
+  if (query.has("from")) {
+    const path = `/v1/jobs/${encodeURIComponent(query.get("from"))}`;
+    const job = await request(path);
+    fill(form, job.status === "succeeded" ? (await request(`${path}/result`)).options : job.options);
+    picker.select([job.dataset]);
     form.elements.n_clusters.focus();
   } else {
-    await request("/v1/jobs?limit=1"); // Asks for a key, if one is needed, before a long upload.
+    fill(form, Object.fromEntries(query));
+    const found = await Promise.allSettled(query.getAll("dataset").map((id) => request(`/v1/datasets/${encodeURIComponent(id)}`)));
+    if (found.length) picker.select(found.flatMap(({ value }) => value ?? []));
   }
-}
-
-// Three options follow from others unless they were set, and must go on doing so.
-function prefill(form, options) {
-  const implied = { normalize: options.mu === "auto", repair: options.mu === "auto", refine: options.affinity === "auto" };
-  for (const [name, value] of Object.entries(options)) {
-    const input = form.elements[name];
-    if (value !== implied[name] && String(value) !== input.placeholder) input.value = value;
-  }
+  await picker.listStored(); // It also asks for a key, if one is needed, before a long upload.
 }

@@ -66,3 +66,15 @@ export function outlierTable({ highest }) {
   const cells = ({ sample, name, label, score }) => [name ?? `${sample}`, `${label}`, score.toFixed(3)];
   return table("tight", ["Sample", "Cluster", "Score"], highest.map(cells));
 }
+
+export async function mapPicture(blob, description) {
+  const image = await createImageBitmap(blob);
+  const canvas = el("canvas.matrix.map", { width: image.width, height: image.height, role: "img", "aria-label": description });
+  canvas.getContext("2d").drawImage(image, 0, 0);
+  return canvas;
+}
+
+export function candidateTable(candidates) {
+  const cells = (each) => [each.affinity + (each.chosen ? " (chosen)" : ""), `${each.mu ?? ""}`, `${each.rank ?? ""}`, `${each.n_clusters}`, each.score?.toFixed(3) ?? "…"];
+  return table("tight", ["Affinity", "μ", "Rank", "Clusters", "Score"], candidates.map(cells));
+}

@@ -1,26 +1,32 @@
 // A succeeded job: its figures, downloads and pictures.
 
-import { download, request } from "./api.js";
-import { button, card, count, el, help, notice, table } from "./dom.js";
-import { affinityPicture, eigenvaluePicture, outlierPicture, outlierTable, sizePicture, viewPicture } from "./pictures.js";
+import { download, fetchBlob, request } from "./api.js";
+import { button, card, count, el, help, later, notice } from "./dom.js";
+import { meanSpectra, members } from "./members.js";
+import { overlapTable } from "./overlaps.js";
+import { affinityPicture, candidateTable, eigenvaluePicture, mapPicture, outlierPicture, outlierTable, sizePicture, viewPicture } from "./pictures.js";
 
 const DOWNLOADS = { "Labels (.csv)": "labels.csv", "Everything (.npz)": "result.npz", "Everything (.mat)": "result.mat" };
 
-export async function showResult(holder, notices, path, report) {
+export async function showResult(holder, notices, path, dataset, report) {
   const result = await request(`${path}/result`);
   notices.prepend(...result.warnings.map((text) => notice("warning", text)));
   const outliers = request(`${path}/pictures/outliers`);
   const mended = result.repairs.missing_entries || result.repairs.replaced_entries ? { "Mended matrix (.npy)": "arrays/repaired.npy" } : {};
-  const downloads = Object.entries({ ...DOWNLOADS, ...mended }).map(([text, name]) => button(text, () => download(`${path}/${name}`).catch(report)));
+  const inside = members(path, dataset);
+  const downloads = Object.entries({ ...DOWNLOADS, ...mended, ...(dataset.grid && { "Map (.png)": "labels.png" }) }).map(([text, name]) => button(text, () => download(`${path}/${name}`).catch(report)));
   holder.append(
     el("section.card", { "aria-label": "Result" }, figures(result), el("div.row", {}, el("span.help", {}, "Download"), downloads)),
+    dataset.grid ? scene(path, result, inside.firstPage) : "",
+    inside.element,
+    result.scores ? confusion(path) : "",
     el(
       "div.grid",
       {},
       card("Affinity, sorted by cluster", later(request(`${path}/pictures/affinity`).then(affinityPicture)),
-        help("Dark means alike. Clear blocks on the diagonal are well separated clusters.")),
+        help("How alike a few hundred samples are: dark is alike. The coloured strips mark the clusters.")),
       card("Samples in two dimensions", later(request(`${path}/pictures/view`).then(viewPicture)),
-        help("A t-SNE map of at most about 600 samples. Distances between groups mean little.")),
+        help("A t-SNE map of at most about 300 samples. Distances between groups mean little.")),
       card("Highest outlier scores", later(outliers.then(outlierTable)),
         help("The share of a sample that its cluster cannot explain.")),
     ),
@@ -29,31 +35,40 @@ export async function showResult(holder, notices, path, report) {
       {},
       card("Eigenvalues of the graph", eigenvaluePicture(result), help(aboutTheCount(result))),
       card("Cluster sizes", sizePicture(result), help(aboutDimensions(result))),
-      card("Outlier scores", later(outliers.then(outlierPicture), "plot"), help("A second hump to the right is a group of outliers.")),
+      card("Outlier scores", later(outliers.then(outlierPicture), "plot"), help("How many samples have each score, from 0 (fully explained) up.")),
     ),
     result.candidates.length ? candidates(result) : "",
   );
+}
+
+function scene(path, { scores, n_clusters }, firstPage) {
+  const map = (name, description) => later(fetchBlob(`${path}/${name}.png`).then((blob) => mapPicture(blob, description)));
+  return el(
+    "div.grid",
+    {},
+    card("Map of the clusters", map("labels", "Map of the clusters"), help("Each pixel in its cluster's colour.")),
+    scores && card("True map", map("true_labels", "True map"), help("A class has the colour of the cluster that matches it best. Ignored pixels are white.")),
+    card("Mean spectra", later(firstPage.then(meanSpectra)), help(`The mean of each cluster's pixels${n_clusters > 24 ? ", for the first 24" : ""}.`)),
+  );
+}
+
+function confusion(path) {
+  const drawn = request(`${path}/pictures/confusion`).then((table) => overlapTable(table, "Cluster \\ true label"));
+  return card("Clusters against the true labels", later(drawn, "plot"), help("How many samples of each cluster have each true label, for the largest 100 of each."));
 }
 
 const scaling = ({ options }) => (options.normalize ? "on normalised samples" : "on samples not normalised");
 
 function candidates(result) {
   const ranked = result.candidates.toSorted((a, b) => b.chosen - a.chosen || b.score - a.score);
-  const cells = (each) => [each.affinity + (each.chosen ? " (chosen)" : ""), `${each.mu}`, `${each.rank}`, `${each.n_clusters}`, each.score.toFixed(3)];
   const [low, high] = result.mu_range.map((mu) => +mu.toPrecision(3));
   return el(
     "details.card",
     {},
     el("summary", {}, `Partitions tried: ${ranked.length}`),
-    table("tight", ["Affinity", "μ", "Rank", "Clusters", "Score"], ranked.map(cells)),
+    candidateTable(ranked),
     help(`Scored with no labels. μ is ${scaling(result)}. Z is zero below ${low}, and fits every sample exactly above ${high}.`),
   );
-}
-
-function later(picture, kind = "plot.square") {
-  const placeholder = el(`div.${kind}`, { "aria-busy": "true" }, help("Drawing…"));
-  picture.catch((problem) => notice("error", problem.message)).then((element) => placeholder.replaceWith(element));
-  return placeholder;
 }
 
 function figures(result) {
@@ -74,9 +89,16 @@ function figures(result) {
   );
 }
 
-function aboutTheCount({ n_clusters, n_clusters_candidates }) {
+// A jump is this many times any step before it, and large beside those after it.
+const JUMP = 2;
+
+function aboutTheCount({ eigenvalues, n_clusters: k, n_clusters_candidates }) {
+  if (!eigenvalues.length) return "";
   const others = n_clusters_candidates.slice(1).map((each) => each.n_clusters);
-  return `If they jump after the first ${n_clusters}, the graph supports that many clusters.` + (others.length ? ` Runners-up: ${others.join(", ")}.` : "");
+  const steps = eigenvalues.slice(1).map((value, index) => value - eigenvalues[index]);
+  const jumps = steps[k - 1] > Math.max(1e-3, JUMP * Math.max(0, ...steps.slice(0, k - 1)), Math.max(...steps) / JUMP, eigenvalues.at(-1) / 8);
+  const verdict = jumps ? `They jump after the first ${k}, so the graph supports that many clusters.` : `The first ${k} are blue. No clear jump follows them, so this picture does not confirm that count.`;
+  return verdict + (others.length ? ` Runners-up: ${others.join(", ")}.` : "");
 }
 
 function aboutDimensions({ clusters }) {

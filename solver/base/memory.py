@@ -1,9 +1,8 @@
 """Upper estimates of peak memory, so that what cannot fit is refused before it starts."""
 
-from pathlib import Path
-
 import psutil
 
+from solver.base.control_groups import control_group_limits
 from solver.base.errors import InputError
 
 GIB = 2**30
@@ -48,12 +47,8 @@ def job_bytes(n_samples: int, n_features: int, solver: str, stored: int | None =
 
 
 def machine_bytes() -> int:
-    """The machine's memory, or the container's limit if that is lower."""
-    total = int(psutil.virtual_memory().total)
-    try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
+    """The machine's memory, or the lowest limit of the control groups that this process is in."""
+    return min([int(psutil.virtual_memory().total), *control_group_limits()])
 
 
 def require_memory(needed: int, solver: str, available: int | None = None) -> None:

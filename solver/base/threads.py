@@ -70,7 +70,3 @@ def as_they_come(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
 
 def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> list[R]:
     return list(as_they_come(work, pieces))
-
-
-def together(*works: Callable[[], Any]) -> list[Any]:
-    return in_parallel(lambda work: work(), works)

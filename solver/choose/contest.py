@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.options import Affinity, Options
-from solver.base.threads import in_parallel, together
+from solver.base.threads import as_they_come, in_parallel
 from solver.choose.candidates import MIXTURE_DIMENSIONS, Candidate, from_view, from_z
 from solver.choose.flats import Flats
 from solver.choose.judge import Judge, first_best
@@ -18,6 +18,7 @@ from solver.choose.solves import Trial
 from solver.graph.affinity import FROM_Z
 from solver.graph.links import links_between, share_cut
 from solver.graph.nodes import Nodes
+from solver.lrr.trace import Observer, Sighting
 
 # From rungs to their trials with a Z other than 0. A given mu has one, whatever the rungs.
 SolveAt: TypeAlias = Callable[[list[int]], list[Trial]]
@@ -71,9 +72,25 @@ def _obeys(candidate: Candidate, options: Options) -> bool:
 
 
 def hold_contest(
-    nodes: Nodes, solve_at: SolveAt, options: Options, k: int, judge: Judge, flats: Flats
+    nodes: Nodes,
+    solve_at: SolveAt,
+    options: Options,
+    k: int,
+    judge: Judge,
+    flats: Flats,
+    observer: Observer,
 ) -> Contest:
-    candidates = _first_round(nodes, solve_at, options, k)
+    seen: list[Sighting] = []
+
+    def make(works: list[Callable[[], Candidate]]) -> list[Candidate]:
+        made = []
+        for candidate in as_they_come(lambda work: work(), works):
+            made.append(candidate)
+            seen.append(sighting(candidate, k, None))
+            observer.on_candidates(seen[:])
+        return made
+
+    candidates = sorted(make(_first_round(nodes, solve_at, options, k)), key=lambda c: not c.trial)
     if dense := [each for each in candidates if each.graph is None]:
         return Contest.of(candidates, _by_agreement(judge, dense), options)
     by_neighbours = partial(judge.by_neighbours, witnesses=tuple(candidates))
@@ -83,20 +100,27 @@ def hold_contest(
     if _is_beyond_doubt(best(contest.entries).candidate):
         return contest
     if options.mu == "auto" and nodes.directions.shape[1] <= MIXTURE_DIMENSIONS:
-        candidates.append(from_view(nodes, "mixture", k, options.seed))
+        candidates += make([partial(from_view, nodes, "mixture", k, options.seed)])
         contest = Contest.of(candidates, by_neighbours, options)
     fittest = max((each.labels for each in candidates), key=judge.fit)
     if not nodes.is_widened and flats.is_flat(fittest):
-        dense = _dense_round(nodes, solve_at, k, options.seed)
+        dense = make(_dense_round(nodes, solve_at, k, options.seed))
         return Contest.of(candidates + dense, _by_agreement(judge, dense), options)
     return contest
+
+
+def sighting(candidate: Candidate, k: int, score: float | None) -> Sighting:
+    mu, rank = (trial.mu, trial.rank) if (trial := candidate.trial) else (None, None)
+    return Sighting(candidate.affinity, k, mu, rank, score)
 
 
 def _by_agreement(judge: Judge, dense: list[Candidate]) -> Callable[[Array], float]:
     return partial(judge.by_agreement, others=[each.labels for each in dense])
 
 
-def _first_round(nodes: Nodes, solve_at: SolveAt, options: Options, k: int) -> list[Candidate]:
+def _first_round(
+    nodes: Nodes, solve_at: SolveAt, options: Options, k: int
+) -> list[Callable[[], Candidate]]:
     """Whatever the options fix, there is a candidate from Z and one that is not."""
     asked, seed = options.affinity, options.seed
     of_z: Affinity = "knn"
@@ -105,20 +129,19 @@ def _first_round(nodes: Nodes, solve_at: SolveAt, options: Options, k: int) -> l
         of_z, views = (asked, views) if asked in FROM_Z else (of_z, [asked])
     trials = solve_at(rungs(nodes, k))
     # The views go first, as they take the longest.
-    found = together(
-        *(partial(from_view, nodes, each, k, seed) for each in views),
+    return [
+        *(partial(nodes.remember, (x, k), partial(from_view, nodes, x, k, seed)) for x in views),
         *(partial(from_z, each, nodes, of_z, k, seed) for each in trials),
-    )
-    return found[len(views) :] + found[: len(views)]
+    ]
 
 
-def _dense_round(nodes: Nodes, solve_at: SolveAt, k: int, seed: int) -> list[Candidate]:
+def _dense_round(
+    nodes: Nodes, solve_at: SolveAt, k: int, seed: int
+) -> list[Callable[[], Candidate]]:
     count = int(np.clip(_STEEP_ENTRIES / nodes.n_landmarks**2, _FEWEST_STEEP, _MOST_STEEP))
     trials = solve_at(close_rungs(nodes, k, count))
     kinds: list[Affinity] = ["steep"] if len(trials) > 1 else ["steep", "power"]
-    return together(
-        *(partial(from_z, one, nodes, kind, k, seed) for one in trials for kind in kinds)
-    )
+    return [partial(from_z, one, nodes, kind, k, seed) for one in trials for kind in kinds]
 
 
 def _is_beyond_doubt(leader: Candidate) -> bool:

@@ -4,6 +4,7 @@ Two kinds of data make every graph agree on cuts that mean nothing, and are coun
 subspaces whose samples come in clumps, and data with so few dimensions that all graphs are alike.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,18 +12,19 @@ import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.partitions import by_first_appearance
-from solver.base.threads import in_parallel
+from solver.base.threads import as_they_come, in_parallel
 from solver.choose.flats import Flats, estimate_dimension
 from solver.choose.judge import Judge
 from solver.choose.ladder import draft, reachable
 from solver.choose.survey import Survey, log_ratios, survey
 from solver.graph.affinity import embed, power_graph
 from solver.graph.gaussians import gaussian_partition
-from solver.graph.neighbours import Points, neighbour_graph
+from solver.graph.neighbours import Graph, Points, neighbour_graph
 from solver.graph.nodes import Nodes
-from solver.graph.spectral import laplacian_spectrum, quick_partition
+from solver.graph.spectral import Spectrum, laplacian_spectrum, quick_partition
 from solver.graph.views import VIEWS
 from solver.lrr.solution import LrrSolution
+from solver.lrr.trace import Observer
 
 # Counts up to each limit are tried in turn, with Z at these ranks, while the evidence still rises.
 _SURVEYS = ((48, (10, 24, 55, 120, 260)), (128, (55, 120, 260, 560)), (300, (260, 560, 1200)))
@@ -61,11 +63,11 @@ class Count:
 UNCOUNTED = Count([], [], np.zeros(0, np.intp))
 
 
-def count_clusters(nodes: Nodes, given: LrrSolution | None, seed: int) -> Count:
+def count_clusters(nodes: Nodes, given: LrrSolution | None, seed: int, observer: Observer) -> Count:
     """`given` is the solve at a user's mu, which joins the survey."""
     if nodes.n_landmarks < 3:
         return UNCOUNTED
-    found = _widening_survey(nodes, [embed(given, nodes.rows)] if given else [], seed)
+    found = _widening_survey(nodes, [embed(given, nodes.rows)] if given else [], seed, observer)
     if not found.is_clear:
         few = nodes.directions.shape[1] <= _FEW_DIMENSIONS
         found = (_recount_by_fit if few else _recount_flats)(nodes, found, seed)
@@ -78,15 +80,28 @@ def count_clusters(nodes: Nodes, given: LrrSolution | None, seed: int) -> Count:
     )
 
 
-def _widening_survey(nodes: Nodes, own: list[Points], seed: int) -> Survey:
+def _widening_survey(nodes: Nodes, own: list[Points], seed: int, observer: Observer) -> Survey:
     most = max(2, nodes.n_landmarks // 3)
     link = partial(neighbour_graph, n_landmarks=nodes.n_landmarks)
-    standing = in_parallel(link, own + _other_views(nodes))
-    for limit, ranks in _SURVEYS:
-        wide = nodes.in_basis_of(2 * limit)
-        graphs = standing + in_parallel(link, [draft(wide, r) for r in reachable(wide, ranks)])
+    of_z = in_parallel(link, own)
+    views = nodes.remember("views", lambda: in_parallel(link, _other_views(nodes)))
+
+    def spectra(graphs: list[Graph], limit: int) -> list[Spectrum]:
         spectrum = partial(laplacian_spectrum, count=min(limit, most) + 1, seed=seed, tol=_ROUGH)
-        found = survey(graphs, in_parallel(spectrum, graphs))
+        found = []
+        for each in as_they_come(spectrum, graphs):
+            found.append(each)
+            observer.on_progress("counting clusters", None)
+        return found
+
+    def without_z(limit: int, ranks: Sequence[int]) -> tuple[list[Graph], list[Spectrum]]:
+        wide = nodes.in_basis_of(2 * limit)
+        graphs = views + in_parallel(link, [draft(wide, r) for r in reachable(wide, ranks)])
+        return graphs, spectra(graphs, limit)
+
+    for limit, ranks in _SURVEYS:
+        graphs, theirs = nodes.remember(("survey", limit), partial(without_z, limit, ranks))
+        found = survey(of_z + graphs, spectra(of_z, limit) + theirs)
         if limit >= most or found.is_clear:
             break
         late, middle = (found.counts > share * limit for share in (0.6, 0.3))

@@ -26,11 +26,16 @@ def nodes_for(n_clusters: int, nodes: Nodes, options: Options) -> Nodes:
     """It ignores mu and the graph that will win, so that the resolved options get these nodes."""
     width = _WIDTH_PER_CLUSTER * n_clusters
     nodes = nodes.in_basis_of(width)
-    is_all = len(nodes.rows) == nodes.n_landmarks
-    if is_all or options.affinity in DENSE or _are_enough(nodes, n_clusters, options.seed):
+    if len(nodes.rows) == nodes.n_landmarks or options.affinity in DENSE:
         return nodes
-    wider = Nodes.draw(nodes.prepared, WIDENING * nodes.limit, options.seed)
-    return replace(wider, width=width, is_widened=True)
+
+    def widen() -> Nodes | None:
+        if _are_enough(nodes, n_clusters, options.seed):
+            return None
+        wider = Nodes.draw(nodes.prepared, WIDENING * nodes.limit, options.seed)
+        return replace(wider, width=width, is_widened=True)
+
+    return nodes.remember(("wider", n_clusters), widen) or nodes
 
 
 def _are_enough(nodes: Nodes, k: int, seed: int) -> bool:

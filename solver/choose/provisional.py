@@ -19,7 +19,7 @@ def refill_by_cluster(
     k, count = options.n_clusters, UNCOUNTED
     if k == "auto":
         observer.on_progress("counting clusters", None)
-        count = count_clusters(nodes, None, options.seed)
+        count = count_clusters(nodes, None, options.seed, observer)
         k = count.n_clusters
     plain = Options(n_clusters=k, refine=True, seed=options.seed)
     quiet = Observer(on_progress=lambda stage, row: observer.on_progress("filling holes", None))

@@ -1,13 +1,14 @@
 """The stage's entry: resolve every `auto`, solve, and label the landmarks."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.options import Affinity, Options
 from solver.choose.candidates import Candidate, from_z
-from solver.choose.contest import Entry, best, hold_contest
+from solver.choose.contest import Entry, best, hold_contest, sighting
 from solver.choose.counting import UNCOUNTED, Count, CountCandidate, count_clusters, fills_one_flat
 from solver.choose.coverage import nodes_for
 from solver.choose.flats import Flats
@@ -77,7 +78,9 @@ def choose(
     if options.n_clusters != "auto":
         return _choose_for(options.n_clusters, UNCOUNTED, nodes, given, options, observer)
     observer.on_progress("counting clusters", None)
-    count = count or count_clusters(nodes, given if given and given.rank else None, options.seed)
+    count = count or count_clusters(
+        nodes, given if given and given.rank else None, options.seed, observer
+    )
     return _choose_for(count.n_clusters, count, nodes, given, options, observer)
 
 
@@ -90,8 +93,10 @@ def _choose_for(
     observer: Observer,
 ) -> Choice:
     k, seed = min(asked, nodes.n_landmarks), options.seed
+    observer.on_progress("clustering" if given else "choosing mu", None)
     nodes = nodes_for(k, nodes, options)
-    trials, judge, flats = Trials(nodes, options, observer), Judge.of(nodes, k), Flats(nodes, k)
+    trials, flats = Trials(nodes, options, observer), Flats(nodes, k)
+    judge = nodes.remember(("judge", k), partial(Judge.of, nodes, k))
 
     def solve_at(rungs: list[int]) -> list[Trial]:
         observer.on_progress("clustering" if given else "choosing mu", None)
@@ -99,8 +104,9 @@ def _choose_for(
             return trials.at(rungs) or trials.at([EXACT_FIT])
         return [Trial.of(given, nodes)] if given.rank else []
 
-    contest = hold_contest(nodes, solve_at, options, k, judge, flats)
+    contest = hold_contest(nodes, solve_at, options, k, judge, flats, observer)
     entries = contest.entries
+    observer.on_candidates([sighting(each.candidate, k, float(each.score)) for each in entries])
     leader = best(entries)
     winner, solution = leader.candidate, given or trials.in_full(_best_trial(entries, leader))
     observer.on_progress("clustering", solution.trace[-1])
@@ -111,6 +117,7 @@ def _choose_for(
             )
         winner = from_z(Trial.of(solution, nodes), nodes, winner.affinity, k, seed)
     labels = refine(winner, nodes, judge, flats, seed) if options.refine else winner.labels
+    observer.on_progress("clustering", None)
 
     def as_tried(entry: Entry) -> Tried:
         trial = entry.candidate.trial

@@ -2,11 +2,13 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
+from solver.base.frames import match_features, names_on
 from solver.base.linalg import Array
 from solver.base.notices import HasNotices, Notice
 from solver.base.options import Options
@@ -23,7 +25,10 @@ from solver.choose.voting import label_every_sample
 from solver.explain.blocks import repaired_blocks
 from solver.explain.diagnosis import Findings, diagnose
 from solver.explain.predictor import Model
+from solver.explain.scoring import Scores
 from solver.explain.subspaces import Subspace, fit_subspace
+from solver.graph.affinity import DENSE, abs_graph, power_graph
+from solver.graph.neighbours import Graph
 from solver.graph.nodes import Nodes
 from solver.lrr.limits import mu_range
 from solver.lrr.solution import LrrSolution
@@ -58,6 +63,12 @@ class Clustering(HasNotices):
     seconds: float
     _model: Model = field(repr=False)
     _mended: Mended = field(repr=False)
+    _graph: Graph | None = field(repr=False)
+    _landmarks: Array = field(repr=False)
+    _total_length: float = field(repr=False)
+    names: list[str] | None = field(default=None, repr=False)
+    scores: Scores | None = None
+    _feature_names: list[str] | None = field(default=None, repr=False)
     _given_sparse: bool = field(default=False, repr=False)
 
     @property
@@ -71,8 +82,20 @@ class Clustering(HasNotices):
             return as_csr(self._mended.units.undo(self._mended.X))
         return np.vstack(list(repaired_blocks(self._mended)))
 
+    def _affinity_matrix(self) -> scipy.sparse.csr_array:
+        """The graph that was cut, on all samples. One that was no node of it has no links."""
+        graph, rows = self._graph, np.flatnonzero(self._mended.kept)[self._landmarks]
+        if (kind := self.options["affinity"]) == "abs":
+            graph = abs_graph(self.solution, rows)
+        elif kind in DENSE:
+            graph = power_graph(self._model.landmarks, kind)
+        links, n = scipy.sparse.coo_array((1, 1) if graph is None else graph), len(self.labels)
+        return scipy.sparse.csr_array((links.data, (rows[links.row], rows[links.col])), (n, n))
+
     def predict(self, X: ArrayLike) -> tuple[Array, Array]:
         """Labels for new samples, and their distances from those clusters' subspaces."""
+        if order := match_features(self._feature_names, names_on(X, 1)):
+            X = cast(Any, X).iloc[:, order]
         matrix = as_matrix(X, holes=True)
         with thread_budget(*matrix.shape):
             return self._model.predict(matrix)
@@ -93,7 +116,7 @@ def explain(choice: Choice, asked: Options, started: float, n_axes: int) -> Clus
         return fit_subspace(X, rows, scores, affine=asked.affine)
 
     subspaces = in_parallel(describe, groups(labels))
-    own, limits = labels[nodes.landmarks], mu_range(samples)
+    own, limits = labels[nodes.landmarks], nodes.remember("mu_range", lambda: mu_range(samples))
     by_distance = (
         flats is not None
         and flats.is_tight([rows[is_inlier(scores[nodes.landmarks[rows]])] for rows in groups(own)])
@@ -108,7 +131,7 @@ def explain(choice: Choice, asked: Options, started: float, n_axes: int) -> Clus
         own,
         subspaces,
         by_distance,
-        _factors(nodes),
+        nodes.remember("factors", lambda: _factors(nodes)),
     )
     U, V, lengths = (
         mended.spread(each, 0) for each in (solution.U, solution.V, solution.error_lengths)
@@ -130,6 +153,9 @@ def explain(choice: Choice, asked: Options, started: float, n_axes: int) -> Clus
         repairs=mended.repairs,
         _model=model,
         _mended=mended,
+        _graph=choice.winner.graph if choice.winner else None,
+        _landmarks=nodes.landmarks,
+        _total_length=float(samples.lengths.sum()) * samples.scale,
     )
 
 

@@ -146,7 +146,9 @@ def _not_subspaces(found: Findings) -> str | None:
 def _transposed(found: Findings) -> str | None:
     choice, X = found.choice, found.choice.nodes.prepared.X
     sound = len(found.subspaces) > 1 and choice.structured and choice.stability > _BEYOND_CHANCE
-    if choice.winner is None or sound or not features_fall_into_subspaces(X):
+    if choice.winner is None or sound:
+        return None
+    if not choice.nodes.remember("transposed", lambda: features_fall_into_subspaces(X)):
         return None
     return (
         f"The matrix looks transposed: it was read as {len(X)} samples of {X.shape[1]} "

@@ -41,12 +41,7 @@ class Model:
         Only known entries count. A sample with none gets -1 and 0.
         """
         n_features = len(self.subspaces[0].offset)
-        if X.shape[1] != n_features:
-            hint = " They may be transposed." if X.shape[0] == n_features else ""
-            raise InputError(
-                f"The new samples have {X.shape[1]} features, but the clusters were fitted on "
-                f"{n_features}.{hint}"
-            )
+        check_width(X.shape[0], X.shape[1], n_features)
         n, values = X.shape[0], entries(X)
         labels, residuals = np.full(n, -1), np.zeros(n)
         # Rescaled features and filled holes make a sample dense.
@@ -63,6 +58,12 @@ class Model:
 
         in_parallel(assign, row_blocks(n, max(100, values.size // n) if plain else n_features))
         return labels, residuals
+
+    def distances(self, X: Matrix) -> Array:
+        """From each sample to each subspace, over its known entries."""
+        if len(self.units.features) or np.isnan(entries(X)).any():
+            X = self.units.apply(dense(X))
+        return np.column_stack([subspace.distances(X) for subspace in self.subspaces])
 
     def _predict(self, X: Matrix) -> tuple[Array, Array]:
         labels, residuals = self._assign(X), np.empty(X.shape[0])
@@ -125,3 +126,11 @@ class Model:
 
 def landmarks_of(arrays: Mapping[str, Array]) -> Points:
     return Points(arrays["landmarks"], "distance" if "view" in arrays else "lines")
+
+
+def check_width(n_samples: int, n_features: int, fitted: int) -> None:
+    if n_features != fitted:
+        raise InputError(
+            f"The new samples have {n_features} features, but the clusters were fitted on "
+            f"{fitted}.{' They may be transposed.' * (n_samples == fitted)}"
+        )

@@ -1,10 +1,19 @@
 """Agreement between found labels and true ones."""
 
+from dataclasses import dataclass
+
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 from sklearn.metrics.cluster import contingency_matrix
 
 from solver.base.linalg import Array
+
+
+@dataclass(frozen=True)
+class Scores:
+    accuracy: float
+    nmi: float
+    ari: float
 
 
 def accuracy(truth: Array, labels: Array) -> float:

@@ -15,7 +15,11 @@ FROM_Z: tuple[Affinity, ...] = ("knn", *DENSE)
 
 def embed(solution: LrrSolution, rows: Array | slice) -> Points:
     """Rows of M = U sqrt(s) at length 1. Samples of different subspaces are near orthogonal."""
-    return Points(unit_rows(solution.U[rows] * np.sqrt(solution.s)).astype(np.float32), "lines")
+    return as_lines(solution.U[rows], solution.s)
+
+
+def as_lines(U: Array, s: Array) -> Points:
+    return Points(unit_rows(U * np.sqrt(s)).astype(np.float32), "lines")
 
 
 def abs_graph(solution: LrrSolution, rows: Array) -> Graph:

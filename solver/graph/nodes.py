@@ -1,7 +1,9 @@
 """The samples on which graphs are built and judged, and their principal components."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from solver.prepare.leading import leading_coordinates
 from solver.prepare.prepared import Prepared
 from solver.prepare.samples import Samples
 from solver.prepare.scaling import directions, signed_roots
+
+T = TypeVar("T")
 
 # Documents need about so many, however few their topics.
 ROOT_COMPONENTS = 100
@@ -35,6 +39,7 @@ class Nodes:
     limit: int
     width: int = 0
     is_widened: bool = False
+    _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def draw(cls, prepared: Prepared, limit: int, seed: int) -> "Nodes":
@@ -48,8 +53,16 @@ class Nodes:
             bridges = np.setdiff1d(bridges, strays)
         return cls(prepared, np.r_[landmarks, bridges], len(landmarks), limit)
 
+    def remember(self, key: Hashable, work: Callable[[], T]) -> T:
+        """For what does not depend on mu, and so serves every job on these nodes."""
+        if key not in self._remembered:
+            self._remembered[key] = work()
+        return self._remembered[key]
+
     def in_basis_of(self, width: int) -> "Nodes":
-        return self if self.samples.basis(width) is self.basis else replace(self, width=width)
+        if self.samples.basis(width) is self.basis:
+            return self
+        return self.remember(("width", width), lambda: replace(self, width=width))
 
     @property
     def samples(self) -> Samples:
@@ -88,7 +101,7 @@ class Nodes:
         return self.prepared.scaling.relative_lengths(self.prepared.X[self.rows])
 
     def of_directions(self, count: int) -> Components:
-        return self._components(count, np.ones(len(self.rows)))
+        return self.remember(count, lambda: self._components(count, np.ones(len(self.rows))))
 
     def as_uploaded(self, count: int) -> Components:
         return self._components(count, self.lengths)

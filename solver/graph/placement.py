@@ -75,7 +75,8 @@ class Placement:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array]) -> "Placement":
+        projection = arrays["projection"].astype(np.float64, copy=False)
         if "view" not in arrays:
-            return cls(arrays["projection"])
+            return cls(projection)
         origin = arrays["view_origin"]
-        return cls(arrays["projection"], str(arrays["view"]), origin[:-1], float(origin[-1]))
+        return cls(projection, str(arrays["view"]), origin[:-1], float(origin[-1]))

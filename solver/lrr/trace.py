@@ -71,11 +71,26 @@ class Tracer:
 
 
 @dataclass(frozen=True)
+class Sighting:
+    """A candidate partition, while the search goes on. Only one from Z has a mu and a rank."""
+
+    affinity: str
+    n_clusters: int
+    mu: float | None
+    rank: int | None
+    score: float | None
+
+
+@dataclass(frozen=True)
 class Observer:
-    """`on_row` gets the chosen solve's rows. `on_progress` gets the stage and any solve's row."""
+    """`on_row` gets the chosen solve's rows. `on_progress` gets the stage and any solve's row.
+
+    `on_candidates` gets all those so far, whenever there is a new one or they have been scored.
+    """
 
     on_row: Callback = lambda row: None
     on_progress: Callable[[str, TraceRow | None], None] = lambda stage, row: None
+    on_candidates: Callable[[list[Sighting]], None] = lambda candidates: None
 
 
 UNOBSERVED = Observer()

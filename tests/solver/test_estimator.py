@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.decomposition import TruncatedSVD
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -26,3 +28,35 @@ def test_it_is_the_same_code_as_cluster():
     fitted, found = LowRankSubspaceClustering().fit(SMALL), cluster(SMALL)
     np.testing.assert_array_equal(fitted.labels_, found.labels)
     assert (fitted.n_clusters_, fitted.mu_) == (3, found.solution.mu)
+
+
+FRAME = pd.DataFrame(SMALL, [f"s{i}" for i in range(75)], [*"abcdefghijklmnop"])
+
+
+def test_a_frame_keeps_its_names_and_is_matched_by_them():
+    found = cluster(FRAME.assign(y=SMALL_TRUTH), labels_variable="y", n_clusters="from_labels")
+    assert (found.names, found.scores.accuracy) == (FRAME.index.tolist(), 1)
+    fitted, turned = LowRankSubspaceClustering(3).fit(FRAME), FRAME.iloc[:, ::-1]
+    assert fitted.feature_names_in_.tolist() == FRAME.columns.tolist()
+    np.testing.assert_array_equal(found.predict(turned)[0], found.labels)
+    np.testing.assert_array_equal(fitted.transform(turned).argmin(axis=1), fitted.labels_)
+    with pytest.raises(ValueError, match="lack 1 of the fitted features"):
+        fitted.predict(turned.drop(columns="c"))
+
+
+@pytest.mark.parametrize("affinity", ["knn", "steep", "abs", "cosine"])
+def test_the_affinity_matrix_links_the_members_of_a_cluster(affinity):
+    X = np.r_[np.full((1, 16), np.nan), SMALL]
+    with pytest.warns(UserWarning, match="entr|unstable"):
+        links = LowRankSubspaceClustering(3, affinity=affinity).fit(X).affinity_matrix_.toarray()
+    np.testing.assert_allclose(links, links.T, atol=1e-6)
+    assert not links[0].any()
+    assert links[1:, 1:][SMALL_TRUTH[:, None] == SMALL_TRUTH].sum() > 0.8 * links.sum()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("scoring", [None, "adjusted_rand_score"])
+def test_a_grid_search_finds_the_mu_that_works(scoring):
+    search = GridSearchCV(LowRankSubspaceClustering(3), {"mu": [1e-4, 0.5]}, scoring=scoring, cv=3)
+    X = SMALL + 0.2 * np.random.default_rng(0).standard_normal(SMALL.shape) / 4
+    assert search.fit(X, SMALL_TRUTH).best_params_ == {"mu": 0.5}

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
+from app.base.meter import Meter
 from solver import LowRankSubspaceClustering, cluster, pipeline
 from solver.base.options import Options
 from solver.base.synthetic import noisy_subspaces, topic_corpus
 from solver.explain.scoring import accuracy
+from solver.lrr.trace import Observer
+from solver.prepare import samples
 
 DOCUMENTS, TOPICS, _ = topic_corpus(500, 6000, 4)
 
@@ -51,3 +54,40 @@ def test_a_cluster_too_small_for_chance_to_draw_is_found(seed):
     found = pipeline.run(X, Options(n_clusters=4, seed=seed), max_landmarks=600)
     assert accuracy(truth, found.labels) > 0.99
     assert np.mean(found.labels[truth == 0] == np.bincount(found.labels).argmin()) > 0.9
+
+
+def test_jobs_of_a_study_share_one_decomposition_and_equal_lone_ones(monkeypatch):
+    X, made, gram_basis = noisy_subspaces([100] * 3, 90, 4, 0.1).X, [], samples.gram_basis
+    monkeypatch.setattr(
+        samples, "gram_basis", lambda rows: made.append(rows.shape) or gram_basis(rows)
+    )
+    study, settings = pipeline.Study(X), [Options(mu=mu) for mu in (0.03, 0.06, 0.1)]
+    shared, count = [study.run(settings[0])], len(made)
+    shared += map(study.run, settings[1:])
+    assert len(made) == count > 0
+    for found, options in zip(shared, settings, strict=True):
+        alone = pipeline.run(X, options)
+        np.testing.assert_array_equal(found.labels, alone.labels)
+        assert (found.stability, found.solution.objective) == (
+            alone.stability,
+            alone.solution.objective,
+        )
+
+
+@pytest.mark.parametrize("mu", ["auto", 0.1])
+def test_progress_rises_through_the_stages_and_lists_the_candidates(mu):
+    meter, seen = Meter(1e-4), []
+
+    def watching(news):
+        return lambda *arguments: (news(*arguments), seen.append(meter.progress))
+
+    observer = Observer(
+        on_progress=watching(meter.on_progress), on_candidates=watching(meter.on_candidates)
+    )
+    found = pipeline.run(noisy_subspaces([60] * 3, 30, 4, 0.1).X, Options(mu=mu), observer)
+    fractions = [each.fraction for each in seen]
+    assert fractions == sorted(fractions)
+    assert len(set(fractions)) > 10
+    assert 0.6 < fractions[-1] < 1
+    assert {len(each.candidates) for each in seen} >= {0, 1, 2}
+    assert {each.score for each in seen[-1].candidates} >= {each.score for each in found.candidates}

@@ -64,3 +64,4 @@ def test_postgresql_restarts_in_the_middle_of_a_job(fragile, postgres):
     finally:
         postgres.start()
     assert_one_clean_outcome(fragile, job_id)
+    assert get(fragile, job_id)["attempts"] == 1

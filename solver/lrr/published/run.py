@@ -10,6 +10,7 @@ from solver.prepare.samples import Samples
 
 FEASIBILITY_TOL = 1e-4
 CHANGE_TOL = 1e-5
+_APG_START, _APG_FACTOR, _APG_LAG = 0.1, 0.7, 3
 
 
 def _settled(step: Step) -> bool:
@@ -17,14 +18,29 @@ def _settled(step: Step) -> bool:
     return step.beta * step.change < CHANGE_TOL
 
 
+def _continued(D: Array, mu: float) -> tuple[splittings.PublishedSplitting, Penalty]:
+    """APG. As printed, beta falls from 0.01 by 0.9 a step, and is spent before Z is right.
+
+    Here it starts in the data's units, and falls only once the iterates have caught up with it.
+    """
+    splitting = splittings.ProximalGradient(D, mu)
+    curvature = splitting.squared_norm
+
+    def has_caught_up(step: Step) -> bool:
+        return step.change * splitting.size * curvature < _APG_LAG * step.beta
+
+    return splitting, Penalty(_APG_START * curvature, _APG_FACTOR, 1e-10, has_caught_up)
+
+
 def method(name: str, D: Array, mu: float) -> tuple[splittings.PublishedSplitting, Penalty]:
+    if name == "apg":
+        return _continued(D, mu)
     adaptive = Penalty(min(D.shape) * CHANGE_TOL, 1.9, 1e10, _settled)
     splitting, penalty = {
         "paper-accelerated": (splittings.Accelerated, adaptive),
         "paper-standard": (splittings.Standard, adaptive),
         "ladm": (splittings.Standard, Penalty(2.5 / min(D.shape), factor=1)),
         "adm": (splittings.Auxiliary, Penalty(1e-6, 1.1, 1e10)),
-        "apg": (splittings.ProximalGradient, Penalty(0.01, 0.9, 1e-10)),
     }[name]
     return splitting(D, mu), penalty
 
@@ -46,9 +62,11 @@ def solve_published(
     for step in iterate(splitting, penalty, max_iter):
         Z = splitting.shrinkage.result
         met = step.feasibility <= FEASIBILITY_TOL and step.change <= CHANGE_TOL
+        objective = float(Z.s.sum()) + mu * float(row_norms((D - splitting.fitted).T).sum())
+        # APG is feasible only in the limit, and so may have the answer long before it meets that.
+        met |= name == "apg" and relative_gap(objective, lower) < 0.99 * tol
         if met or step.iteration == max_iter:
             break
-        objective = float(Z.s.sum()) + mu * float(row_norms((D - splitting.fitted).T).sum())
         tracer.record(step, rank=Z.rank, objective=objective, gap=relative_gap(objective, lower))
     certificate = certify(samples, mu, Z, lower)
     tracer.record_proof(step, certificate)

@@ -29,8 +29,13 @@ def test_keys_keep_their_owners_apart_and_never_reopen_the_service(deploy, kind)
             listed = http.get("/v1/jobs", headers=bearer(secret)).json()["items"]
             assert [job["id"] for job in listed] == ids
             assert len(http.get("/v1/datasets", headers=bearer(secret)).json()["items"]) == len(ids)
+        ids = {"job_id": mine["id"], "other_id": theirs, "dataset_id": mine["dataset"]["id"]}
+        body = {"dataset_ids": [ids["dataset_id"]]}
+        ids["experiment_id"] = http.post(
+            "/v1/experiments", json=body, headers=bearer(first)
+        ).json()["id"]
         owned = [
-            (method, path.format(job_id=mine["id"], dataset_id=mine["dataset"]["id"], name="U"))
+            (method, path.format(**ids, name="U"))
             for path, methods in http.get("/openapi.json").json()["paths"].items()
             for method in methods
             if "_id}" in path

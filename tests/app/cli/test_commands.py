@@ -1,5 +1,6 @@
 import json
 import socket
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from PIL import Image
 from scipy.io import loadmat
 
 from app.cli import main
+from solver import pipeline
 from solver.explain.scoring import accuracy
 from tests.app.readers.writers import envi_files
 from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, get, submit
@@ -99,11 +101,33 @@ def test_a_folder_of_images_is_named_by_its_paths(ladmap, where, tmp_path):
     assert document["names"] == [f"a/{number}.png" for number in range(12)]
 
 
+def test_several_files_and_values_make_a_table(ladmap, where, tmp_path):
+    for name in ("a", "b"):
+        np.savez(name, X=SMALL, y=SMALL_TRUTH)
+    flags = ["--labels-variable=y", "-k", "from_labels", "-o", "table.csv", "--progress", *where]
+    outcome = ladmap("cluster", "a.npz", "b.npz", "--mu", "0.3,1,1e300", *flags, code=1)
+    assert "2 of the 6 jobs did not succeed" in outcome.stderr
+    assert "mean accuracy" in outcome.stdout
+    table = pd.read_csv("table.csv")
+    assert table["accuracy"].fillna(0).tolist() == [1, 1, 0] * 2
+    alone = json.loads(ladmap("cluster", "a.npz", "--mu=1", "-k3", "--json").stdout)
+    assert table["objective"][1] == pytest.approx(alone["objective"], rel=1e-12)
+
+
 def test_a_failed_job_exits_with_1(ladmap, where):
     np.save("X.npy", STUBBORN)
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in ENDLESS.items()]
     outcome = ladmap("cluster", "X.npy", *flags, "--time-limit=0.2", *where, code=1)
     assert "time_limit" in outcome.stderr
+
+
+def test_a_local_time_limit_is_checked_after_the_last_iteration_too(ladmap, monkeypatch):
+    explain, clock = pipeline.explain, SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr("app.cli.local.time", clock)
+    monkeypatch.setattr(
+        pipeline, "explain", lambda *x: setattr(clock, "monotonic", lambda: 9) or explain(*x)
+    )
+    assert "time_limit" in ladmap("cluster", "X.npy", "--time-limit=5", code=1).stderr
 
 
 def test_an_absent_service_exits_with_3(ladmap):

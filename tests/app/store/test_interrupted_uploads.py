@@ -10,11 +10,13 @@ import pytest
 from sqlalchemy import update
 
 from app.store import blobs
+from app.store.staging import Staging
 from app.store.tables import Blob
 from benchmarks.servers import until
 from tests.helpers import SMALL, finish, npy, post, refusal, result, stored, submit
 
 THREE_CHUNKS = np.ones((1250, 1000))
+OTHER_CHUNKS = 2 * THREE_CHUNKS
 
 
 @pytest.mark.parametrize("kind", ["application/octet-stream", "multipart/form-data; boundary=b"])
@@ -49,7 +51,7 @@ def test_a_full_disk_under_sqlite_is_named_and_leaves_no_chunks(deploy):
         before, api = stored(service), psutil.Process(service.api.handle.pid)
         for largest_file in (2 * 2**20, 11 * 2**20):  # No room to spool; then none to store.
             api.rlimit(psutil.RLIMIT_FSIZE, (largest_file, psutil.RLIM_INFINITY))
-            assert "disk is full" in refusal(post(service, "/v1/jobs", THREE_CHUNKS), 507)
+            assert "disk is full" in refusal(post(service, "/v1/jobs", OTHER_CHUNKS), 507)
             assert stored(service) == before
             assert service.http.get("/v1/datasets").json()["items"] == [kept]
         api.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
@@ -79,8 +81,10 @@ def test_a_full_disk_under_postgresql_fails_uploads_and_results_cleanly(team):
     with no_room_for_second_chunks(team):
         refusal(post(team, "/v1/jobs", THREE_CHUNKS), 507, "storage_full")
         assert stored(team) == before
-        # As bytes it fits in one chunk, and its E does not.
-        job = finish(team, submit(team, THREE_CHUNKS.astype(np.uint8), mu=1e-9, n_clusters=1))
+        # It fits in one chunk, and in float64 with its hole filled it does not.
+        holed = np.random.default_rng(0).random((20_000, 30)).astype(np.float16)
+        holed[0, 0] = np.nan
+        job = finish(team, submit(team, holed, mu=1e-9, n_clusters=1))
     assert (job["status"], job["error"]["code"]) == ("failed", "storage_full")
     assert stored(team)["chunks"] == before["chunks"] + 1
     assert result(team, submit(team))["converged"]
@@ -88,7 +92,7 @@ def test_a_full_disk_under_postgresql_fails_uploads_and_results_cleanly(team):
 
 def test_chunks_left_by_a_dead_process_are_collected_and_fresh_ones_are_not(service):
     before = stored(service)
-    blobs.Staging(service.db).add("orphan", [npy(THREE_CHUNKS)])
+    Staging(service.db, "nobody").add("orphan", lambda: [npy(THREE_CHUNKS)])
     blobs.purge_abandoned(service.db)
     assert stored(service)["chunks"] == before["chunks"] + 3
     with service.db.write() as session:

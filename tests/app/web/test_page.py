@@ -1,12 +1,11 @@
-"""The page in headless Chromium. Any script error, or request to another host, fails a test."""
+"""The page in headless Chromium."""
 
 import io
-from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from scipy.io import savemat
 
 from benchmarks.servers import until
@@ -23,31 +22,6 @@ DROP = """([name, text]) => {
     document.dispatchEvent(new DragEvent("drop", { dataTransfer }));
 }"""
 INKED = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(v => v > 0)"
-
-
-@pytest.fixture(scope="module")
-def browser(require):
-    quiet = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-    program = require("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=quiet)
-
-
-@pytest.fixture
-def page(browser):
-    def only_loopback(route):
-        if urlsplit(route.request.url).hostname == "127.0.0.1":
-            return route.continue_()
-        trouble.append(route.request.url)
-        return route.abort()
-
-    page, trouble = browser.new_page(), []
-    page.set_default_timeout(60_000)
-    page.route("http*://**/*", only_loopback)
-    page.on("pageerror", lambda error: trouble.append(error))
-    yield page
-    page.close()
-    assert not trouble
 
 
 def button(page, name):
@@ -79,9 +53,9 @@ def test_from_a_dropped_table_to_downloads_and_another_run(page, embedded):
     button(page, "Run").click()
 
     wait_for_pictures(page)
-    assert [canvas.evaluate(INKED) for canvas in page.locator("canvas").all()] == [True] * 8
+    assert [canvas.evaluate(INKED) for canvas in page.locator("canvas").all()] == [True] * 38
     expect(page.locator("h1")).to_have_text(f"{MARKUP}.csv")
-    expect(page.locator("table").first).to_contain_text(MARKUP)
+    expect(page.locator(".members")).to_contain_text(MARKUP)
     expect(page.locator("main img")).to_have_count(0)
     labels = pd.read_csv(downloaded(page, "Labels (.csv)"))["label"].to_numpy()
     assert accuracy(SMALL_TRUTH, labels) == 1
@@ -89,6 +63,8 @@ def test_from_a_dropped_table_to_downloads_and_another_run(page, embedded):
 
     page.get_by_role("link", name="Run again with other options").click()
     expect(page.locator("#option-n_clusters")).to_have_value("3")
+    expect(page.locator("#option-normalize")).to_have_value("true")
+    assert float(page.input_value("#option-mu")) > 0
     page.fill("#option-n_clusters", "2")
     button(page, "Run").click()
     expect(page.locator(".figures strong").first).to_have_text("2")

@@ -7,7 +7,6 @@ from scipy.sparse.linalg import aslinearoperator
 from solver import InputError, solve_lrr
 from solver.base.synthetic import noisy_subspaces, paper_subspaces
 from solver.lrr.published.partial_svd import RankPredictingShrinkage, lanczos_svd
-from solver.lrr.published.splittings import ProximalGradient
 from tests.helpers import objective
 
 X = paper_subspaces(5, 12, 60, 3).X
@@ -22,18 +21,15 @@ def test_the_gap_of_each_solver_is_its_true_error(solver):
     error = objective(X, MU, found.U, found.s, found.V) / OPTIMUM - 1
     assert error <= found.duality_gap <= error + 1e-4 * (1 + error)
     assert found.converged == (found.duality_gap <= 1e-4) == (not found.warnings)
-    assert found.trace[-1].feasibility <= 1e-4
-    assert found.trace[-1].change <= 1e-5
-    assert solver == "apg" or error < 1e-3
+    last = found.trace[-1]
+    assert solver == "apg" or (last.feasibility <= 1e-4 and last.change <= 1e-5)
+    assert error < 1e-3
 
 
-def test_apg_reaches_the_optimum_when_its_continuation_is_slow():
-    """So the error at the paper's parameters is theirs, and not this implementation's."""
-    splitting = ProximalGradient(X.T, MU)
-    for beta in np.geomspace(1, 1e-3, 1500):
-        splitting.advance(beta)
-    Z = splitting.shrinkage.result
-    assert objective(X, MU, Z.U, Z.s, Z.V) == pytest.approx(OPTIMUM, rel=2e-3)
+def test_apg_ends_near_the_optimum_on_the_papers_first_size():
+    assert (
+        solve_lrr(paper_subspaces(10, 20, 200, 5, seed=1).X, 0.1, solver="apg").duality_gap < 0.02
+    )
 
 
 def test_acceleration_does_not_change_the_iterates():

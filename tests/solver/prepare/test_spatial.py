@@ -29,7 +29,7 @@ def test_a_sequence_gains_and_its_window_repeats_the_labels():
     found = cluster(X, n_clusters=4, spatial="auto")
     assert found.options["spatial"] > 9
     assert found.labels[7] == -1
-    assert accuracy(truth, found.labels) > 0.93
+    assert accuracy(truth, found.labels) > score(X, truth) + 0.2
     np.testing.assert_array_equal(cluster(X, **found.options).labels, found.labels)
 
 

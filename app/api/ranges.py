@@ -1,0 +1,47 @@
+"""A file that never changes, as an answer with an ETag that can be resumed."""
+
+import re
+
+from fastapi import Request, Response
+from fastapi.responses import StreamingResponse
+
+from app.base.arrays import Download
+from app.base.errors import Problem
+from ladmap import __version__
+
+BYTES = "application/octet-stream"
+_ONE_RANGE = re.compile(r"bytes=(?=.*[0-9])([0-9]{0,18})-([0-9]{0,18})")
+
+
+def attachment(
+    request: Request, file: Download, source: str, name: str, media_type: str = BYTES
+) -> Response:
+    """`source` is what the file is of. With a Range, it may block while it measures the file."""
+    etag = f'"{source}-{name}-{__version__}"'
+    headers = {"ETag": etag, "Accept-Ranges": "bytes"}
+    known = [
+        each.strip().removeprefix("W/")
+        for each in request.headers.get("if-none-match", "").split(",")
+    ]
+    if etag in known or known == ["*"]:
+        return Response(status_code=304, headers=headers)
+    headers["Content-Disposition"] = f'attachment; filename="{name}"'
+    wanted = _ONE_RANGE.fullmatch(request.headers.get("range", "").strip())
+    is_head = request.scope.get("is_head", False)
+    backwards = wanted and wanted[1] and wanted[2] and int(wanted[1]) > int(wanted[2])
+    if not wanted or backwards or is_head or request.headers.get("if-range", etag) != etag:
+        headers |= {} if file.size is None else {"Content-Length": str(file.size)}
+        return StreamingResponse(() if is_head else file.pieces(), 200, headers, media_type)
+    size = sum(map(len, file.pieces())) if file.size is None else file.size
+    start = int(wanted[1]) if wanted[1] else max(0, size - int(wanted[2]))
+    stop = min(size, int(wanted[2]) + 1) if wanted[1] and wanted[2] else size
+    if start >= stop:
+        detail = f"The range is outside the file, which has {size} bytes."
+        raise Problem(
+            416, "range_not_satisfiable", detail, headers={"Content-Range": f"bytes */{size}"}
+        )
+    headers |= {
+        "Content-Range": f"bytes {start}-{stop - 1}/{size}",
+        "Content-Length": str(stop - start),
+    }
+    return StreamingResponse(file.between(start, stop), 206, headers, media_type)

@@ -1,0 +1,135 @@
+"""Writing files to the database. One that its owner has stored already is not stored again.
+
+Each chunk is its own transaction, since one long SQLite write would starve every other writer.
+Small files, up to one chunk between them, go in with their job and cost no commit of their own.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+from sqlalchemy import insert, select, update
+from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.orm import Session
+
+from app.base.errors import Problem
+from app.store.blobs import CHUNK_BYTES, purge
+from app.store.database import Database, now
+from app.store.tables import Blob, Chunk, new_id
+
+# A smaller file is not worth the search for its like.
+_SHARED_FROM_BYTES = 2**15
+
+
+@dataclass(frozen=True)
+class _File:
+    """Its bytes are `held` here, or are the chunks of the staged blob `written`, or are shared."""
+
+    name: str
+    size: int
+    digest: str | None
+    held: bytes | None = None
+    written: str | None = None
+
+
+class Staging:
+    """Files that become visible together in `attach`, or are removed on leaving the block."""
+
+    def __init__(self, db: Database, owner: str) -> None:
+        self._db, self._owner = db, owner
+        self._files: list[_File] = []
+        self._ids: list[str] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(SQLAlchemyError):  # The sweep collects what an outage leaves.
+            purge(self._db, self._ids)
+
+    def add(self, name: str, pieces: Callable[[], Iterable[bytes]]) -> None:
+        """`pieces` is called again if the file is large and new."""
+        held = sum(len(file.held or b"") for file in self._files)
+        room = max(CHUNK_BYTES - held, _SHARED_FROM_BYTES)
+        hashed, size, start = hashlib.sha256(), 0, []
+        for piece in pieces():
+            hashed.update(piece)
+            start += [piece] * ((size := size + len(piece)) < room)
+        digest = f"{self._owner}:{hashed.hexdigest()}" if size >= _SHARED_FROM_BYTES else None
+        if size < room or not digest:
+            self._files.append(_File(name, size, digest, held=b"".join(start)))
+        elif any(file.digest == digest for file in self._files) or self._hold_on_to(digest):
+            self._files.append(_File(name, size, digest))
+        else:
+            self._files.append(_File(name, size, digest, written=self._write(name, pieces())))
+
+    def _hold_on_to(self, digest: str) -> bool:
+        """Point to the stored like of a file, so that it cannot be deleted before `attach`."""
+        with self._db.write() as session:
+            if content_id := _find_shared(session, digest):
+                self._ids.append(new_id())
+                session.execute(
+                    insert(Blob).values(id=self._ids[-1], name="", size=0, content_id=content_id)
+                )
+        return content_id is not None
+
+    def _write(self, name: str, pieces: Iterable[bytes]) -> str:
+        self._ids.append(blob_id := new_id())
+        for position, data in enumerate(_chunked(pieces)):
+            with self._db.write() as session:
+                if position == 0:
+                    session.execute(insert(Blob).values(id=blob_id, name=name, size=0))
+                self._touch(session)
+                session.execute(insert(Chunk).values(blob_id=blob_id, position=position, data=data))
+        return blob_id
+
+    def _touch(self, session: Session) -> None:
+        alive = update(Blob).where(Blob.id.in_(self._ids), Blob.touched_at > 0)
+        if len(session.scalars(alive.values(touched_at=now()).returning(Blob.id)).all()) < len(
+            self._ids
+        ):
+            raise Problem(503, "write_stalled", "Storing stalled for too long. Try again.")
+
+    def attach(self, session: Session, **owner: str) -> None:
+        """A file that another request has stored in the meantime is shared after all."""
+        if self._ids:
+            self._touch(session)
+        rows: list[dict[str, Any]] = []
+        chunks, holders = [], dict[str | None, str]()
+        for file in self._files:
+            row = {"id": new_id(), "name": file.name, "size": file.size}
+            if file.digest and (
+                shared := holders.get(file.digest) or _find_shared(session, file.digest)
+            ):
+                rows.append(row | {"content_id": shared, "digest": None})
+            elif file.written:
+                complete = update(Blob).filter_by(id=file.written)
+                session.execute(complete.values(size=file.size, digest=file.digest, **owner))
+                holders[file.digest] = file.written
+            elif file.held is not None:
+                rows.append(row | {"content_id": None, "digest": file.digest})
+                chunks.append({"blob_id": row["id"], "position": 0, "data": file.held})
+                holders[file.digest] = str(row["id"])
+            else:
+                raise Problem(503, "write_stalled", "The file changed owners meanwhile. Try again.")
+        for table, values in ((Blob, [row | owner for row in rows]), (Chunk, chunks)):
+            if values:
+                session.connection().execute(insert(table), values)
+
+
+def _find_shared(session: Session, digest: str) -> str | None:
+    """The lock keeps `purge` off it until this transaction has pointed to it."""
+    query = select(Blob.id).filter_by(digest=digest).limit(1)
+    return session.scalar(query.with_for_update(read=True, key_share=True))
+
+
+def _chunked(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    pending = bytearray()
+    for piece in pieces:
+        pending += piece
+        while len(pending) >= CHUNK_BYTES:
+            yield bytes(pending[:CHUNK_BYTES])
+            del pending[:CHUNK_BYTES]
+    yield bytes(pending)

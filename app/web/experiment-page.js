@@ -1,0 +1,97 @@
+import { download, request } from "./api.js";
+import { axis, colourOf, logAxis, plot } from "./charts.js";
+import { badge, button, card, el, help, notice, pause, percent, scrolling, short, table, UNFINISHED, when } from "./dom.js";
+
+const MOST_ROWS = 500;
+const MOST_LINES = 10;
+
+export async function experimentPage(main, id) {
+  const path = `/v1/experiments/${id}`;
+  let experiment = await request(path);
+  const [state, trouble, body] = [el("span.row", { role: "status" }), el("div.stack"), el("div.stack")];
+  const bar = el("progress", { "aria-label": "Progress" });
+  const report = (problem) => trouble.replaceChildren(notice("error", problem.message));
+  const cancel = button("Cancel", () => request(`${path}/cancel`, { method: "POST" }).catch(report));
+  const again = new URLSearchParams([...experiment.dataset_ids.map((each) => ["dataset", each]), ...Object.entries(experiment.options)]);
+  const remove = () => confirm("Delete this experiment and its jobs?") && request(path, { method: "DELETE" }).then(() => location.assign("/jobs"), report);
+  document.title = "Experiment · ladmap";
+  main.append(
+    el(
+      "div.row.spread",
+      {},
+      el("div", {}, el("h1", {}, "Experiment"), el("p.lead", {}, `${experiment.dataset_ids.length} dataset(s) × ${experiment.summary.length} setting(s) · ${when(experiment.created_at)}`)),
+      el("div.row", {}, state, cancel, button("Table (.csv)", () => download(`${path}/table.csv`).catch(report)), el("a.button", { href: `/?${again}` }, "Run again"), button("Delete", remove)),
+    ),
+    bar,
+    trouble,
+    body,
+  );
+
+  let drawn = "";
+  for (;;) {
+    const unfinished = UNFINISHED.includes(experiment.status);
+    const tally = Object.entries(experiment.counts).filter(([, n]) => n).map(([status, n]) => `${n} ${status}`).join(", ");
+    state.replaceChildren(badge(experiment.status), el("span.help", {}, tally));
+    cancel.hidden = bar.hidden = !unfinished;
+    bar.value = experiment.fraction;
+    if (tally !== drawn) {
+      for (const canvas of body.querySelectorAll("canvas")) Chart.getChart(canvas).destroy();
+      body.replaceChildren(...contents(experiment));
+    }
+    drawn = tally;
+    if (!unfinished) return;
+    try {
+      experiment = await request(`${path}?wait=${1 + Math.floor(experiment.rows.length / 500)}`);
+      trouble.replaceChildren();
+    } catch (problem) {
+      if (!problem.passing) throw problem;
+      report({ message: `${problem.message} The jobs are safe, and this page keeps trying.` });
+      await pause(2000);
+    }
+  }
+}
+
+function contents({ summary, rows }) {
+  const varied = Object.keys(summary[0].options).filter((name) => new Set(summary.map(({ options }) => options[name])).size > 1);
+  const others = varied.filter((name) => name !== "mu" && name !== "n_clusters");
+  const asked = (setting, names) => names.map((name) => short(setting.options[name]));
+  const settingCells = (each) => [
+    ...asked(each, varied), `${each.n_succeeded} of ${each.n_jobs}`, percent(each.mean?.accuracy), percent(each.median?.accuracy), each.mean?.ari.toFixed(3), each.mean_stability?.toFixed(2),
+  ];
+  const rowCells = (row) => [
+    el("a", { href: `/jobs/${row.job_id}` }, row.dataset.name), badge(row.status), ...asked(row, others),
+    short(row.mu ?? row.options.mu), `${row.n_clusters ?? row.options.n_clusters}`, short(row.rank), short(row.objective, 6), row.stability?.toFixed(2),
+    percent(row.scores?.accuracy), row.scores?.ari.toFixed(3), row.seconds?.toFixed(2), row.error?.code ?? row.warning_codes.join(", "),
+  ];
+  const headings = ["Data", "Status", ...others, "μ", "k", "Rank", "Objective", "Stability", "Accuracy", "ARI", "Seconds", "Notes"];
+  return [
+    varied.includes("mu") ? againstMu(summary, varied.filter((name) => name !== "mu")) : "",
+    summary[0].n_jobs > 1
+      ? card("Each setting, over the datasets", scrolling("Settings", table("wide", [...varied, "Succeeded", "Mean accuracy", "Median accuracy", "Mean ARI", "Mean stability"], summary.map(settingCells))))
+      : "",
+    card("Jobs", scrolling("Jobs", table("wide", headings, rows.slice(0, MOST_ROWS).map(rowCells))), rows.length > MOST_ROWS && help(`The first ${MOST_ROWS}. The .csv has them all.`)),
+  ];
+}
+
+function againstMu(summary, others) {
+  const numbered = summary.filter(({ options }) => options.mu !== "auto").toSorted((a, b) => a.options.mu - b.options.mu);
+  const lines = [...Map.groupBy(numbered, ({ options }) => others.map((name) => `${name}=${options[name]}`).join(", "))];
+  const over = summary[0].n_jobs > 1 ? "The mean over the datasets that have succeeded. " : "";
+  const cut = lines.length > MOST_LINES ? ` The first ${MOST_LINES} of ${lines.length} lines.` : "";
+
+  function chart(title, y, value, caption) {
+    if (!numbered.some((each) => value(each) != null)) return null;
+    const datasets = lines.slice(0, MOST_LINES).map(([label, settings], index) => (
+      { label, data: settings.map((each) => ({ x: each.options.mu, y: value(each) })), borderColor: colourOf(index), backgroundColor: colourOf(index), borderWidth: 2, clip: false }
+    ));
+    const options = { scales: { x: logAxis("μ"), y }, layout: { padding: 6 }, plugins: { legend: { display: lines.length > 1 } } };
+    return card(title, plot(title, "line", { datasets }, options).element, help(over + caption + cut));
+  }
+  return el(
+    "div.grid",
+    {},
+    chart("Accuracy against μ", axis("accuracy, %", { min: 0, max: 100 }), (each) => each.mean && 100 * each.mean.accuracy, "Agreement with the true labels."),
+    chart("Rank against μ", axis("rank of Z", { beginAtZero: true }), (each) => each.mean_rank, "How many directions Z uses."),
+    chart("Stability against μ", axis("stability", { min: 0, max: 1, ticks: {} }), (each) => each.mean_stability, "It needs no true labels."),
+  );
+}

@@ -1,0 +1,121 @@
+// What is in each cluster, as thumbnails, curves and named features.
+
+import { request } from "./api.js";
+import { axis, BLUE, colourOf, GREY, plot, swatch } from "./charts.js";
+import { button, card, count, el, help, later, notice, short } from "./dom.js";
+
+const [CURVE_WIDTH, CURVE_HEIGHT] = [200, 110];
+const HOLE = [230, 90, 120];
+
+export function members(path, dataset) {
+  const key = `ladmap-image-${dataset.sha256}`;
+  const query = JSON.parse(localStorage.getItem(key)) ?? {};
+  const holder = el("div.stack");
+  const load = (first) => request(`${path}/pictures/clusters?${new URLSearchParams({ ...query, first })}`);
+  const firstPage = load(0);
+  const redraw = (page) => holder.replaceChildren(later(page.then(draw), "plot"));
+
+  function draw(page) {
+    const grid = el("div.grid.members");
+    const more = button("Show more clusters", () => load(more.first).then(add));
+    // Most entries of a sparse sample are 0, and their order means nothing.
+    const bare = dataset.n_stored !== null && !page.image;
+    function add({ clusters, next_first, image }) {
+      grid.append(...clusters.map((cluster) => clusterBox(cluster, image, bare)));
+      Object.assign(more, { first: next_first, hidden: next_first === null });
+    }
+    add(page);
+    return el("div.stack", {}, grid, el("div", {}, more), page.repairs.length > 0 && repairs(page));
+  }
+
+  function sizeForm() {
+    const side = Math.sqrt(dataset.n_features);
+    const box = (name) => el("input", { type: "number", min: 1, name, value: query[name] ?? "", placeholder: Number.isInteger(side) ? side : "" });
+    const byColumn = el("input", { type: "checkbox", checked: query.by_column ?? dataset.format.startsWith("mat") });
+    const trouble = el("div.stack");
+    const form = el("form.row", {}, el("label", {}, "Height", box("height")), el("label", {}, "Width", box("width")), el("label.ticked", {}, byColumn, "Flattened by column, as in MATLAB"), el("button", {}, "Draw"));
+    form.onsubmit = async (event) => {
+      event.preventDefault();
+      const [height, width] = ["height", "width"].map((name) => form.elements[name].value || form.elements[name].placeholder);
+      const wanted = height || width ? { height, width, by_column: byColumn.checked } : {};
+      try {
+        const page = await request(`${path}/pictures/clusters?${new URLSearchParams(wanted)}`);
+        for (const name in query) delete query[name];
+        localStorage.setItem(key, JSON.stringify(Object.assign(query, wanted)));
+        trouble.replaceChildren();
+        redraw(Promise.resolve(page));
+      } catch (problem) {
+        trouble.replaceChildren(notice("error", problem.message));
+      }
+    };
+    return el("details", {}, el("summary", {}, "The samples are images"), el("div.stack", {}, form, trouble));
+  }
+
+  redraw(firstPage);
+  const isFlat = dataset.shape.length - dataset.sample_axes.length === 1;
+  const about = help("Typical members have the most neighbours in their cluster and fit it best, and doubtful ones the least. The features are those furthest above their mean elsewhere.");
+  return { element: card("What is in each cluster", about, isFlat && !dataset.grid && sizeForm(), holder), firstPage };
+}
+
+function clusterBox({ label, size, typical, doubtful, features }, image, bare) {
+  const range = rangeOf([...typical, ...doubtful].map(({ values }) => values));
+  const figure = (each) => el("figure", { title: nameOf(each) }, likeness(each.values, image, image ? rangeOf([each.values]) : range, colourOf(label)), el("figcaption", {}, nameOf(each)));
+  const strip = (title, some) => some.length > 0 && [el("h4", {}, title), bare ? el("p", {}, some.map(nameOf).join(", ")) : el("div.strip", {}, some.map(figure))];
+  const chip = (each) => el("span.chip", { title: `mean ${short(each.mean, 3)} here, ${short(each.mean_elsewhere, 3)} elsewhere` }, each.name ?? `#${each.feature}`);
+  return el(
+    "section",
+    {},
+    el("h3", {}, swatch(label), `Cluster ${label} `, el("span.help", {}, `${count(size)} samples`)),
+    !image && features.length > 0 && [el("h4", {}, "Strongest features"), el("div.chips", {}, features.map(chip))],
+    strip("Most typical", typical),
+    strip("Most doubtful", doubtful),
+  );
+}
+
+function repairs({ repairs, image }) {
+  const pair = (each) => {
+    const range = rangeOf([each.values, each.after]);
+    return el("figure", { title: nameOf(each) }, likeness(each.values, image, range, GREY), likeness(each.after, image, range, BLUE), el("figcaption", {}, nameOf(each)));
+  };
+  const holes = repairs.some(({ values }) => values.includes(null)) ? ` Missing entries are ${image ? "pink" : "gaps"}.` : "";
+  return el("section.stack.notices", {}, el("h3", {}, "Before and after the repairs"), el("div.strip.repairs", {}, repairs.map(pair)), help(`Samples that changed much: as uploaded above, and mended below.${holes}`));
+}
+
+const nameOf = ({ name, sample }) => name ?? `#${sample}`;
+
+function rangeOf(lists) {
+  const known = lists.flat().filter((value) => value !== null);
+  const low = Math.min(...known);
+  return [low, Math.max(...known) - low || 1];
+}
+
+function likeness(values, image, [low, span], colour) {
+  const [height, width, channels] = image ?? [CURVE_HEIGHT, CURVE_WIDTH];
+  const canvas = el(image ? "canvas.thumbnail" : "canvas.curve", { width, height, "aria-hidden": "true" });
+  const context = canvas.getContext("2d");
+  const shares = values.map((value) => (value === null ? null : (value - low) / span));
+  if (image) {
+    const pixels = context.createImageData(width, height);
+    for (let at = 0; at < width * height; at++) {
+      const own = [0, 1, 2].map((channel) => shares[at * channels + (channel % channels)]);
+      pixels.data.set([...(own.includes(null) ? HOLE : own.map((share) => 255 * share)), 255], 4 * at);
+    }
+    context.putImageData(pixels, 0, 0);
+    return canvas;
+  }
+  Object.assign(context, { strokeStyle: colour, lineWidth: 3, lineJoin: "round", lineCap: "round" });
+  shares.forEach((share, index) => {
+    if (share === null) return;
+    const point = [4 + ((width - 8) * index) / Math.max(1, shares.length - 1), 4 + (height - 8) * (1 - share)];
+    if (shares[index - 1] == null) context.moveTo(...point);
+    context.lineTo(...point);
+  });
+  context.stroke();
+  return canvas;
+}
+
+export function meanSpectra({ clusters, axis: labels }) {
+  const datasets = clusters.map(({ label, mean }) => ({ label: `${label}`, data: mean, borderColor: colourOf(label), backgroundColor: colourOf(label), borderWidth: 1.5, pointRadius: 0 }));
+  const options = { scales: { x: axis("band"), y: axis("mean value", { ticks: {} }) }, interaction: { mode: "index", intersect: false }, plugins: { legend: { display: true } } };
+  return plot("Mean spectrum of each cluster", "line", { labels, datasets }, options, "plot.square").element;
+}

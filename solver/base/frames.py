@@ -1,0 +1,51 @@
+"""pandas' frames: their names, their column of true labels, and features matched by name."""
+
+from typing import Any
+
+import numpy as np
+
+from solver.base.errors import InputError
+from solver.base.linalg import Array
+
+
+def is_frame(X: Any) -> bool:
+    return hasattr(X, "columns") and hasattr(X, "iloc")
+
+
+def names_on(X: Any, axis: int) -> list[str] | None:
+    """None for the 0, 1, 2 that pandas makes up."""
+    if not is_frame(X):
+        return None
+    names = [str(name) for name in X.axes[axis]]
+    return None if names == [*map(str, range(len(names)))] else names
+
+
+def split_labels(X: Any, column: Any) -> tuple[Any, Array]:
+    """The frame without that column, and a whole number for each of its values."""
+    if not is_frame(X) or [*X.columns].count(column) != 1:
+        raise InputError(f"labels_variable must name one column of a DataFrame, not {column!r}.")
+    codes = X[column].factorize()[0]
+    if (codes < 0).any():
+        raise InputError(f"True label {codes.argmin()} (from 0) is empty or NaN.")
+    return X.drop(columns=[column]), np.asarray(codes)
+
+
+def match_features(fitted: list[str] | None, given: list[str] | None) -> list[int] | None:
+    """Where each fitted feature is among the given ones. None if they go by position."""
+    if not fitted or not given or fitted == given:
+        return None
+    places = {name: place for place, name in enumerate(given)}
+    if (
+        len(places) < len(given)
+        or len(set(fitted)) < len(fitted)
+        or places.keys().isdisjoint(fitted)
+    ):
+        return None
+    absent = [name for name in fitted if name not in places]
+    if not absent:
+        return [places[name] for name in fitted]
+    if len(given) == len(fitted) and all(places.get(x, i) == i for i, x in enumerate(fitted)):
+        return None  # Some were only renamed.
+    raise InputError(
+        f"The new samples lack {len(absent)} of the fitted features, such as {absent[0][:60]!r}."
+    )

@@ -1,0 +1,31 @@
+"""Any script error, or request to another host, fails a test."""
+
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+
+@pytest.fixture(scope="package")
+def browser(require):
+    quiet = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+    program = require("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=quiet)
+
+
+@pytest.fixture
+def page(browser):
+    def only_loopback(route):
+        if urlsplit(route.request.url).hostname == "127.0.0.1":
+            return route.continue_()
+        trouble.append(route.request.url)
+        return route.abort()
+
+    page, trouble = browser.new_page(), []
+    page.set_default_timeout(60_000)
+    page.route("http*://**/*", only_loopback)
+    page.on("pageerror", lambda error: trouble.append(error))
+    yield page
+    page.close()
+    assert not trouble

@@ -1,0 +1,143 @@
+"""A database that freezes or goes away, a machine that sleeps, and unusual servers."""
+
+import signal
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psycopg
+import pytest
+import redis
+
+from app.runtime.broker import QUEUE, Broker, queue_for
+from app.runtime.settings import Settings
+from app.store import workers
+from benchmarks.deployment import Deployment
+from benchmarks.servers import Postgres, Process, Redis, free_port, until
+from tests.helpers import (
+    ENDLESS,
+    SMALL,
+    STUBBORN,
+    cancel,
+    get,
+    post,
+    refusal,
+    result,
+    running,
+    submit,
+)
+from tests.worker.conftest import SHORT_LEASE
+
+pytestmark = pytest.mark.xdist_group("outages")
+
+
+@pytest.fixture(scope="module")
+def own(require):
+    """On a PostgreSQL of its own, with a stray setting of some other program's Celery."""
+    require("postgresql"), require("redis-server")
+    with Postgres() as postgres, Redis() as broker:
+        urls = {"database_url": postgres.new_database(), "broker_url": broker.url}
+        with Deployment(threads=1, lease_seconds=SHORT_LEASE, **urls) as service:
+            service.environment["CELERY_BROKER_URL"] = f"redis://127.0.0.1:{free_port()}"
+            service.postgres = postgres
+            yield service.start()
+
+
+def freeze(*processes):
+    for process in processes:
+        process.signal_all(signal.SIGSTOP)
+    return lambda: [process.signal_all(signal.SIGCONT) for process in processes]
+
+
+def stop(postgres):
+    postgres.process.stop(signal.SIGINT)
+    return postgres.start
+
+
+@pytest.mark.parametrize("fault", ["stopped", "frozen", "asleep"])
+def test_a_pause_of_several_leases_costs_a_job_no_attempt(own, fault):
+    job_id = running(own.wait_for("/readyz"), submit(own, STUBBORN, **ENDLESS))
+    first_rows = get(own, job_id, "/trace", limit=1)["items"]
+    (pool,), others = own.pool(), [own.api, *own.workers] * (fault == "asleep")
+    end = stop(own.postgres) if fault == "stopped" else freeze(own.postgres.process, *others)
+    pool.suspend()
+    time.sleep(2 * SHORT_LEASE)
+    end()
+    pool.suspend()  # The sweep is heard first, as it may be.
+    time.sleep(SHORT_LEASE / 3)
+    pool.resume()
+    time.sleep(SHORT_LEASE + 1)
+    job = cancel(own.wait_for("/readyz"), job_id).json()
+    assert (job["attempts"], get(own, job_id, "/trace", limit=1)["items"]) == (1, first_rows)
+
+
+def test_a_frozen_database_gets_answers_of_503_and_all_recover(own):
+    paths = ["/readyz", "/metrics", "/v1/jobs"] * 20
+    thaw = freeze(own.wait_for("/readyz").postgres.process)
+    try:
+        with ThreadPoolExecutor(len(paths)) as pool:
+            answers = pool.map(own.http.get, paths)
+            assert own.http.get("/healthz").is_success
+            assert {(x.status_code, x.headers["retry-after"]) for x in answers} == {(503, "2")}
+        refusal(post(own, "/v1/jobs", SMALL), 503, "database_unavailable")
+    finally:
+        thaw()
+    assert [own.http.get(path).status_code for path in paths[:3]] == [200] * 3
+    assert result(own, submit(own))["converged"]
+
+
+def test_a_small_worker_passes_on_the_wake_up_for_a_large_job(own):
+    urls = {
+        "database_url": own.postgres.new_database(),
+        "broker_url": own.settings["broker_url"][:-1] + "1",
+    }
+    with Deployment(threads=1, **urls) as service:
+        service.start_worker(LADMAP_WORKER_MEMORY_BYTES="1000")
+        service.start_api().wait_for("/readyz")
+        workers.beat(service.db, "a large one, which has no sweep", 2**40)
+        submit(service)
+        queues = redis.Redis.from_url(urls["broker_url"])
+        until(lambda: queues.llen(queue_for(2**40)), "the wake-up to be passed on", 14)
+        assert not queues.llen(QUEUE)
+
+
+def test_a_database_in_sql_ascii_keeps_any_text(own):
+    with psycopg.connect(own.settings["database_url"], autocommit=True) as connection:
+        connection.execute("CREATE DATABASE plain ENCODING 'SQL_ASCII' TEMPLATE template0")
+    with Deployment(
+        database_url=own.settings["database_url"].rpartition("/")[0] + "/plain"
+    ) as service:
+        job_id = submit(service.start_api(), name="größe 大小", ignore_label="é")
+        job = get(service, job_id)
+        assert (job["dataset"]["name"], job["options"]["ignore_label"]) == ("größe 大小", "é")
+
+
+def test_rediss_verifies_the_certificate_unless_told_not_to(require, tmp_path):
+    subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    make = [require("openssl"), "req", "-x509", "-nodes", "-newkey", "rsa:2048", *subject]
+    subprocess.run(
+        [*make, "-keyout", "key", "-out", "cert"], cwd=tmp_path, check=True, capture_output=True
+    )
+    port, files = free_port(), ["--tls-cert-file", "cert", "--tls-key-file", "key"]
+    listen = [
+        "--bind",
+        "127.0.0.1",
+        "--port",
+        "0",
+        "--tls-port",
+        str(port),
+        "--tls-auth-clients",
+        "no",
+    ]
+    server = Process([require("redis-server"), *listen, *files], tmp_path / "log", cwd=tmp_path)
+
+    def length(query):
+        return Broker(Settings(broker_url=f"rediss://127.0.0.1:{port}/0{query}")).length()
+
+    try:
+        until(lambda: "Ready to accept" in server.log.read_text(), "Redis")
+        assert length(f"?ssl_ca_certs={tmp_path}/cert") == length("?ssl_cert_reqs=none") == 0
+        with pytest.raises(Exception, match="CERTIFICATE_VERIFY_FAILED"):
+            length("")
+    finally:
+        server.kill()
