@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import signal
 import sys
 import threading
 import time
@@ -10,6 +11,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
 from statistics import median
+from typing import Any
 
 import httpx
 import numpy as np
@@ -24,9 +26,17 @@ from ladmap import Client
 from solver.base.synthetic import paper_subspaces
 
 _CLIENTS, _SECONDS_BETWEEN_KILLS = 20, 5
+# Longer than a lease, and shorter.
+_FROZEN_SECONDS = (25, 6)
 
 
-def _disrupt(service: Deployment, redis: Redis, done: threading.Event, count: Counter[str]) -> None:
+def _disrupt(
+    service: Deployment,
+    redis: Redis,
+    postgres: Postgres,
+    done: threading.Event,
+    count: Counter[str],
+) -> None:
     for worker in cycle(service.workers):
         if done.wait(_SECONDS_BETWEEN_KILLS):
             return
@@ -38,28 +48,37 @@ def _disrupt(service: Deployment, redis: Redis, done: threading.Event, count: Co
             time.sleep(1)
             redis.start()
             count["Redis restarts"] += 1
+        if count["workers killed"] % 8 == 3:
+            postgres.process.signal_all(signal.SIGSTOP)
+            time.sleep(_FROZEN_SECONDS[count["database freezes"] % 2])
+            postgres.process.signal_all(signal.SIGCONT)
+            count["database freezes"] += 1
 
 
-def _amid_faults(service: Deployment, redis: Redis, n_jobs: int) -> bool:
-    """Clients never retry here, so that every 5xx is seen."""
+def _amid_faults(service: Deployment, redis: Redis, postgres: Postgres, n_jobs: int) -> bool:
+    """Clients repeat a request only after a 503, so that any other 5xx is seen."""
     np.save(file := io.BytesIO(), paper_subspaces(10, 20, 200, 5).X)
     statuses: list[int] = []
     service.http.event_hooks["response"] = [lambda answer: statuses.append(answer.status_code)]
 
+    def send(method: str, path: str, **request: Any) -> Any:
+        while (answer := service.http.request(method, path, **request)).status_code == 503:
+            time.sleep(float(answer.headers["Retry-After"]))
+        return answer.json()
+
     def one_job(_: int) -> str:
-        answer = service.http.post(
-            "/v1/jobs",
-            files={"file": file.getvalue()},
-            data={"mu": "0.1", "n_clusters": "10"},
-            headers={"Idempotency-Key": uuid.uuid4().hex},
-        )
-        while answer.json()["status"] in ("queued", "running"):
-            answer = service.http.get(f"/v1/jobs/{answer.json()['id']}", params={"wait": 60})
-        return str(answer.json()["status"])
+        form, once = {"mu": "0.1", "n_clusters": "10"}, {"Idempotency-Key": uuid.uuid4().hex}
+        job = send("POST", "/v1/jobs", files={"file": file.getvalue()}, data=form, headers=once)
+        while job["status"] in ("queued", "running"):
+            job = send("GET", f"/v1/jobs/{job['id']}", params={"wait": 60})
+        return str(job["status"])
 
     done, count = threading.Event(), Counter[str]()
     with ThreadPoolExecutor(_CLIENTS + 1) as pool:
-        started, faults = time.perf_counter(), pool.submit(_disrupt, service, redis, done, count)
+        started, faults = (
+            time.perf_counter(),
+            pool.submit(_disrupt, service, redis, postgres, done, count),
+        )
         try:
             outcomes = Counter(pool.map(one_job, range(n_jobs)))
         finally:
@@ -76,8 +95,9 @@ def _amid_faults(service: Deployment, redis: Redis, n_jobs: int) -> bool:
         "with a wrong trace": sum(
             trace_lengths[each.job_id] != each.summary["iterations"] for each in results
         ),
-        "answered 5xx": sum(status >= 500 for status in statuses),
+        "answered another 5xx": sum(status >= 500 and status != 503 for status in statuses),
     }
+    count["answered 503"] = statuses.count(503)
     count["jobs run again"] = sum(job.attempts > 1 for job in jobs)
     print(f"\n{n_jobs} jobs from {_CLIENTS} clients in {time.perf_counter() - started:.0f} s")
     print(", ".join(f"{number} {what}" for what, number in (dict(count) | faulty).items()))
@@ -144,7 +164,7 @@ def main() -> None:
         with deploy() as service:
             for _ in range(3):
                 service.start_worker()
-            sound = _amid_faults(service.start_api(), redis, 40 if quick else 500)
+            sound = _amid_faults(service.start_api(), redis, postgres, 40 if quick else 2000)
     sys.exit(not sound)
 
 

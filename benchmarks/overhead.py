@@ -16,7 +16,7 @@ from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis
 from ladmap import Client
 from solver import solve_lrr
-from solver.base.synthetic import paper_subspaces
+from solver.base.synthetic import noisy_subspaces, paper_subspaces
 from worker.keeper import Keeper
 
 _TRACED = (10, 20, 200, 5), (30, 30, 900, 5)
@@ -77,6 +77,19 @@ def _api_growth(service: Deployment, n_bytes: int) -> list[str]:
     return [f"{(peak - before) / 2**20:.0f}" for peak in (after_upload, harness.peak_bytes(pid))]
 
 
+def _pictures(service: Deployment, n: int) -> None:
+    with Client(service.url) as client:
+        job_id = client.cluster(
+            noisy_subspaces([n // 10] * 10, 100, 5, 0.02).X, n_clusters=10
+        ).job_id
+    names = ("view", "affinity", "outliers", "clusters")
+    draws = [partial(service.http.get, f"/v1/jobs/{job_id}/pictures/{name}") for name in names]
+    times = zip(names, harness.median_seconds(*draws, rounds=9), strict=True)
+    print(
+        f"Pictures of {n:,} samples:", ", ".join(f"{name} {1000 * x:.0f} ms" for name, x in times)
+    )
+
+
 def _row(name: str, quick: bool, **settings: object) -> list[str]:
     rounds = 3 if quick else 101
     with Deployment(**settings) as service:
@@ -84,7 +97,9 @@ def _row(name: str, quick: bool, **settings: object) -> list[str]:
         tracing = [_tracing_cost(service, rounds, size) for size in _TRACED]
         service.start_worker()
         latency = _latency(service.wait_for("/readyz"), rounds)
-        return [name, *latency, *tracing, *_api_growth(service, 2**24 if quick else 2**30)]
+        growth = _api_growth(service, 2**24 if quick else 2**30)
+        _pictures(service, 10_000 if quick else 100_000)
+        return [name, *latency, *tracing, *growth]
 
 
 def main() -> None:

@@ -134,11 +134,6 @@ def main() -> None:
         faces = datasets.load(data, "yaleb10")
         mean = fmean(_withheld_accuracy(*faces, seed) for seed in seeds)
         print(f"\nPrediction on a withheld fifth of yaleb10: {mean:.1f}%")
-        X = datasets.load(data, "YaleB 38")[0]
-        job, svd = harness.median_seconds(
-            partial(cluster, X, n_clusters=38), harness.thin_svd_of(X), rounds=len(seeds)
-        )
-        print(f"Whole job on YaleB 38: {job:.1f} s, or {job / svd:.1f} thin SVDs")
 
 
 if __name__ == "__main__":

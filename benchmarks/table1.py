@@ -56,6 +56,7 @@ def main() -> None:
     flags = harness.parser(__doc__)
     flags.add_argument("--cap", type=float, default=60, help="seconds for one run")
     flags.add_argument("--plot", type=Path, default=Path("benchmark-results/table1.png"))
+    flags.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
     arguments = harness.start(flags)
     panels: dict[str, dict[str, Run]] = {}
 
@@ -63,9 +64,9 @@ def main() -> None:
         for size in list(PUBLISHED)[: 1 if arguments.quick else None]:
             X, truth, _ = paper_subspaces(*size)
             problem, runs = Problem(X, truth, 0.1), panels.setdefault(str(size), {})
-            for solver in SOLVERS:
+            for solver in arguments.solvers:
                 runs[solver] = run = problem.run(solver, arguments.cap)
-                title = str(size) * (solver == SOLVERS[0])
+                title = str(size) * (solver == arguments.solvers[0])
                 yield [title, solver, *_cells(run, PUBLISHED[size].get(solver))]
 
     headings = ["Seconds", "Iterations", "Z error, %", "E error, %", "Accuracy, %", "Gap"]

@@ -23,7 +23,7 @@ PUBLISHED = {
 
 
 def _rows(sequences: list[tuple[int, dict[str, Run]]]) -> Iterator[list[str]]:
-    for solver in SOLVERS:
+    for solver in sequences[0][1]:
         runs = [each[solver] for _, each in sequences]
         cells = [
             f"{fmean(r.seconds for r in runs):.3g}",
@@ -48,6 +48,7 @@ def main() -> None:
     flags = harness.parser(__doc__, data=True)
     flags.add_argument("--cap", type=float, default=5, help="seconds for one run")
     flags.add_argument("--plot", type=Path, default=Path("benchmark-results/table2.png"))
+    flags.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
     arguments = harness.start(flags)
     if not arguments.data:
         flags.error("--data is required")
@@ -56,7 +57,7 @@ def main() -> None:
     for X, truth in tqdm(chosen[:: 52 if arguments.quick else 1], disable=None, leave=False):
         left, values, _ = thin_svd(X)
         problem = Problem((left * values)[:, :DIMENSIONS], truth, MU, exact_fit=True)
-        runs = {solver: problem.run(solver, arguments.cap) for solver in SOLVERS}
+        runs = {solver: problem.run(solver, arguments.cap) for solver in arguments.solvers}
         sequences.append((len(np.unique(truth)), runs))
     print(f"{len(sequences)} sequences, at most {arguments.cap:g} s a run. Means, then medians.")
     means = ["Seconds", "Iterations", "Error, 2 motions", "3 motions", "All"]

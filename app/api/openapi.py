@@ -7,6 +7,7 @@ from solver.base.options import OptionGroup
 
 _FILE = {"type": "string", "format": "binary", "description": "The matrix."}
 _DATASET_ID = {"type": "string", "description": "A stored dataset, in place of a file."}
+_LABEL = {"type": ["string", "number"]}
 _LABELS = "One label for each sample, or a map of them. They score the result, and never affect it."
 
 
@@ -70,7 +71,7 @@ JOB_BODY = {
             **_properties(JobOptions),
             true_labels={
                 "type": "array",
-                "items": {"type": ["string", "number", "array"]},
+                "items": {"anyOf": [_LABEL, {"type": "array", "items": _LABEL}]},
                 "description": _LABELS,
             },
         ),

@@ -13,6 +13,7 @@ from tests.helpers import SMALL
 
 LIKE_WINDOWS = """
 import os, signal, subprocess, sys
+import psutil  # It is only its part for Linux that needs `resource`.
 
 sys.modules["resource"] = None
 del signal.SIGHUP, os.killpg, os.nice
