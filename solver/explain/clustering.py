@@ -26,7 +26,7 @@ from solver.explain.blocks import repaired_blocks
 from solver.explain.diagnosis import Findings, diagnose
 from solver.explain.predictor import Model
 from solver.explain.scoring import Scores
-from solver.explain.subspaces import Subspace, fit_subspace
+from solver.explain.subspaces import Subspace, distances_from, fit_subspace
 from solver.graph.affinity import DENSE, abs_graph, power_graph
 from solver.graph.neighbours import Graph
 from solver.graph.nodes import Nodes
@@ -166,5 +166,5 @@ def _factors(nodes: Nodes) -> Factors:
 
 
 def _distances_agree(X: Matrix, labels: Array, subspaces: list[Subspace]) -> bool:
-    nearest = np.argmin([subspace.distances(X) for subspace in subspaces], axis=0)
+    nearest = distances_from(subspaces, X).argmin(axis=1)
     return bool(np.mean(nearest == labels) >= _DISTANCE_AGREEMENT)

@@ -10,7 +10,7 @@ from solver.base.errors import InputError
 from solver.base.linalg import Array, row_blocks, safe_scale
 from solver.base.sparse import Matrix, dense, entries, is_sparse
 from solver.base.threads import in_parallel
-from solver.explain.subspaces import Subspace
+from solver.explain.subspaces import Subspace, distances_from
 from solver.graph.landmarks import vote
 from solver.graph.neighbours import Points
 from solver.graph.placement import Placement
@@ -63,7 +63,7 @@ class Model:
         """From each sample to each subspace, over its known entries."""
         if len(self.units.features) or np.isnan(entries(X)).any():
             X = self.units.apply(dense(X))
-        return np.column_stack([subspace.distances(X) for subspace in self.subspaces])
+        return distances_from(self.subspaces, X)
 
     def _predict(self, X: Matrix) -> tuple[Array, Array]:
         labels, residuals = self._assign(X), np.empty(X.shape[0])
@@ -74,7 +74,7 @@ class Model:
     def _assign(self, X: Matrix) -> Array:
         holes = np.isnan(entries(X))
         if self.by_distance or len(self.subspaces) == 1 or (holes.any() and not self.factors):
-            return np.argmin([subspace.distances(X) for subspace in self.subspaces], axis=0)
+            return distances_from(self.subspaces, X).argmin(axis=1)
         if self.factors and holes.any():
             scale = safe_scale(X)
             X = np.where(holes, self.factors.estimate(X / scale, ~holes)[0] * scale, X)

@@ -24,6 +24,8 @@ _FIT_SAMPLES, _WIDE_FIT_SAMPLES = 5_000, 500
 # Without a clear gap, a sparse cluster's basis would be dense and far larger than its members.
 _MOST_SPARSE_DIMENSIONS = 10
 _FILL_RIDGE = 1e-6
+# A square that is a smaller share of its terms has lost too many digits to subtraction.
+_CANCELLED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,25 @@ class Subspace:
             away = np.where(holes, nearest, away)
         away = np.nan_to_num(away, copy=False)
         return row_norms(away - (away @ self.basis) @ self.basis.T) * scale
+
+
+def distances_from(subspaces: list[Subspace], X: Matrix) -> Array:
+    """A column for each subspace. Squares are expanded, which spares a copy of X for each."""
+    if is_sparse(X) or np.isnan(X).any():
+        return np.column_stack([each.distances(X) for each in subspaces])
+    offsets = np.array([each.offset for each in subspaces])
+    scale = max(safe_scale(X), safe_scale(offsets) if offsets.any() else 0)
+    scaled, offsets = X if scale == 1 else X / scale, offsets / scale
+    sizes = row_dots(scaled, scaled)[:, None] + row_dots(offsets, offsets)
+    squares = sizes - 2 * (scaled @ offsets.T)
+    for column, each in enumerate(subspaces):
+        inside = scaled @ each.basis - offsets[column] @ each.basis
+        squares[:, column] -= row_dots(inside, inside)
+    distances = np.sqrt(np.maximum(squares, 0)) * scale
+    for column, cancelled in enumerate((squares <= _CANCELLED * sizes).T):
+        if cancelled.any():
+            distances[cancelled, column] = subspaces[column].distances(X[cancelled])
+    return distances
 
 
 def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subspace:
