@@ -16,6 +16,7 @@ from typing import Any
 import httpx
 import numpy as np
 from sqlalchemy import func, select
+from tqdm import tqdm
 
 from app.store import workers
 from app.store.tables import Iteration, Job, Result
@@ -80,7 +81,8 @@ def _amid_faults(service: Deployment, redis: Redis, postgres: Postgres, n_jobs: 
             pool.submit(_disrupt, service, redis, postgres, done, count),
         )
         try:
-            outcomes = Counter(pool.map(one_job, range(n_jobs)))
+            ended = pool.map(one_job, range(n_jobs))
+            outcomes = Counter(tqdm(ended, total=n_jobs, unit="job", mininterval=10))
         finally:
             done.set()
         faults.result()

@@ -13,7 +13,6 @@ from app.runtime.settings import Settings
 from app.store import blobs, leases, retention, workers
 from app.store.database import Database
 
-_SWEEP_SECONDS = 2.0
 _CLEAN_UP_SECONDS = 60.0
 
 log = structlog.get_logger(__name__)
@@ -24,7 +23,7 @@ class Sweeper:
         self._settings, self._worker_id, self._memory = settings, worker_id, memory_bytes
         self._db, self._broker = Database(settings), Broker(settings)
         self._stopping = threading.Event()
-        self._pause = min(_SWEEP_SECONDS, settings.lease_seconds / 4)
+        self._pause = workers.seconds_between_beats(settings.lease_seconds)
         self._last_beat = self._unbroken_since = 0.0
         self._settled = threading.Event()
 
@@ -50,20 +49,15 @@ class Sweeper:
         workers.sign_off(self._db, self._worker_id)
 
     def _beat(self) -> None:
-        """Silence counts against others only while this worker could have spoken itself.
-
-        After an outage or the machine's sleep, they all get a whole lease to be heard again.
-        """
-        time_now, lease = (
-            workers.beat(self._db, self._worker_id, self._memory),
-            self._settings.lease_seconds,
-        )
-        if time_now - self._last_beat > self._pause + lease / 3:
+        lease = self._settings.lease_seconds
+        time_now = workers.beat(self._db, self._worker_id, self._memory, lease)
+        for job_id, status in leases.recover_expired(self._db, time_now).items():
+            log.warning("job lost its worker", job_id=job_id, status=status)
+        # After a break, uploads and other workers get time to be heard before any clean-up.
+        if time_now - self._last_beat > workers.longest_pause(lease):
             self._unbroken_since = time_now
         self._last_beat = time_now
         if time_now - self._unbroken_since >= lease:
-            for job_id, status in leases.recover_expired(self._db, time_now).items():
-                log.warning("job lost its worker", job_id=job_id, status=status)
             self._settled.set()
 
     def _top_up(self) -> None:

@@ -2,10 +2,10 @@
 
 import socket
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import case, delete, func, select, update
 
 from app.store.database import Database, now
-from app.store.tables import Worker
+from app.store.tables import Job, Worker
 
 _ALIVE_SECONDS = 15
 IS_ALIVE = Worker.seen_at > now() - _ALIVE_SECONDS
@@ -13,12 +13,28 @@ IS_ALIVE = Worker.seen_at > now() - _ALIVE_SECONDS
 REMEMBERED_SECONDS = 900
 
 
-def beat(db: Database, worker_id: str, memory_bytes: int) -> float:
-    """Returns the database's time."""
+def seconds_between_beats(lease_seconds: float) -> float:
+    return min(2.0, lease_seconds / 4)
+
+
+def longest_pause(lease_seconds: float) -> float:
+    """Heartbeats further apart than this were interrupted."""
+    return seconds_between_beats(lease_seconds) + lease_seconds / 3
+
+
+def beat(db: Database, worker_id: str, memory_bytes: int, lease_seconds: float) -> float:
+    """Returns the database's time.
+
+    Running jobs get back any time in which no worker was heard, as in an outage or in sleep.
+    """
     with db.write() as session:
-        seen_at = session.execute(select(now())).scalar_one()
+        seen_at, last_heard = session.execute(select(now(), func.max(Worker.seen_at))).one()
+        if (silence := seen_at - (last_heard or 0)) > longest_pause(lease_seconds):
+            later, latest = Job.lease_until + silence, now() + lease_seconds
+            until = case((later < latest, later), else_=latest)
+            session.execute(update(Job).filter_by(status="running").values(lease_until=until))
         session.merge(Worker(id=worker_id, memory_bytes=memory_bytes, seen_at=seen_at))
-    return seen_at
+    return float(seen_at)
 
 
 def forget_absent(db: Database) -> None:
@@ -29,7 +45,7 @@ def forget_absent(db: Database) -> None:
 def sign_off(db: Database, worker_id: str) -> None:
     with db.write() as session:
         gone = now() - _ALIVE_SECONDS
-        session.execute(update(Worker).filter_by(id=worker_id).values(seen_at=gone))
+        session.execute(update(Worker).where(Worker.id == worker_id, IS_ALIVE).values(seen_at=gone))
 
 
 def id_prefix() -> str:

@@ -11,7 +11,7 @@ import redis
 
 from app.runtime.broker import QUEUE, Broker, queue_for
 from app.runtime.settings import Settings
-from app.store import workers
+from app.store import leases, workers
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Process, Redis, free_port, until
 from tests.helpers import (
@@ -71,6 +71,24 @@ def test_a_pause_of_several_leases_costs_a_job_no_attempt(own, fault):
     assert (job["attempts"], get(own, job_id, "/trace", limit=1)["items"]) == (1, first_rows)
 
 
+def test_a_lost_job_is_taken_back_though_no_worker_lives_a_whole_lease(own):
+    urls = {
+        "database_url": own.postgres.new_database(),
+        "broker_url": own.settings["broker_url"][:-1] + "2",
+    }
+    with Deployment(threads=1, lease_seconds=SHORT_LEASE, **urls) as service:
+        job_id = submit(service.start_api())
+        leases.claim_next(service.db, "a dead one", 2**40, SHORT_LEASE)
+        for memory in range(1, 7):  # Too small to run the job.
+            worker = service.start_worker(LADMAP_WORKER_MEMORY_BYTES=str(memory))
+            until(lambda size=memory: workers.largest_memory(service.db) == size, "a heartbeat")
+            time.sleep(2 * SHORT_LEASE / 3)
+            worker.kill()
+            if (status := get(service, job_id)["status"]) != "running":
+                break
+        assert status == "queued"
+
+
 def test_a_frozen_database_gets_answers_of_503_and_all_recover(own):
     paths = ["/readyz", "/metrics", "/v1/jobs"] * 20
     thaw = freeze(own.wait_for("/readyz").postgres.process)
@@ -94,7 +112,7 @@ def test_a_small_worker_passes_on_the_wake_up_for_a_large_job(own):
     with Deployment(threads=1, **urls) as service:
         service.start_worker(LADMAP_WORKER_MEMORY_BYTES="1000")
         service.start_api().wait_for("/readyz")
-        workers.beat(service.db, "a large one, which has no sweep", 2**40)
+        workers.beat(service.db, "a large one, which has no sweep", 2**40, 20)
         submit(service)
         queues = redis.Redis.from_url(urls["broker_url"])
         until(lambda: queues.llen(queue_for(2**40)), "the wake-up to be passed on", 14)
