@@ -39,7 +39,7 @@ def _tracing_cost(service: Deployment, rounds: int, size: tuple[int, int, int, i
     """A solve under the worker's lease and closing transaction, with its rows stored and not."""
     X = paper_subspaces(*size).X
     with Client(service.url) as client:
-        client.submit(X, mu=0.1)
+        job = client.submit(X, mu=0.1)
     lease = leases.claim_next(service.db, "benchmark", 2**62, 3600)
     assert lease
 
@@ -58,6 +58,8 @@ def _tracing_cost(service: Deployment, rounds: int, size: tuple[int, int, int, i
         bare.append(seconds[False])
         with service.db.write() as session:  # Rows that are there already would be skipped.
             assert session.connection().execute(delete(Iteration)).rowcount
+    # Left running, it would fall to the worker in the middle of a later measurement.
+    service.http.delete(f"/v1/jobs/{job.id}").raise_for_status()
     return f"{100 * median(added):.1f}% of {1000 * median(bare):.0f} ms"
 
 
