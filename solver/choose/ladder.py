@@ -28,7 +28,7 @@ def rungs(nodes: Nodes, n_clusters: int) -> list[int]:
 
 def reachable(nodes: Nodes, ranks: Iterable[int]) -> list[int]:
     """The rungs, from high to low, for those ranks that the data has."""
-    (n, d), basis = nodes.samples.shape, nodes.basis
+    n, d, basis = nodes.samples.shape[0], nodes.samples.n_used_features, nodes.basis
     q, wanted = len(basis.S), sorted(ranks, reverse=True)
     highest = 2 * q // 3  # The rule in `mu_at` breaks as the rank nears q.
     ladder: list[int] = []

@@ -33,12 +33,17 @@ class Samples:
         return self.rows.lengths
 
     @cached_property
+    def n_used_features(self) -> int:
+        """Dense ones that are 0 throughout, as a constant is once centred, must decide nothing."""
+        return self.shape[1] if self.is_sparse else max(1, int(self.rows.X.any(axis=0).sum()))
+
+    @cached_property
     def exact_basis(self) -> Basis:
         return svd_basis(self.rows[:])
 
     @cached_property
     def whole_basis(self) -> Basis:
-        if self.shape[0] * self.shape[1] < _SMALLEST_GRAM_ENTRIES:
+        if self.shape[0] * self.n_used_features < _SMALLEST_GRAM_ENTRIES:
             return self.exact_basis
         if not self.lengths.any():
             return svd_basis(np.zeros((self.shape[0], 1)))

@@ -173,3 +173,13 @@ def test_any_tiny_matrix_gets_a_sound_result(X, options):
     if "n_clusters" in options:
         options["n_clusters"] = min(options["n_clusters"], len(X))
     assert_sound(cluster(X, **options), X)
+
+
+def test_a_constant_feature_changes_nothing_for_affine_samples():
+    """As the third row of motion tracks, whose weakest directions a Gram matrix would lose."""
+    X = noisy_subspaces([120] * 3, 48, 3, 1e-6).X
+    plain, padded = (
+        cluster(each, n_clusters=3, affine=True) for each in (X, np.c_[X, np.ones((len(X), 24))])
+    )
+    assert [each.mu for each in padded.candidates] == [each.mu for each in plain.candidates]
+    np.testing.assert_array_equal(padded.labels, plain.labels)
