@@ -8,9 +8,9 @@ import numpy as np
 from solver.base.linalg import Array
 from solver.base.partitions import adjusted_rand
 from solver.base.threads import in_parallel
-from solver.graph.links import links_between, modularity
+from solver.graph.links import Edges
 from solver.graph.neighbours import Graph
-from solver.graph.spectral import Spectrum, quick_partition
+from solver.graph.spectral import Spectrum, quick_partitions
 
 _EVERY_COUNT_UP_TO, _COUNT_STEP = 12, 1.14
 # Agreement and gaps prefer the coarsest split, and modularity the finest.
@@ -64,15 +64,15 @@ def _counts_to_try(values: Array) -> Array:
 
 def survey(graphs: list[Graph], spectra: list[Spectrum]) -> Survey:
     values = np.array([each.values for each in spectra])
-    counts = _counts_to_try(values)
+    counts, edges = _counts_to_try(values), [Edges(each) for each in graphs]
 
     def weigh(k: int) -> tuple[float, Array]:
         gaps = _gaps(values, np.array([k]))[0]
-        cuts = [quick_partition(each, k) for each in spectra]
+        cuts = quick_partitions(spectra, k)
         agreement = np.zeros((len(cuts), len(cuts)))
         for a, b in combinations(range(len(cuts)), 2):
             agreement[a, b] = agreement[b, a] = adjusted_rand(cuts[a], cuts[b])
-        inside = [modularity(links_between(*pair)) for pair in zip(graphs, cuts, strict=True)]
+        inside = [each.modularity(cut) for each, cut in zip(edges, cuts, strict=True)]
         each = (agreement.max(axis=1) + _GAP_WEIGHT * gaps) * np.maximum(
             inside, 0
         ) ** _MODULARITY_POWER

@@ -25,6 +25,22 @@ def modularity(links: Array) -> float:
     return float(np.trace(shares) - (shares.sum(axis=1) ** 2).sum())
 
 
+class Edges:
+    """A graph that is asked for the modularity of many partitions, and for nothing else."""
+
+    def __init__(self, graph: Graph) -> None:
+        starts = np.repeat(np.arange(graph.shape[0]), np.diff(graph.indptr))
+        once, total = starts < graph.indices, float(graph.data.sum(dtype=np.float64)) or 1
+        self._ends = starts[once], graph.indices[once].astype(np.intp)
+        self._shares = graph.data[once] * (2 / np.float64(total))
+        self._degrees = np.bincount(starts, graph.data, graph.shape[0]) / total
+
+    def modularity(self, labels: Array) -> float:
+        first, second = map(labels.astype(np.int16).take, self._ends)
+        volumes = np.bincount(labels, self._degrees)
+        return float(volumes.sum() - self._shares @ (first != second) - volumes @ volumes)
+
+
 def merge_by_links(graph: Graph, pieces: Array, n_clusters: int) -> Array:
     """Join the two pieces that are most strongly linked for their sizes, until few enough."""
     labels = by_first_appearance(pieces)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dtrtri, sgeqp3
+from scipy.linalg.lapack import dtrtri, sgeqp3, sgesdd
 
 from solver.base.linalg import Array, descending_eigh, rough_eigh, row_norms, thin_svd, unit_rows
 from solver.base.sparse import for_each_entry, with_entries
@@ -121,18 +121,57 @@ def _orthonormal(block: Array) -> Array:
 
 def quick_partition(spectrum: Spectrum, n_clusters: int) -> Array:
     """Turns the leading eigenvectors, by a pivoted QR, so that each points at one cluster."""
-    vectors = spectrum.single[:n_clusters]
-    return (vectors.T @ _cluster_axes(spectrum, n_clusters).T.astype(np.float32)).argmax(axis=1)
+    return _nearest_axes(spectrum.single[:n_clusters], _pivots(spectrum, n_clusters))
+
+
+def quick_partitions(spectra: list[Spectrum], n_clusters: int) -> list[Array]:
+    """Of graphs on the same nodes, for which a few pivots are found much sooner together."""
+    if n_clusters > _ALL_PIVOTS_UP_TO:
+        return [quick_partition(each, n_clusters) for each in spectra]
+    stack = np.stack([each.single[:n_clusters] for each in spectra])
+    return list(map(_nearest_axes, stack, _stacked_pivots(stack)))
+
+
+def _nearest_axes(vectors: Array, pivots: Array) -> Array:
+    return (vectors.T @ _axes_through(vectors, pivots).T).argmax(axis=1)
 
 
 def _cluster_axes(spectrum: Spectrum, k: int) -> Array:
+    return _axes_through(spectrum.single[:k], _pivots(spectrum, k))
+
+
+def _axes_through(vectors: Array, pivots: Array) -> Array:
+    """The orthonormal rows that are closest to the pivots."""
+    corners = vectors[:, pivots].T
+    left, _, right, failed = sgesdd(corners)  # NumPy would work in float64.
+    if failed:
+        left, _, columns = thin_svd(corners)
+        right = columns.T
+    return left @ right
+
+
+def _pivots(spectrum: Spectrum, k: int) -> Array:
     """Where the QR would be slow, it sees a spread of the nodes, and each vector's two ends."""
     vectors, n = spectrum.single[:k], len(spectrum.vectors)
     if k > _ALL_PIVOTS_UP_TO and (step := n // (3 * k)) > 1:
-        vectors = vectors[:, np.union1d(np.arange(0, n, step), spectrum.ends[:k])]
-    pivots = sgeqp3(vectors)[1] - 1
-    left, _, right = thin_svd(vectors[:, pivots[:k]].T)
-    return left @ right.T
+        seen = np.union1d(np.arange(0, n, step), spectrum.ends[:k])
+        return seen[sgeqp3(vectors[:, seen])[1][:k] - 1]
+    return sgeqp3(vectors)[1][:k] - 1
+
+
+def _stacked_pivots(stack: Array) -> Array:
+    """For each matrix with orthonormal rows, the columns that a pivoted QR would take."""
+    count, k, _ = stack.shape
+    unexplained, each = np.einsum("gkn,gkn->gn", stack, stack), np.arange(count)
+    basis, pivots = np.zeros((count, k, k), stack.dtype), np.empty((count, k), np.intp)
+    for step in range(k):
+        pivots[:, step] = unexplained.argmax(axis=1)
+        taken = stack[each, :, pivots[:, step]][:, None]
+        taken -= taken @ basis.mT @ basis
+        taken /= np.sqrt(taken @ taken.mT)
+        basis[:, step] = taken[:, 0]
+        unexplained -= (taken @ stack)[:, 0] ** 2
+    return pivots
 
 
 def partition(spectrum: Spectrum, n_clusters: int, seed: int, restarts: int) -> Array:

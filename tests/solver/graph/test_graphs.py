@@ -10,9 +10,9 @@ from solver.base.synthetic import noisy_subspaces
 from solver.explain.scoring import accuracy
 from solver.graph.affinity import embed
 from solver.graph.landmarks import draw_graph_samples
-from solver.graph.links import merge_by_links
+from solver.graph.links import Edges, links_between, merge_by_links, modularity
 from solver.graph.neighbours import Points, nearest, neighbour_graph
-from solver.graph.spectral import laplacian_spectrum
+from solver.graph.spectral import laplacian_spectrum, quick_partition, quick_partitions
 
 
 def test_bridges_add_links_inside_subspaces_and_no_nodes():
@@ -57,3 +57,15 @@ def test_pieces_of_clusters_are_joined_up_again(five_parts):
     graph, truth = five_parts
     pieces = 3 * truth + np.arange(len(truth)) % 3
     assert accuracy(truth, merge_by_links(graph, pieces, 5)) == 1
+
+
+@settings(max_examples=15)
+@given(seed=st.integers(0, 999), k=st.integers(2, 30))
+def test_cuts_and_modularities_made_in_bulk_equal_those_made_alone(seed, k):
+    clouds = np.random.default_rng(seed).standard_normal((3, 150, 4)).astype(np.float32)
+    graphs = [neighbour_graph(Points(rows, "distance"), 100) for rows in clouds]
+    spectra = [laplacian_spectrum(graph, k + 1, seed) for graph in graphs]
+    for graph, spectrum, cut in zip(graphs, spectra, quick_partitions(spectra, k), strict=True):
+        np.testing.assert_array_equal(cut, quick_partition(spectrum, k))
+        expected = modularity(links_between(graph, cut))
+        assert Edges(graph).modularity(cut) == pytest.approx(expected, abs=1e-6)
