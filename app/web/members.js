@@ -48,7 +48,7 @@ export function members(path, dataset) {
         trouble.replaceChildren(notice("error", problem.message));
       }
     };
-    return el("details", {}, el("summary", {}, "The samples are images"), el("div.stack", {}, form, trouble));
+    return el("details", {}, el("summary", {}, "Show the samples as images"), el("div.stack", {}, form, trouble));
   }
 
   redraw(firstPage);

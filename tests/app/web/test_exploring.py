@@ -83,7 +83,7 @@ def test_flat_samples_become_thumbnails_and_repairs_are_shown(phone, embedded):
     wait_for_pictures(phone)
     expect(phone.get_by_text("No clear jump")).to_be_visible()
     expect(phone.locator(".repairs figcaption")).to_have_text("#3")
-    phone.get_by_text("The samples are images").click()
+    phone.get_by_text("Show the samples as images").click()
     for height, outcome in (("3", ".notice.error"), ("4", "canvas.thumbnail")):
         phone.get_by_label("Height").fill(height)
         phone.get_by_label("Width").fill("5")
