@@ -28,15 +28,15 @@ def rungs(nodes: Nodes, n_clusters: int) -> list[int]:
 
 def reachable(nodes: Nodes, ranks: Iterable[int]) -> list[int]:
     """The rungs, from high to low, for those ranks that the data has."""
-    n, d, basis = nodes.samples.shape[0], nodes.samples.n_used_features, nodes.basis
+    samples, basis = nodes.samples, nodes.basis
     q, wanted = len(basis.S), sorted(ranks, reverse=True)
     highest = 2 * q // 3  # The rule in `mu_at` breaks as the rank nears q.
     ladder: list[int] = []
     for rank in (min(each, highest) for each in wanted if q > 2):
         if not ladder or rank * _LEAST_STEP <= ladder[-1]:
             ladder.append(rank)
-    is_low = not basis.n_rest and q < 0.75 * n
-    if not ladder or (is_low and (wanted[0] > highest or q < 0.75 * min(n, d))):
+    is_low = not basis.n_rest and q < 0.75 * samples.shape[0]
+    if not ladder or (is_low and (wanted[0] > highest or q < 0.75 * samples.n_used_features)):
         ladder.insert(0, EXACT_FIT)
     return ladder
 

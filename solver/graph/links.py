@@ -4,12 +4,13 @@ import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.partitions import by_first_appearance
+from solver.base.sparse import for_each_entry
 from solver.graph.neighbours import Graph
 
 
 def links_between(graph: Graph, labels: Array) -> Array:
     count = int(labels.max()) + 1
-    pairs = np.repeat(labels * count, np.diff(graph.indptr)) + labels[graph.indices]
+    pairs = for_each_entry(graph, labels * count) + labels[graph.indices]
     return np.bincount(pairs, graph.data, count * count).reshape(count, count)
 
 
@@ -29,7 +30,7 @@ class Edges:
     """A graph that is asked for the modularity of many partitions, and for nothing else."""
 
     def __init__(self, graph: Graph) -> None:
-        starts = np.repeat(np.arange(graph.shape[0]), np.diff(graph.indptr))
+        starts = for_each_entry(graph, np.arange(graph.shape[0]))
         once, total = starts < graph.indices, float(graph.data.sum(dtype=np.float64)) or 1
         self._ends = starts[once], graph.indices[once].astype(np.intp)
         self._shares = graph.data[once] * (2 / np.float64(total))

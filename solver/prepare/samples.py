@@ -43,10 +43,10 @@ class Samples:
 
     @cached_property
     def whole_basis(self) -> Basis:
-        if self.shape[0] * self.n_used_features < _SMALLEST_GRAM_ENTRIES:
-            return self.exact_basis
         if not self.lengths.any():
             return svd_basis(np.zeros((self.shape[0], 1)))
+        if self.shape[0] * self.n_used_features < _SMALLEST_GRAM_ENTRIES:
+            return self.exact_basis
         self._require_room(min(self.shape))
         return gram_basis(self.rows)
 
