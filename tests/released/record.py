@@ -4,6 +4,7 @@ python -m tests.released.record COMMIT
 """
 
 import gzip
+import io
 import json
 import lzma
 import os
@@ -14,10 +15,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis, postgres_programs
-from solver.base.synthetic import noisy_subspaces
+from solver.base.synthetic import noisy_subspaces, regions, scene
 from tests.helpers import ENDLESS, STUBBORN, cancel, finish, running, submit
 from tests.released.answers import answers
 from tests.released.releases import HERE, check_out
@@ -35,11 +37,19 @@ def _run_jobs(service, worker):
     shifted = X + 3 * np.eye(16)[truth]
     many = np.rint(20 * noisy_subspaces([2600, 2600], 4, 1, 0.2).X).astype(np.int8)
     named = _table(X.round(4), truth)
+    holed = np.where(np.random.default_rng(0).random(X.shape) < 0.1, np.nan, X)
+    holed[5] = np.nan
+    pixels = scene(regions("fields", 12, 3), 8, 0.02).X
+    scipy.sparse.save_npz(sparse := io.BytesIO(), scipy.sparse.csr_array(X * (np.abs(X) > 0.1)))
     jobs = {
         "counted": (submit(service, named, filename="X.csv", labels_variable="kind"), X),
         "loose": (submit(service, loose.T, samples="columns", mu=0.5, n_clusters=3), loose),
         "affine": (submit(service, shifted, affine=True, n_clusters=3), shifted),
         "many": (submit(service, many, n_clusters=2, affinity="knn"), many),
+        "holed": (submit(service, holed, n_clusters=3), X),
+        "view": (submit(service, loose, n_clusters=3, affinity="root"), loose),
+        "scene": (submit(service, pixels.reshape(12, 12, 8), sample_axes="0,1", spatial=3), pixels),
+        "sparse": (submit(service, sparse.getvalue(), filename="X.npz", n_clusters=3), X),
         "failed": (submit(service, STUBBORN, **ENDLESS, time_limit=0.5), STUBBORN),
     }
     for job_id, _ in jobs.values():
@@ -53,7 +63,8 @@ def _run_jobs(service, worker):
 
 def _fill(service, code, target):
     def start(*arguments):
-        return service.spawn([sys.executable, "-P", "-m", "app", *arguments], PYTHONPATH=str(code))
+        command = [sys.executable, "-P", "-m", "ladmap", *arguments]
+        return service.spawn(command, PYTHONPATH=str(code))
 
     making_a_key = start("keys", "create", "fixture")
     making_a_key.handle.wait()

@@ -65,11 +65,11 @@ def attributes(value):
 
 def python():
     signatures, members, bases = {}, {}, {}
-    for module in map(import_module, ("solver", "app.client")):
+    for module in map(import_module, ("solver", "app.client", "ladmap")):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             if not isinstance(value, type):
-                signatures[path] = signature(value)
+                signatures[path] = signature(value) if callable(value) else []
                 continue
             members[path] = attributes(value)
             bases[path] = [base.__name__ for base in value.__mro__ if base.__module__ == "builtins"]
@@ -93,6 +93,8 @@ def _returned():
         "cluster()": clustering,
         "cluster().subspaces[0]": clustering.subspaces[0],
         "cluster().n_clusters_candidates[0]": clustering.n_clusters_candidates[0],
+        "cluster().candidates[0]": clustering.candidates[0],
+        "cluster().repairs": clustering.repairs,
         "solve_lrr()": solution,
         "solve_lrr().trace[0]": solution.trace[0],
         "ladmap()": general,

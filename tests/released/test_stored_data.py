@@ -16,7 +16,8 @@ from tests.helpers import array, get, post, refusal, result
 from tests.released.answers import RELEASED_ARRAYS, answers
 from tests.released.releases import HERE, RELEASES
 
-SUCCEEDED = ["counted", "loose", "affine", "many"]
+IN_EVERY_RELEASE = ["counted", "loose", "affine", "many"]
+SUCCEEDED = [*IN_EVERY_RELEASE, "holed", "view", "scene", "sparse"]
 
 
 @pytest.fixture(
@@ -44,7 +45,7 @@ def upgraded(request, deploy):
         yield service.start()
 
 
-def assert_holds(now, then, where="answers"):
+def assert_holds(now, then, where):
     """`now` may have more fields than `then`, and no other difference."""
     if isinstance(then, dict):
         for name in then:
@@ -57,8 +58,13 @@ def assert_holds(now, then, where="answers"):
         assert now == (pytest.approx(then, rel=1e-6) if isinstance(then, float) else then), where
 
 
-@pytest.mark.parametrize("name", [*SUCCEEDED, "failed", "cancelled"])
-def test_a_finished_job_gives_the_same_answers(upgraded, name):
+def test_finished_jobs_give_the_same_answers(upgraded):
+    assert upgraded.jobs.keys() > {*IN_EVERY_RELEASE, "failed", "cancelled"}
+    for name in upgraded.jobs.keys() - {"queued"}:
+        assert_same_answers(upgraded, name)
+
+
+def assert_same_answers(upgraded, name):
     job = upgraded.jobs[name]
     then = dict(job["answers"])
     now = answers(upgraded, job["id"], np.array(job["new"]))
@@ -67,7 +73,7 @@ def test_a_finished_job_gives_the_same_answers(upgraded, name):
     if name in SUCCEEDED:  # Another processor may round a float32 product to the next shade.
         shades = [each.pop("pictures/affinity")["rows"] for each in (now, then)]
         np.testing.assert_allclose(*shades, atol=1)
-    assert_holds(now, then)
+    assert_holds(now, then, name)
     if name in SUCCEEDED:
         assert len(now["result"]["warning_codes"]) == len(then["result"]["warnings"])
         assert "other" not in now["result"]["warning_codes"]
