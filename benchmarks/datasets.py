@@ -5,12 +5,15 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy.io import loadmat
 
 from solver.base.linalg import Array
 
 Labelled: TypeAlias = tuple[Array, Array]
 
+# The automatic choices were developed on these kinds of data, and only checked on the others.
+DEVELOPED_ON = ("digits", "faces", "objects", "text")
 # File, matrix, labels, and whether the samples are columns.
 _SETS = {
     "YaleB 38": ("YaleB_32x32", "fea", "gnd", False),
@@ -56,12 +59,25 @@ def hopkins(folder: Path, *, with_dancing: bool = False) -> Iterator[Labelled]:
 
 
 def suite(folder: Path) -> Iterator[tuple[str, Labelled]]:
-    """By name. The automatic choices were developed on every second set, from the first."""
+    """By name, which begins with the kind of data."""
     files = sorted((folder / "suite").glob("*.npz"))
     if not files:
         raise FileNotFoundError(f"No sets in {folder / 'suite'}.")
     for file in files:
         yield file.stem, npz(file)
+
+
+def numeric_tables(folder: Path) -> Iterator[tuple[str, Labelled]]:
+    """The columns of numbers in the tables that have any. They are no part of the suite."""
+    for file in sorted((folder / "tables").glob("*.csv")):
+        table = pd.read_csv(file).drop(columns="Sample Number", errors="ignore")
+        labels, numbers = pd.factorize(table.pop("label"))[0], table.select_dtypes("number")
+        if numbers.shape[1]:
+            yield f"tables_{file.stem}", _labelled(numbers.fillna(numbers.median()), labels)
+
+
+def kind_of(name: str) -> str:
+    return name.partition("_")[0]
 
 
 def npz(file: Path) -> Labelled:

@@ -25,12 +25,13 @@ def spectral(X: Array, k: int, seed: int) -> Array:
         return SpectralClustering(k, affinity="nearest_neighbors", random_state=seed).fit_predict(X)
 
 
-def leiden(X: Array, seed: int) -> Array:
-    """Modularity at resolution 1, on 15 neighbours in 50 principal components."""
+def leiden(X: Array, seed: int, resolution: float = 1) -> Array:
+    """Modularity, on 15 neighbours in 50 principal components."""
     scores = PCA(min(50, *X.shape), random_state=seed).fit_transform(X)
     links = kneighbors_graph(scores, 15)
     graph = igraph.Graph(len(X), np.transpose(scipy.sparse.triu(links + links.T).nonzero()))
-    found = leidenalg.find_partition(graph, leidenalg.ModularityVertexPartition, seed=seed)
+    kind = leidenalg.RBConfigurationVertexPartition
+    found = leidenalg.find_partition(graph, kind, seed=seed, resolution_parameter=resolution)
     return np.array(found.membership)
 
 

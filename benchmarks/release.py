@@ -64,7 +64,7 @@ def _rows(
 
 def main() -> None:
     flags = harness.parser(__doc__, data=True)
-    flags.add_argument("--commit", default="83893b1")
+    flags.add_argument("--commit", default="0479c54")
     arguments = harness.start(flags)
     if not arguments.data:
         raise SystemExit("This benchmark needs --data.")

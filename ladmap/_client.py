@@ -128,6 +128,7 @@ class Client:
                 "job_id": job_id,
                 "grid": job.dataset.grid,
                 "labels": np.array(document["labels"], np.int64),
+                "level_labels": self.array(job_id, "level_labels"),
                 "outlier_scores": self.array(job_id, "outlier_scores"),
                 "confidence": self.array(job_id, "confidence"),
             }

@@ -20,6 +20,7 @@ ArrayName: TypeAlias = Literal[
     "offsets",
     "repaired",
     "label_map",
+    "level_labels",
 ]
 
 
@@ -55,7 +56,7 @@ class DatasetPage(Document):
 
 
 class Sighting(Document):
-    """Only a candidate from Z has a mu and a rank. Scores come once all have been made."""
+    """Only a candidate from Z has a mu and a rank."""
 
     affinity: str
     n_clusters: int

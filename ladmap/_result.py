@@ -14,6 +14,7 @@ class Result(Summary):
 
     job_id: str
     labels: NDArray[np.int64]
+    level_labels: NDArray[np.int64]
     outlier_scores: NDArray[np.float64]
     confidence: NDArray[np.float64]
     names: list[str] | None

@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ladmap._documents import Document, Scores
 
@@ -30,7 +30,16 @@ class Candidate(Document):
     affinity: str
     n_clusters: int
     score: float
-    """The judge's, with no labels. Higher is better, within one job."""
+    """With no labels. Higher is better, within one job."""
+    chosen: bool
+    weight: float | None = None
+    """Its graph's share of the answer. Null in a result stored before graphs were blended."""
+
+
+class Level(Document):
+    n_clusters: int
+    score: float
+    """As a candidate's. Finer levels tend to score higher, so it does not rank them."""
     chosen: bool
 
 
@@ -48,6 +57,8 @@ class Summary(Document):
     n_clusters: int
     cluster_sizes: list[int]
     clusters: list[ClusterInfo]
+    levels: list[Level] = Field(default_factory=list)
+    """From coarse to fine, each refining the one before. The array level_labels has them."""
     mu: float
     """It applies to samples of length 1 if `options` has normalize true."""
     mu_range: list[float] | None = None
@@ -66,7 +77,7 @@ class Summary(Document):
     candidates: list[Candidate] = Field(default_factory=list)
     """The partitions that were tried."""
     stability: float | None = None
-    """From 0 to 1, how well the good candidates agree with the labels. The duality gap says
+    """From 0 to 1, how well other good cuts agree with the labels. The duality gap says
     nothing of the labels. Null, like mu_range, in a result stored before it was measured."""
     repairs: Repairs = Field(default_factory=Repairs)
     """What was done to the matrix before the solve."""
@@ -76,6 +87,14 @@ class Summary(Document):
     warning_codes: list[str] = Field(default_factory=list)
     """A stable code for each of the warnings."""
     seconds: Seconds
+
+    @model_validator(mode="after")
+    def _with_a_level(self) -> Self:
+        """A result that was stored without levels shows its one."""
+        if not self.levels:
+            score = next((each.score for each in self.candidates if each.chosen), 0.0)
+            self.levels = [Level(n_clusters=self.n_clusters, score=score, chosen=True)]
+        return self
 
     def with_reader_warnings(self, warnings: list[str]) -> Self:
         """What the reader said of the file comes first."""

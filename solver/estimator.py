@@ -32,6 +32,8 @@ class LowRankSubspaceClustering(
     ----------
     labels_, outlier_scores_, confidence_ : ndarray of shape (n_samples,)
     n_clusters_ : int
+    levels_ : list of Level
+    level_labels_ : ndarray of shape (n_samples, n_levels)
     mu_, stability_ : float
     n_iter_ : int
     subspaces_ : list of Subspace
@@ -54,6 +56,7 @@ class LowRankSubspaceClustering(
         spatial: int | Literal["auto"] = 1,
         affinity: Affinity | Literal["auto"] = "auto",
         refine: bool | None = None,
+        allow_noise: bool = False,
         solver: SolverName = "ladmap",
         tol: float = 1e-4,
         max_iter: int = 1000,
@@ -67,6 +70,7 @@ class LowRankSubspaceClustering(
         self.spatial = spatial
         self.affinity = affinity
         self.refine = refine
+        self.allow_noise = allow_noise
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
@@ -82,6 +86,7 @@ class LowRankSubspaceClustering(
         self.clustering_ = result = cluster(X, seed=int(seed), **options)
         self.labels_ = result.labels
         self.n_clusters_ = result.n_clusters
+        self.levels_, self.level_labels_ = result.levels, result.level_labels
         self.mu_ = result.solution.mu
         self.stability_ = result.stability
         self.n_iter_ = result.solution.iterations

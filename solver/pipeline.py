@@ -16,15 +16,17 @@ from solver.base.options import Options
 from solver.base.sparse import Matrix, in_best_form, is_sparse
 from solver.base.threads import thread_budget
 from solver.base.validation import as_matrix, stored_entries
-from solver.choose.counting import Count
-from solver.choose.provisional import refill_by_cluster
-from solver.choose.search import choose
+from solver.choose.count import CountCandidate
 from solver.explain.clustering import Clustering, explain
 from solver.explain.scoring import Scores, scores
 from solver.graph.nodes import Nodes
+from solver.graph.strays import find_strays
 from solver.lrr.trace import UNOBSERVED, Callback, Observer
-from solver.prepare.mending import mend, with_neighbours
+from solver.prepare.mending import Mended, mend, with_neighbours
+from solver.prepare.order import content_order, reorder_in_place
 from solver.prepare.prepared import prepare
+from solver.prepare.refilling import refill
+from solver.search import search
 
 
 def cluster(
@@ -39,8 +41,8 @@ def cluster(
 
     X may be an array, a DataFrame or a SciPy sparse matrix. NaN, or a mask, marks a missing entry.
     `options` are those of the HTTP API: mu, n_clusters, normalize, repair, affine, spatial,
-    affinity, refine, solver, tol, max_iter and seed. `callback` gets each `TraceRow` of the chosen
-    solve. `grid` is the (height, width) of a scene whose pixels are the samples, row by row.
+    affinity, refine, allow_noise, solver, tol, max_iter and seed. `callback` gets each `TraceRow`
+    of the solve. `grid` is the (height, width) of a scene whose pixels are the samples, row by row.
     `labels_variable` is a DataFrame's column of true labels, which only score the result.
     """
     X, truth = (X, None) if labels_variable is None else split_labels(X, labels_variable)
@@ -51,7 +53,7 @@ def cluster(
     if grid is not None and not (min(grid, default=0) > 0 and math.prod(grid) == matrix.shape[0]):
         raise InputError(f"grid is {grid}, which does not hold the {matrix.shape[0]} samples.")
     found = run(matrix, parsed, Observer(callback) if callback else UNOBSERVED, grid=grid)
-    scored = None if truth is None else Scores(**scores(truth, found.labels))
+    scored = None if truth is None else Scores(**scores(truth, found.labels, found._is_empty))
     return replace(found, names=names_on(X, 0), scores=scored, _feature_names=names_on(X, 1))
 
 
@@ -67,42 +69,70 @@ def run(
 
 
 class Study:
-    """Jobs on one matrix. A job that prepares it as the last one did shares that one's work."""
+    """Jobs on one matrix. A job that prepares it as the last one did shares that one's work.
+
+    With `consume`, the rows of X are reordered where they are, which spares a copy.
+    """
 
     def __init__(
-        self, X: Matrix, grid: Sequence[int] | None = None, max_landmarks: int = MAX_EXACT_SAMPLES
+        self,
+        X: Matrix,
+        grid: Sequence[int] | None = None,
+        max_landmarks: int = MAX_EXACT_SAMPLES,
+        *,
+        consume: bool = False,
     ) -> None:
-        self._X, self._max_landmarks = X, max_landmarks
+        self._given_sparse, self._max_landmarks = is_sparse(X), max_landmarks
         self._axes = [length for length in grid or () if length > 1] or X.shape[:1]
-        self._last: tuple[Hashable, Nodes, Count | None] | None = None
+        self._order = order = content_order(X := in_best_form(X))
+        self._X = reorder_in_place(X, order) if consume and not is_sparse(X) else X[order]
+        self._last: tuple[Hashable, Nodes, list[CountCandidate]] | None = None
 
     def run(self, options: Options, observer: Observer = UNOBSERVED) -> Clustering:
         started, options = time.perf_counter(), options.with_defaults()
         with thread_budget(*self._X.shape):
             observer.on_progress("preparing", None)
-            nodes, count = self._prepare(options, observer)
+            nodes, counts = self._prepare(options, observer)
             resolved = options.model_copy(update={"spatial": nodes.prepared.mended.window})
-            # This solves for Z at each mu worth trying, builds graphs, and judges their cuts.
-            choice = choose(nodes, resolved, observer, count)
+            answer = search(nodes, resolved, observer, counts)
             observer.on_progress("describing", None)
-            found = explain(choice, options, started, len(self._axes))
-        return replace(found, _given_sparse=is_sparse(self._X))
+            found = explain(answer, options, started, len(self._axes))
+        return replace(found, _given_sparse=self._given_sparse)
 
-    def _prepare(self, options: Options, observer: Observer) -> tuple[Nodes, Count | None]:
+    def _prepare(self, options: Options, observer: Observer) -> tuple[Nodes, list[CountCandidate]]:
+        """And the count, if filling the holes has settled it."""
         if self._last and self._last[0] == preparation(options):
             return self._last[1:]
         self._last = None  # Two decompositions may not fit.
-        mended, count = mend(in_best_form(self._X), options), None
+        mended, counts = mend(self._X, options, self._order), list[CountCandidate]()
         if mended.fill:
-            mended, count = refill_by_cluster(mended, options, self._max_landmarks, observer)
+            mended, counts = self._refill_by_cluster(mended, options, observer)
         observer.on_progress("preparing", None)
         mended = with_neighbours(mended, self._axes, options)
-        nodes = Nodes.draw(prepare(mended, options), self._max_landmarks, options.seed)
-        self._last = preparation(options), nodes, count if mended.window == 1 else None
+        self._last = (
+            preparation(options),
+            self._nodes(mended, options),
+            counts * (mended.window == 1),
+        )
         return self._last[1:]
+
+    def _nodes(self, mended: Mended, options: Options) -> Nodes:
+        nodes = Nodes.draw(prepare(mended, options), self._max_landmarks, options.seed)
+        if options.allow_noise and (strays := find_strays(nodes)).any():
+            return Nodes.draw(nodes.prepared, nodes.limit, nodes.seed, strays)
+        return nodes
+
+    def _refill_by_cluster(
+        self, mended: Mended, options: Options, observer: Observer
+    ) -> tuple[Mended, list[CountCandidate]]:
+        """It ignores mu and the affinity, so that the resolved options give the same matrix."""
+        plain = Options(n_clusters=options.n_clusters, refine=True, seed=options.seed)
+        quiet = Observer(on_progress=lambda stage, row: observer.on_progress("filling holes", None))
+        answer = search(self._nodes(mended, options), plain, quiet, [])
+        return refill(mended, answer.labels()) if answer.choice else mended, answer.counts
 
 
 def preparation(options: Options) -> str:
     """Equal for jobs that can share their work. Holes are filled by cluster, so k is a part."""
-    shared = {"normalize", "repair", "affine", "spatial", "seed", "n_clusters"}
+    shared = {"normalize", "repair", "affine", "spatial", "allow_noise", "seed", "n_clusters"}
     return options.with_defaults().model_dump_json(include=shared)

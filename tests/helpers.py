@@ -1,4 +1,5 @@
 import io
+from itertools import pairwise
 from unittest.mock import patch
 
 import numpy as np
@@ -116,6 +117,16 @@ def assert_one_clean_outcome(service, job_id):
     with service.db.read() as session:
         names = session.scalars(select(Blob.name).filter_by(job_id=job_id)).all()
     assert len(names) == len(set(names)) > 0
+
+
+def assert_nested(levels, level_labels, labels):
+    (chosen,) = (place for place, level in enumerate(levels) if level.chosen)
+    np.testing.assert_array_equal(level_labels[:, chosen], labels)
+    counts = [level.n_clusters for level in levels]
+    assert counts == sorted(set(counts)) == (level_labels.max(axis=0) + 1).tolist()
+    assert len(counts) <= 6
+    for coarse, fine in pairwise(level_labels.T):
+        assert len({*zip(coarse, fine, strict=True)}) == len(set(fine))
 
 
 def objective(X, mu, U, s, V):

@@ -51,11 +51,9 @@ class Attempt:
     def _work(self) -> None:
         db, job, keeper = self._db, self._job, self._keeper
         X = self._patiently(lambda: datasets.open_matrix(db, job.dataset).whole())
-        clustering = pipeline.run(
-            X,
+        clustering = pipeline.Study(X, job.dataset.sample_shape, consume=True).run(
             self._options.for_solver(),
             Observer(keeper.on_row, keeper.on_progress, keeper.on_candidates),
-            grid=job.dataset.sample_shape,
         )
         keeper.on_progress("storing", None)
         true_labels = self._patiently(lambda: datasets.load_true_labels(db, job))

@@ -4,7 +4,7 @@ import io
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -28,7 +28,6 @@ from ladmap._documents import Progress
 from ladmap._packing import open_data
 from ladmap._summary import Summary
 from solver.base.feasibility import check_feasible
-from solver.base.sparse import Matrix
 from solver.explain.blocks import error_blocks, repaired_blocks
 from solver.explain.clustering import Clustering
 from solver.lrr.trace import Observer
@@ -43,7 +42,7 @@ def split_options(given: dict[str, Any]) -> tuple[dict[str, Any], UploadOptions]
 
 @dataclass(frozen=True)
 class LocalFile:
-    X: Matrix
+    study: Study
     upload: Upload
     truth: TrueLabels | None
     settings: Settings
@@ -63,11 +62,7 @@ class LocalFile:
         if labels_path:
             with labels_path.open("rb") as file:
                 truth = read_labels(file, upload.sample_shape, settings)
-        return cls(X, upload, truth, settings)
-
-    @cached_property
-    def _study(self) -> Study:
-        return Study(self.X, self.upload.sample_shape)
+        return cls(Study(X, upload.sample_shape, consume=True), upload, truth, settings)
 
     @property
     def grid(self) -> list[int] | None:
@@ -91,13 +86,14 @@ class LocalFile:
             on_progress=partial(after, meter.on_progress),
             on_candidates=partial(after, meter.on_candidates),
         )
-        clustering = self._study.run(options.for_solver(), observer)
+        clustering = self.study.run(options.for_solver(), observer)
         observer.on_progress("describing", None)
         summary = summarise(clustering, self.truth, options.ignore_label)
         result = Result(
             **dict(summary.with_reader_warnings(self.upload.findings.warnings)),
             job_id="",
             labels=clustering.labels.astype(np.int64),
+            level_labels=clustering.level_labels.astype(np.int64),
             outlier_scores=clustering.outlier_scores,
             confidence=clustering.confidence,
             names=self.upload.findings.names,
@@ -108,14 +104,14 @@ class LocalFile:
     def _write_bundle(
         self, found: Clustering, summary: Summary, suffix: str, file: IO[bytes]
     ) -> None:
-        upload, solution, X = self.upload, found.solution, self.X
+        upload, solution, X = self.upload, found.solution, found.repaired
         layout = partial(as_uploaded, shape=upload.shape, sample_axes=upload.sample_axes)
         large: dict[str, Iterable[bytes]] = {}
         if found._mended.is_changed:
-            X, large["repaired"] = found.repaired, layout(repaired_blocks(found._mended))
+            large["repaired"] = layout(repaired_blocks(found._mended))
         omitted = ["E"] * (8 * X.shape[0] * X.shape[1] > self.settings.max_decoded_bytes)
         if not omitted:
-            with_V = [(X, solution.V, found.labels)]
+            with_V = [(X, solution.V, found._is_empty)]
             large["E"] = layout(error_blocks(found._model, solution.s, [(X, solution.U)], with_V))
         arrays = small_arrays(found) | beside_the_arrays(summary, solution.trace, omitted)
         if self.grid:

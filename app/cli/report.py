@@ -28,10 +28,13 @@ def _stability_row(result: "Result") -> list[list[str]]:
 def print_summary(result: "Result") -> None:
     verdict = "(certified): about Z, not the labels" if result.converged else "(NOT converged)"
     scaled = "on normalised samples" if result.options["normalize"] else "on samples not normalised"
+    apart = int((result.labels < 0).sum())
+    samples = f"{len(result.labels)} samples" + f", {apart} of them in no cluster" * bool(apart)
     rows = [
-        ["clusters", f"{result.n_clusters}, of {len(result.labels)} samples"],
+        ["clusters", f"{result.n_clusters}, of {samples}"],
         ["sizes", _listed(result.cluster_sizes)],
         ["dimensions", _listed([each.dimension for each in result.clusters])],
+        ["levels", _listed([each.n_clusters for each in result.levels]) + " clusters"],
         *_stability_row(result),
         ["options", f"mu {result.mu:g} {scaled}, affinity {result.options['affinity']}"],
         ["objective", f"{result.objective:.6g}, with Z of rank {result.rank}"],

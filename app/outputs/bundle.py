@@ -18,6 +18,7 @@ def small_arrays(clustering: "Clustering") -> dict[str, Array]:
     solution, subspaces = clustering.solution, clustering.subspaces
     return {
         "labels": clustering.labels.astype(np.int64),
+        "level_labels": clustering.level_labels.astype(np.int64),
         "outlier_scores": clustering.outlier_scores,
         "confidence": clustering.confidence,
         "U": solution.U,

@@ -8,6 +8,7 @@ from ladmap._summary import (
     Candidate,
     ClusterInfo,
     CountCandidate,
+    Level,
     Repairs,
     Seconds,
     Summary,
@@ -24,6 +25,7 @@ def summarise(
         n_clusters=clustering.n_clusters,
         cluster_sizes=[each.size for each in clustering.subspaces],
         clusters=[ClusterInfo.model_validate(each) for each in clustering.subspaces],
+        levels=[Level.model_validate(each) for each in clustering.levels],
         mu=solution.mu,
         mu_range=list(clustering.mu_range),
         options=clustering.options | ({} if ignored is None else {"ignore_label": ignored}),
@@ -39,7 +41,9 @@ def summarise(
         candidates=[Candidate(**asdict(each)) for each in clustering.candidates],
         stability=clustering.stability,
         repairs=Repairs(**asdict(clustering.repairs)),
-        scores=Scores(**scores(truth.without(ignored), clustering.labels)) if truth else None,
+        scores=Scores(**scores(truth.without(ignored), clustering.labels, clustering._is_empty))
+        if truth
+        else None,
         warnings=clustering.warnings,
         warning_codes=clustering.warning_codes,
         seconds=Seconds(

@@ -15,13 +15,15 @@ from app.store.database import Database
 from app.store.tables import Blob, Job
 from ladmap._documents import ArrayName
 from solver.base.linalg import Array, row_blocks
-from solver.explain.blocks import error_blocks
+from solver.explain.blocks import are_empty, error_blocks
 
 
 def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
     """`limit` is the most bytes that an array may be made into."""
-    if name == "label_map":
-        content = b"".join(npy_pieces(results.load_map(db, job)))
+    if derive := {"label_map": results.load_map, "level_labels": results.load_level_labels}.get(
+        name
+    ):
+        content = b"".join(npy_pieces(derive(db, job)))
         return Download(len(content), lambda: iter([content]))
     blob, dataset = blobs.find(db, name, job_id=job.id), job.dataset
     if blob is None and name == "repaired" and dataset.n_stored is None:
@@ -91,4 +93,5 @@ def _errors(db: Database, job: Job) -> Iterator[Array]:
             yield block, *(each.take(block.shape[0]) for each in arrays)
 
     model, s = results.load_model(db, job), results.load_array(db, job, "s")
-    yield from error_blocks(model, s, beside("U"), beside("V", "labels"))
+    with_V = ((X, V, are_empty(*rest)) for X, V, *rest in beside("V", "labels", "outlier_scores"))
+    yield from error_blocks(model, s, beside("U"), with_V)

@@ -114,5 +114,11 @@ def load_landmarks(db: Database, job: Job) -> tuple[Points, Array]:
     return landmarks_of(arrays), arrays["landmark_labels"]
 
 
+def load_level_labels(db: Database, job: Job) -> Array:
+    """A result that was stored without levels has its one."""
+    name = "level_labels" if blobs.find(db, "level_labels", job_id=job.id) else "labels"
+    return load_array(db, job, name).astype(np.int64).reshape(job.dataset.n_samples, -1)
+
+
 def load_map(db: Database, job: Job) -> Array:
     return load_array(db, job, "labels").reshape(require_grid(job.dataset.grid))

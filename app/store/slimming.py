@@ -25,13 +25,14 @@ def slim_arrays(clustering: "Clustering") -> tuple[dict[str, Array], dict[str, A
     arrays, model = small_arrays(clustering), clustering._model.to_arrays()
     del model["bases"], model["offsets"]
     arrays["factors"] = model.pop("factors")  # Apart, as it is the same for every mu.
+    arrays["level_labels"] = narrowed(arrays["level_labels"])
     if arrays["U"].nbytes > _LARGE_BYTES and _rounding_is_harmless(clustering):
         arrays |= {name: arrays[name].astype(np.float32) for name in "UV"}
     if arrays["bases"].nbytes > _LARGE_BYTES and not clustering._model.by_distance:
         arrays["bases"] = arrays["bases"].astype(np.float32)
     if model["projection"].nbytes > _LARGE_BYTES and _projection_can_be_rounded(clustering):
         model["projection"] = model["projection"].astype(np.float32)
-    rows = np.flatnonzero(clustering.labels >= 0)[clustering._landmarks]
+    rows = clustering._landmarks
     # If they are only a part of U, reading them from it would be slow.
     if (
         "view" not in model
@@ -41,6 +42,10 @@ def slim_arrays(clustering: "Clustering") -> tuple[dict[str, Array], dict[str, A
         model["landmark_rows"] = rows
         del model["landmarks"]
     return arrays, model
+
+
+def narrowed(labels: Array) -> Array:
+    return labels.astype(np.min_scalar_type(-1 - int(labels.max(initial=0))))
 
 
 def _rounding_is_harmless(clustering: "Clustering") -> bool:

@@ -11,6 +11,7 @@ const TITLES = {
   ignore_label: "True label to ignore",
   normalize: "Unit length",
   repair: "Repair damage",
+  allow_noise: "Leave out strays",
   missing: "Value for missing",
   tol: "Tolerance",
   max_iter: "Most iterations",

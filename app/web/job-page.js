@@ -47,7 +47,7 @@ export async function jobPage(main, id) {
     cancel.hidden = bar.hidden = !unfinished;
     const { fraction, candidates } = job.progress;
     bar.value = fraction;
-    tried.replaceChildren(...(candidates.length ? [card("Partitions tried so far", candidateTable(candidates), help("They are scored, with no labels, once all have been made."))] : []));
+    tried.replaceChildren(...(candidates.length ? [card("Partitions tried so far", candidateTable(candidates), help("Each is scored with no labels, and higher is better."))] : []));
     try {
       trace = await extended(trace, path, unfinished);
       plots.draw(trace.rows);

@@ -1,5 +1,5 @@
 import { axis, BLUE, colourOf, GREY, plot } from "./charts.js";
-import { el, help, table } from "./dom.js";
+import { el, help, percent, table } from "./dom.js";
 
 const NOTHING = "There is nothing to draw, as Z is zero or the samples are too few.";
 const STRIP_SHARE = 0.02;
@@ -75,6 +75,6 @@ export async function mapPicture(blob, description) {
 }
 
 export function candidateTable(candidates) {
-  const cells = (each) => [each.affinity + (each.chosen ? " (chosen)" : ""), `${each.mu ?? ""}`, `${each.rank ?? ""}`, `${each.n_clusters}`, each.score?.toFixed(3) ?? "…"];
-  return table("tight", ["Affinity", "μ", "Rank", "Clusters", "Score"], candidates.map(cells));
+  const cells = (each) => [each.affinity + (each.chosen ? " (chosen)" : ""), `${each.mu ?? ""}`, `${each.rank ?? ""}`, `${each.n_clusters}`, each.score?.toFixed(3) ?? "…", each.weight ? percent(each.weight) : ""];
+  return table("tight", ["Affinity", "μ", "Rank", "Clusters", "Score", "Say"], candidates.map(cells));
 }

@@ -79,7 +79,7 @@ function figures(result) {
   return el(
     "dl.figures",
     {},
-    figure("Clusters", count(result.n_clusters), `${result.n_clusters_candidates.length ? "counted from the data, and cut " : ""}by ${options.affinity} affinity`),
+    figure("Clusters", count(result.n_clusters), `${result.n_clusters_candidates.length ? "counted from the data, and cut " : ""}by ${options.affinity === "blend" ? "a blend of graphs" : `${options.affinity} affinity`}`),
     scores && figure("Accuracy", `${(100 * scores.accuracy).toFixed(1)}%`, scored),
     stability !== null && figure("Stability", stability.toFixed(2), `${steadiness}: how well other good partitions agree`),
     figure("Duality gap", result.duality_gap.toExponential(1), result.converged ? "Z is certified optimal; the labels are not" : "Z has not converged"),

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from solver.base.errors import InputError
 
 Affinity: TypeAlias = Literal[
-    "knn", "power", "steep", "abs", "cosine", "root", "euclidean", "mixture"
+    "blend", "knn", "power", "steep", "abs", "cosine", "root", "euclidean", "mixture"
 ]
 SolverName: TypeAlias = Literal[
     "ladmap", "paper-accelerated", "paper-standard", "ladm", "adm", "apg"
@@ -77,12 +77,15 @@ class Options(OptionGroup):
 
     affinity: Annotated[
         Literal["auto", Affinity],
-        expecting("auto, knn, power, steep, abs, cosine, root, euclidean or mixture"),
+        expecting("auto, blend, knn, power, steep, abs, cosine, root, euclidean or mixture"),
     ] = "auto"
-    """The graph to cut. From Z: knn, power, steep, or the paper's abs. The others are not."""
+    """The graph to cut. blend weighs them all. knn, power, steep and the paper's abs are Z's."""
 
     refine: bool | None = None
-    """Try to improve on the graph's first cut. By default, unless affinity is given."""
+    """Try to improve on the first cut. By default, unless one graph is named."""
+
+    allow_noise: bool = False
+    """Give the label -1 to samples that belong to no cluster."""
 
     solver: SolverName = "ladmap"
     """ladmap is ours. The others run as the paper published them, for comparison."""
@@ -105,7 +108,7 @@ class Options(OptionGroup):
     def with_defaults(self) -> Self:
         """Settle the options whose defaults follow from others."""
         free = self.mu == "auto"
-        implied = {"normalize": free, "repair": free, "refine": self.affinity == "auto"}
+        implied = {"normalize": free, "repair": free, "refine": self.affinity in ("auto", "blend")}
         return self.model_copy(
             update={name: value for name, value in implied.items() if getattr(self, name) is None}
         )

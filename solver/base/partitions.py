@@ -6,14 +6,20 @@ from solver.base.linalg import Array
 
 
 def groups(labels: Array) -> list[Array]:
-    """The members of each non-empty cluster."""
-    order = np.argsort(labels, kind="stable")
+    """The members of each non-empty cluster. -1 is none."""
+    order = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def by_first_appearance(labels: Array) -> Array:
-    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[codes]
+    """-1 stays so."""
+    first = np.full(labels.max() + 2, len(labels))
+    np.minimum.at(first, labels, np.arange(len(labels)))
+    return np.r_[np.argsort(np.argsort(first[:-1], kind="stable")), -1][labels]
+
+
+def one_hot(labels: Array, count: int | None = None) -> Array:
+    return np.eye(count or int(labels.max()) + 1, dtype=np.float32)[labels]
 
 
 def overlaps(first: Array, second: Array) -> Array:

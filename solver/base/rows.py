@@ -1,7 +1,6 @@
 """Samples as a linear map, whose scaling or centring is applied only when they are used."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from solver.base.linalg import Array, row_norms, safe_scale
 from solver.base.sparse import Matrix, for_each_entry, is_sparse, with_entries
-from solver.base.threads import as_they_come, in_parallel
+from solver.base.threads import as_they_come, cached, in_parallel
 
 Index: TypeAlias = Array | slice
 
@@ -72,7 +71,7 @@ class DenseRows:
     def fingerprint(self, row: int) -> bytes:
         return (self.X[row] if self.weights is None else self.X[row] * self.weights[row]).tobytes()
 
-    @cached_property
+    @cached
     def lengths(self) -> Array:
         return row_norms(self.X) * (1 if self.weights is None else self.weights)
 
@@ -140,7 +139,7 @@ class SparseRows:
         X = with_entries(self.X, self.X.data * for_each_entry(self.X, factors))
         return SparseRows(X, None if self.weights is None else self.weights * factors, self.centre)
 
-    @cached_property
+    @cached
     def lengths(self) -> Array:
         squares = with_entries(self.X, self.X.data**2).sum(axis=1)
         if self.weights is not None and self.centre is not None:
@@ -156,7 +155,7 @@ class SparseRows:
         weights = None if self.weights is None else self.weights / scale
         return SparseRows(with_entries(self.X, self.X.data / scale), weights, self.centre), scale
 
-    @cached_property
+    @cached
     def _single(self) -> Matrix:
         return with_entries(self.X, self.X.data.astype(np.float32))
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -21,6 +21,21 @@ R = TypeVar("R")
 _SMALL_ENTRIES = 30_000
 # More would mostly wait for the GIL.
 _MOST_THREADS = 8
+
+
+class cached(Generic[R]):
+    """As `cached_property`, which before Python 3.12 holds one lock for all instances.
+
+    Whoever held that while waiting for the pool would block the pool's threads for ever.
+    """
+
+    def __init__(self, work: Callable[[Any], R]) -> None:
+        self._work = work
+
+    def __get__(self, instance: Any, owner: type | None = None) -> R:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return vars(instance).setdefault(self._work.__name__, self._work(instance))
 
 
 class _Budget(threading.local):

@@ -1,57 +1,59 @@
-"""Second thoughts on the winning partition. The judge keeps whichever scores best.
-
-No other candidate is consulted, so that the winner's options alone repeat the result.
-"""
-
-from dataclasses import replace
+"""Second thoughts on a partition, from what it has shown of the clusters."""
 
 import numpy as np
 
 from solver.base.linalg import Array, descending_eigh, unit_rows
-from solver.base.partitions import groups
-from solver.choose.candidates import Candidate, cut
-from solver.choose.flats import Flats
-from solver.choose.judge import Judge, first_best
-from solver.graph.links import merge_by_links
-from solver.graph.neighbours import Graph, Points, neighbour_graph
+from solver.base.partitions import by_first_appearance, groups
+from solver.base.scatter import left_out, ridge_leverage
+from solver.choose.blend import Blend
+from solver.graph.flats import noise_level
+from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
+from solver.graph.neighbours import Points, neighbour_graph
 from solver.graph.nodes import Nodes
-from solver.graph.spectral import partition
+from solver.graph.spectral import diffusion_map, quick_partition, spectrum_for
 
-_METRIC_COMPONENTS_PER_CLUSTER, _MOST_METRIC_COMPONENTS = 10, 300
+_DIRECTIONS_PER_CLUSTER, _SPARE_DIRECTIONS, _MOST_DIRECTIONS = 10, 20, 300
 # Of the mean variance within clusters. It keeps directions with almost none from taking over.
 _METRIC_RIDGE = 0.3
+# Shrinks each flat's covariance towards that of all the data.
+_POOLING = 0.1
+_ROUNDS = 5
 
 
-def refine(winner: Candidate, nodes: Nodes, judge: Judge, flats: Flats, seed: int) -> Array:
-    labels, witnesses, tried = winner.labels, [winner], [winner.labels]
-    k = int(labels.max()) + 1
-    if k in (1, len(labels)):
-        return labels
-    flat = winner.graph is None or flats.is_flat(labels)
-
-    def best_with(proposal: Array) -> Array:
-        if len(np.unique(proposal)) == k:
-            tried.append(proposal)
-        scores = [judge.fit(t) if flat else judge.by_neighbours(t, witnesses) for t in tried]
-        return tried[first_best(scores)]
-
-    if not flat:
-        # A spectral cut likes to split a long cluster. Finer pieces can be joined up again.
-        pieces = partition(winner.spectrum, len(winner.spectrum.values), seed, restarts=0)
-        labels = best_with(merge_by_links(winner.graph, pieces, k))
-        graph = _graph_in_learned_metric(nodes, labels)
-        spectrum, relearned = cut(graph, k, seed)
-        witnesses.append(replace(winner, graph=graph, spectrum=spectrum))
-        labels = best_with(relearned)
-    return best_with(flats.reassign(labels))
+def _n_directions(k: int) -> int:
+    return min(_DIRECTIONS_PER_CLUSTER * k + _SPARE_DIRECTIONS, _MOST_DIRECTIONS)
 
 
-def _graph_in_learned_metric(nodes: Nodes, labels: Array) -> Graph:
-    """Directions in which the clusters vary within themselves, such as lighting, count less."""
-    count = min(_METRIC_COMPONENTS_PER_CLUSTER * (int(labels.max()) + 2), _MOST_METRIC_COMPONENTS)
-    points = nodes.of_directions(count).weighted(count, 1)
-    within = np.vstack([points[rows] - points[rows].mean(axis=0) for rows in groups(labels)])
+def relearn(blend: Blend, nodes: Nodes) -> Array:
+    """Add a graph in which what varies within clusters, such as lighting, counts for less."""
+    labels, k = blend.labels, blend.k
+    points = nodes.of_directions(_n_directions(k)).weighted(1).astype(np.float32)
+    within = points[: len(labels)] - centres_of(points[: len(labels)], labels, k)[labels]
     squares, axes = descending_eigh(within.T @ within)
     metric = axes / np.sqrt(np.abs(squares) + _METRIC_RIDGE * squares.mean() + 1e-12)
-    rows = unit_rows(points @ metric).astype(np.float32)
-    return neighbour_graph(Points(rows, "distance"), len(labels))
+    learned = Points(unit_rows(points @ metric.astype(np.float32)), "distance")
+    spectrum = spectrum_for(neighbour_graph(learned, len(labels)), k, nodes.seed)
+    joined = np.hstack([blend.embedding, diffusion_map(spectrum, k)]) * 0.5**0.5
+    starts = [quick_partition(spectrum, k), *[labels] * (k < MANY_CLUSTERS)]
+    return k_means(joined, [centres_of(joined, each, k) for each in starts], nodes.seed)
+
+
+def reassign(nodes: Nodes, labels: Array) -> Array:
+    """Move each sample to the flat Gaussian that best explains it without its own help."""
+    k = int(labels.max()) + 1
+    kept = _n_directions(k)
+    spreads = np.sqrt(noise_level(nodes, k) + _POOLING * nodes.energy[:kept])
+    points = nodes.directions[: len(labels), :kept] / spreads
+    single = points.astype(np.float32)
+
+    def cost(rows: Array) -> Array:
+        leverage, volume = ridge_leverage(points[rows], size := len(rows), single)
+        leverage[rows] = left_out(leverage[rows])
+        return size * leverage + (volume - 2 * np.log(size))
+
+    for _ in range(_ROUNDS):
+        moved = np.argmin([cost(rows) for rows in groups(labels)], axis=0)
+        if len(np.unique(moved)) < k or np.array_equal(moved, labels):
+            break
+        labels = moved
+    return by_first_appearance(labels)

@@ -13,11 +13,14 @@ from solver.prepare.mending import Mended
 
 def repaired_blocks(mended: Mended) -> Iterator[Array]:
     """A sample with no known entry is the mean of the others."""
-    mean = np.nan if mended.kept.all() else (mended.X / len(mended.X)).sum(axis=0)
-    starts = np.r_[0, np.cumsum(mended.kept)]
-    for rows in row_blocks(len(mended.kept), mended.X.shape[1]):
-        block = dense(mended.X[starts[rows.start] : starts[rows.stop]])
-        yield mended.units.undo(mended.spread(block, mean, rows))
+    mean = np.nan if mended.places.min() >= 0 else (mended.X / len(mended.X)).sum(axis=0)
+    for rows in row_blocks(len(mended.places), mended.X.shape[1]):
+        yield mended.units.undo(mended.spread(mended.X, mean, rows))
+
+
+def are_empty(labels: Array, outlier_scores: Array) -> Array:
+    """The samples with no known entry. A stray has the label -1 too, but an outlier score of 1."""
+    return (labels < 0) & (outlier_scores == 0)
 
 
 def error_blocks(
@@ -29,7 +32,7 @@ def error_blocks(
     """E = X - Z^T X for the prepared X, less the feature that `affine` adds.
 
     It passes twice over the mended samples, which come in blocks with their rows of U, and then
-    with those of V and their labels. A sample with no known entry has no error.
+    with those of V and whether they are empty. A sample with no known entry has no error.
     """
 
     def prepared(block: Matrix) -> Rows:
@@ -37,9 +40,9 @@ def error_blocks(
         return model.scaling.apply(rescaled)
 
     atoms = np.transpose(sum(prepared(block).transposed_times(U * s) for block, U in with_U))
-    for block, V, labels in with_V:
+    for block, V, is_empty in with_V:
         samples = prepared(block)
         for rows in row_blocks(*block.shape):
             errors = (samples[rows] - V[rows] @ atoms)[:, : block.shape[1]]
-            errors[labels[rows] < 0] = 0
+            errors[is_empty[rows]] = 0
             yield errors

@@ -8,12 +8,13 @@ import numpy as np
 from solver.base.linalg import Array
 from solver.base.notices import Notice
 from solver.base.options import Options
-from solver.choose.search import Choice
+from solver.choose.structure import has_structure
+from solver.explain.answer import Answer
 from solver.explain.subspaces import Subspace
 from solver.explain.transposed import features_fall_into_subspaces
 
 # Most answers above this are good ones, and most below it are not.
-_STABLE, _VERY_UNSTABLE = 0.83, 0.6
+_STABLE, _VERY_UNSTABLE = 0.83, 0.7
 # Z is nearly the identity once the mean sample takes this share of its representation from itself.
 _OWN_SHARE = 0.9
 # Under this, so many neighbours are in other clusters that the boundaries mark nothing.
@@ -25,26 +26,34 @@ _BEYOND_CHANCE = 0.9
 
 @dataclass(frozen=True)
 class Findings:
-    choice: Choice
+    answer: Answer
     asked: Options
     subspaces: list[Subspace]
     confidence: Array
-    mu_range: tuple[float, float]
     n_sample_axes: int
 
     @property
+    def stability(self) -> float:
+        return self.answer.choice.stability if self.answer.choice else 0
+
+    @property
+    def is_shapeless(self) -> bool:
+        """Counting found one cluster, and that is no subspace."""
+        return bool(self.answer.counts) and len(self.subspaces) == 1 and not self.subspaces[0].sharp
+
+    @property
     def is_partition(self) -> bool:
-        return len(self.subspaces) > 1 and self.choice.nodes.n_landmarks >= _FEWEST_SAMPLES
+        return len(self.subspaces) > 1 and self.answer.nodes.n_landmarks >= _FEWEST_SAMPLES
 
 
 def _mu_too_large(found: Findings) -> str | None:
-    solution, nodes = found.choice.solution, found.choice.nodes
+    solution, nodes = found.answer.solution, found.answer.nodes
     n = nodes.samples.shape[0]
     distinct = n if n > 2 * nodes.limit else len(nodes.rows)
     own = float(np.einsum("ij,ij,j->", solution.U, solution.V, solution.s))
     if found.asked.mu == "auto" or distinct < 2 or own < _OWN_SHARE * distinct:
         return None
-    low, high = found.mu_range
+    low, high = nodes.mu_range
     advice = (
         "The samples were scaled to length 1 (normalize=true)."
         if found.asked.normalize
@@ -59,7 +68,7 @@ def _mu_too_large(found: Findings) -> str | None:
 
 
 def _repaired(found: Findings) -> str | None:
-    done = found.choice.nodes.prepared.mended.repairs
+    done = found.answer.nodes.prepared.mended.repairs
     features, copies = done.rescaled_features, done.repeated_samples
     listed = ", ".join(map(str, features[:10])) + ", …" * (len(features) > 10)
     steps = {
@@ -79,7 +88,7 @@ def _repaired(found: Findings) -> str | None:
 
 
 def _empty_samples(found: Findings) -> str | None:
-    empty = np.flatnonzero(~found.choice.nodes.prepared.mended.kept)
+    empty = np.flatnonzero(found.answer.nodes.prepared.mended.places < 0)
     if not len(empty):
         return None
     return (
@@ -89,7 +98,7 @@ def _empty_samples(found: Findings) -> str | None:
 
 
 def _zero_samples(found: Findings) -> str | None:
-    lengths = found.choice.nodes.prepared.samples.lengths
+    lengths = found.answer.nodes.prepared.samples.lengths
     if lengths.all() or not lengths.any():
         return None
     return (
@@ -99,8 +108,8 @@ def _zero_samples(found: Findings) -> str | None:
 
 
 def _fewer_clusters(found: Findings) -> str | None:
-    asked, got = found.choice.options.n_clusters, len(found.subspaces)
-    if found.choice.winner is None or asked == got:
+    asked, got = found.answer.options.n_clusters, len(found.subspaces)
+    if found.answer.choice is None or asked == got:
         return None
     return (
         f"{asked} clusters were asked for, but the samples are distinct enough for only {got}. "
@@ -109,33 +118,41 @@ def _fewer_clusters(found: Findings) -> str | None:
 
 
 def _not_counted(found: Findings) -> str | None:
-    if found.asked.n_clusters != "auto" or not found.choice.winner or found.choice.counts:
+    if found.asked.n_clusters != "auto" or not found.answer.choice or found.answer.counts:
         return None
     return "The samples are too few to count clusters by, so they all form one. Give n_clusters."
 
 
 def _unstable(found: Findings) -> str | None:
-    choice, asked = found.choice, found.asked
-    if not found.is_partition or choice.stability >= _STABLE:
+    counts, asked = found.answer.counts, found.asked
+    if not found.is_partition or found.stability >= _STABLE:
         return None
-    advice = "Look at members of each cluster before you rely on them, and try another n_clusters"
-    if choice.counts:
-        rivals = ", ".join(str(each.n_clusters) for each in choice.counts[1:])
+    advice = "Look at members of each cluster before you rely on them, and at the other levels"
+    if counts:
+        rivals = ", ".join(str(each.n_clusters) for each in counts[1:])
         advice = f"Give n_clusters if you know it (the runners-up are {rivals or 'none'})"
-    if (asked.mu, asked.affinity) != ("auto", "auto"):
+    if asked.affinity != "blend" and (asked.mu, asked.affinity) != ("auto", "auto"):
         advice += ", or leave mu and affinity out"
     return (
-        f"The labels are unstable (stability {choice.stability:.2f}): partitions that score "
+        f"The labels are unstable (stability {found.stability:.2f}): partitions that score "
         f"nearly as well disagree with them. {advice}."
     )
 
 
+def _no_structure(found: Findings) -> str | None:
+    if not found.is_shapeless:
+        return None
+    return (
+        "No partition fits the samples better than a single cloud does, so they form one cluster. "
+        "If you know that there are groups, give n_clusters."
+    )
+
+
 def _not_subspaces(found: Findings) -> str | None:
-    choice, first = found.choice, found.subspaces[0]
-    doubtful = found.is_partition and choice.stability < _VERY_UNSTABLE
-    in_vain = doubtful and (not choice.structured or found.confidence.mean() < _LEAST_CONFIDENCE)
-    none_found = choice.counts and len(found.subspaces) == 1 and not first.sharp
-    if not (in_vain or none_found):
+    doubtful = found.is_partition and found.stability < _STABLE
+    blurred = found.stability < _VERY_UNSTABLE and found.confidence.mean() < _LEAST_CONFIDENCE
+    in_vain = doubtful and (blurred or not has_structure(found.answer.nodes))
+    if not (found.is_shapeless or in_vain):
         return None
     return (
         "The data does not look like a union of subspaces: it has no clusters that stand "
@@ -144,11 +161,12 @@ def _not_subspaces(found: Findings) -> str | None:
 
 
 def _transposed(found: Findings) -> str | None:
-    choice, X = found.choice, found.choice.nodes.prepared.X
-    sound = len(found.subspaces) > 1 and choice.structured and choice.stability > _BEYOND_CHANCE
-    if choice.winner is None or sound:
+    nodes, X = found.answer.nodes, found.answer.nodes.prepared.X
+    if found.answer.choice is None:
         return None
-    if not choice.nodes.remember("transposed", lambda: features_fall_into_subspaces(X)):
+    if len(found.subspaces) > 1 and found.stability > _BEYOND_CHANCE and has_structure(nodes):
+        return None
+    if not nodes.remember("transposed", lambda: features_fall_into_subspaces(X)):
         return None
     return (
         f"The matrix looks transposed: it was read as {len(X)} samples of {X.shape[1]} "
@@ -174,6 +192,7 @@ _CHECKS: dict[str, Callable[[Findings], str | None]] = {
     "fewer_clusters": _fewer_clusters,
     "not_counted": _not_counted,
     "transposed": _transposed,
+    "no_structure": _no_structure,
     "not_subspaces": _not_subspaces,
     "unstable": _unstable,
     "spatial_unused": _spatial_unused,
@@ -182,4 +201,4 @@ _CHECKS: dict[str, Callable[[Findings], str | None]] = {
 
 def diagnose(found: Findings) -> list[Notice]:
     said = [Notice(code, text) for code, check in _CHECKS.items() if (text := check(found))]
-    return [*found.choice.solution.notices, *said]
+    return [*found.answer.solution.notices, *said]

@@ -1,22 +1,26 @@
 """What it takes to assign new samples with no new solve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from solver.base.errors import InputError
 from solver.base.linalg import Array, row_blocks, safe_scale
+from solver.base.rows import as_rows
 from solver.base.sparse import Matrix, dense, entries, is_sparse
 from solver.base.threads import in_parallel
 from solver.explain.subspaces import Subspace, distances_from
 from solver.graph.landmarks import vote
-from solver.graph.neighbours import Points
+from solver.graph.neighbours import Points, search
 from solver.graph.placement import Placement
 from solver.prepare.factors import Factors
 from solver.prepare.scaling import Scaling
 from solver.prepare.units import Units
+
+# New samples may be so many times as remote as any member, before they are taken for strays.
+_REACH = 1.25
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Model:
     """A sample goes to the nearest subspace if `by_distance`, else where its landmarks vote.
 
     `factors` fill its holes first. Results of the first release have none, and go by distance.
+    A sample that is beyond `reach`, in either of its `_remoteness` measures, is a stray.
     """
 
     units: Units
@@ -34,6 +39,12 @@ class Model:
     subspaces: list[Subspace]
     by_distance: bool
     factors: Factors | None
+    reach: Array | None = None
+
+    def with_reach(self, members: Matrix) -> Self:
+        """`members` are the landmarks' samples."""
+        remoteness = self._remoteness(members, self.landmark_labels, skip_own=True)
+        return replace(self, reach=_REACH * remoteness.max(axis=0) + 1e-3)
 
     def predict(self, X: Matrix) -> tuple[Array, Array]:
         """Each sample's label, and its distance from that cluster's subspace.
@@ -66,38 +77,59 @@ class Model:
         return distances_from(self.subspaces, X)
 
     def _predict(self, X: Matrix) -> tuple[Array, Array]:
-        labels, residuals = self._assign(X), np.empty(X.shape[0])
-        for label in np.unique(labels):
-            residuals[labels == label] = self.subspaces[label].distances(X[labels == label])
+        labels = self._assign(X)
+        residuals = self._residuals(X, labels)
+        if self.reach is not None:
+            labels[(self._remoteness(self._filled(X), labels) > self.reach).any(axis=1)] = -1
         return labels, residuals
 
+    def _residuals(self, X: Matrix, labels: Array) -> Array:
+        residuals = np.empty(X.shape[0])
+        for label in np.unique(labels):
+            residuals[labels == label] = self.subspaces[label].distances(X[labels == label])
+        return residuals
+
+    def _remoteness(self, X: Matrix, labels: Array, *, skip_own: bool = False) -> Array:
+        """From its subspace, for its length; and from the nearest landmark."""
+        (rows, scale), points = as_rows(X).in_safe_units(), self.placement.place(self.scaling, X)
+        nearest = search(points, self.landmarks.rows, 1, skip_own=skip_own)[0][:, 0]
+        outside = self._residuals(X, labels) / scale / np.where(rows.lengths > 0, rows.lengths, 1)
+        return np.c_[outside, points.distances(self.landmarks.rows[nearest])]
+
     def _assign(self, X: Matrix) -> Array:
-        holes = np.isnan(entries(X))
-        if self.by_distance or len(self.subspaces) == 1 or (holes.any() and not self.factors):
+        cannot_fill = not self.factors and np.isnan(entries(X)).any()
+        if self.by_distance or len(self.subspaces) == 1 or cannot_fill:
             return distances_from(self.subspaces, X).argmin(axis=1)
-        if self.factors and holes.any():
-            scale = safe_scale(X)
-            X = np.where(holes, self.factors.estimate(X / scale, ~holes)[0] * scale, X)
-        points = self.placement.place(self.scaling, X)
-        return vote(points, self.landmarks.rows, self.landmark_labels)[0]
+        points = self.placement.place(self.scaling, self._filled(X))
+        return self.landmark_labels[vote(points, self.landmarks.rows, self.landmark_labels)[0]]
+
+    def _filled(self, X: Matrix) -> Matrix:
+        if not (self.factors and (holes := np.isnan(entries(X))).any()):
+            return X
+        scale = safe_scale(X)
+        return np.where(holes, self.factors.estimate(X / scale, ~holes)[0] * scale, X)
 
     def to_arrays(self) -> dict[str, Array]:
         """Plain arrays. Stored results hold these, so `from_arrays` must always read them."""
         assert self.factors is not None
         centre, subspaces = self.scaling.centre, self.subspaces
-        return self.placement.to_arrays() | {
-            "flags": np.array([self.scaling.normalize, self.by_distance]),
-            "centre_and_lift": np.r_[centre, self.scaling.lift]
-            if centre is not None
-            else np.zeros(0),
-            "units": np.array([self.units.features, self.units.shifts, self.units.factors]),
-            "factors": (self.factors.W / self.factors.noise**0.5).astype(np.float32),
-            "landmarks": self.landmarks.rows,
-            "landmark_labels": self.landmark_labels,
-            "shapes": np.array([[each.size, each.dimension, each.sharp] for each in subspaces]),
-            "bases": np.hstack([each.basis for each in subspaces]),
-            "offsets": np.array([each.offset for each in subspaces]),
-        }
+        return (
+            self.placement.to_arrays()
+            | {
+                "flags": np.array([self.scaling.normalize, self.by_distance]),
+                "centre_and_lift": np.r_[centre, self.scaling.lift]
+                if centre is not None
+                else np.zeros(0),
+                "units": np.array([self.units.features, self.units.shifts, self.units.factors]),
+                "factors": (self.factors.W / self.factors.noise**0.5).astype(np.float32),
+                "landmarks": self.landmarks.rows,
+                "landmark_labels": self.landmark_labels,
+                "shapes": np.array([[each.size, each.dimension, each.sharp] for each in subspaces]),
+                "bases": np.hstack([each.basis for each in subspaces]),
+                "offsets": np.array([each.offset for each in subspaces]),
+            }
+            | ({} if self.reach is None else {"reach": self.reach})
+        )
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array]) -> Self:
@@ -121,6 +153,7 @@ class Model:
             ],
             by_distance,
             Factors(arrays["factors"].astype(np.float64), 1.0) if "factors" in arrays else None,
+            arrays.get("reach"),
         )
 
 

@@ -13,9 +13,9 @@ from solver.base.linalg import (
     safe_scale,
 )
 from solver.base.rows import DenseRows, Rows, SparseRows, as_rows
+from solver.base.scatter import CLEAR_DROP
 from solver.base.sparse import Matrix, entries, is_sparse, with_entries
-from solver.choose.flats import estimate_dimension
-from solver.choose.outliers import is_inlier
+from solver.explain.outliers import is_inlier
 from solver.prepare.factors import Factors
 from solver.prepare.scaling import directions
 
@@ -26,6 +26,8 @@ _MOST_SPARSE_DIMENSIONS = 10
 _FILL_RIDGE = 1e-6
 # A square that is a smaller share of its terms has lost too many digits to subtraction.
 _CANCELLED = 1e-6
+# An earlier gap marks what all members share, such as the mean of images.
+_ENERGY_BEFORE_A_GAP, _ENERGY_WITHOUT_A_GAP = 0.9, 0.95
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,20 @@ def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subs
     leading = vectors[:, :dimension]
     basis = members.transposed_times(leading if size <= d else members.times(leading))
     return Subspace(len(rows), orthonormal_columns(basis), offset, sharp)
+
+
+def estimate_dimension(values: Array, n_samples: int) -> tuple[int, bool]:
+    """At a clear gap in the singular values if there is one, else where 95% of the energy ends."""
+    if len(values) == 0 or values[0] == 0:
+        return 0, True
+    values = np.maximum(values / values[0], 1e-7)
+    energy = np.cumsum(values**2) / (values @ values)
+    # The last few singular values of a near-square matrix fall steeply whatever it holds.
+    ratios = (values[:-1] / values[1:])[: 3 * n_samples // 4]
+    ratios = ratios * (energy[: len(ratios)] >= _ENERGY_BEFORE_A_GAP)
+    if ratios.max(initial=0) >= CLEAR_DROP:
+        return int(ratios.argmax()) + 1, True
+    return int(np.searchsorted(energy, _ENERGY_WITHOUT_A_GAP)) + 1, False
 
 
 def _members(X: Matrix, *, affine: bool) -> tuple[Rows, Array]:

@@ -5,8 +5,8 @@ import numpy as np
 from solver.base.linalg import Array, row_dots, unit_rows
 from solver.base.partitions import groups
 from solver.base.rows import DenseRows
+from solver.base.scatter import scatter_spectrum
 from solver.base.sparse import Matrix, is_sparse
-from solver.choose.flats import scatter_spectrum
 from solver.graph.neighbours import Points, neighbour_graph
 from solver.graph.spectral import laplacian_spectrum, quick_partition
 from solver.prepare.samples import Samples

@@ -38,7 +38,7 @@ class Components:
         scores = leading @ vectors[:, : len(variances)]
         return cls(scores, variances, variance, rank + span - leading.shape[1])
 
-    def weighted(self, count: int, power: float) -> Array:
-        """The first components, each with its spread raised to `power`."""
-        relative = self.variances[:count] / self.variances[0]
-        return self.scores[:, :count] * (relative ** ((power - 1) / 2) / self.variances[0] ** 0.5)
+    def weighted(self, power: float) -> Array:
+        """With each one's spread raised to `power`."""
+        relative = self.variances / self.variances[0]
+        return self.scores * (relative ** ((power - 1) / 2) / self.variances[0] ** 0.5)

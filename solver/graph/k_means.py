@@ -1,21 +1,29 @@
-"""K-means, for the hundreds of small runs of a job. scikit-learn's checks cost more than a run."""
+"""K-means, for the many small runs of a job. scikit-learn's checks cost more than a run."""
 
 import numpy as np
 
 from solver.base.linalg import Array, row_dots
-from solver.base.partitions import by_first_appearance
+from solver.base.partitions import by_first_appearance, one_hot
 
 _MOST_ROUNDS = 100
+# With so many, another start is slow, and only wins by splitting one cluster and merging two.
+MANY_CLUSTERS = 25
+_RESTARTS = 2
 
 
-def k_means(points: Array, start: Array, seed: int, restarts: int) -> Array:
-    """The best run from the centres `start` and from random ones. The points have length 1."""
-    n_clusters, points = len(start), points.astype(np.float32)
+def centres_of(points: Array, labels: Array, n_clusters: int) -> Array:
+    members = one_hot(labels, n_clusters)
+    return members.T @ points / np.maximum(members.sum(axis=0), 1)[:, None]
+
+
+def k_means(points: Array, starts: list[Array], seed: int) -> Array:
+    """The best run from each of the given centres and from random ones. Points have length 1."""
+    n_clusters, rng = len(starts[0]), np.random.default_rng(seed)
     if n_clusters in (1, len(points)):
         return np.arange(len(points)) % n_clusters
-    rng = np.random.default_rng(seed)
-    starts = [start, *(_spread_centres(points, n_clusters, rng) for _ in range(restarts))]
-    runs = [_lloyd(points, each.astype(np.float32)) for each in starts]
+    restarts = _RESTARTS * (n_clusters < MANY_CLUSTERS)
+    starts = [*starts, *(_spread_centres(points, n_clusters, rng) for _ in range(restarts))]
+    runs = [_lloyd(points, each) for each in starts]
     return by_first_appearance(min(runs, key=lambda run: round(run[0], 3))[1])
 
 

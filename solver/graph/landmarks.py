@@ -31,7 +31,7 @@ def distinct(X: Rows, rows: Array) -> Array:
 
 
 def vote(points: Points, landmarks: Array, labels: Array) -> tuple[Array, Array]:
-    """The label of each point by its nearest landmarks, and the share of the vote that it got."""
+    """For each point, its nearest landmark of the label that they vote for, and that's share."""
     winners, shares = np.empty(len(points), np.intp), np.empty(len(points))
     for rows in row_blocks(len(points), _VOTERS**2 + landmarks.shape[1]):
         indices, weights = nearest(points[rows], landmarks, _VOTERS)
@@ -40,16 +40,13 @@ def vote(points: Points, landmarks: Array, labels: Array) -> tuple[Array, Array]
         twins = _are_twins(points[rows], landmarks[indices[:, 0]])
         best = np.where(twins, 0, support.argmax(axis=1))
         each = np.arange(len(best))
-        winners[rows] = ballots[each, best]
+        winners[rows] = indices[each, best]
         shares[rows] = _share(support[each, best], weights)
     return winners, shares
 
 
 def _are_twins(points: Points, others: Array) -> Array:
-    if points.metric == "lines":
-        return np.abs(row_dots(points.rows, others)) >= 1 - _TWIN_TOLERANCE / 2
-    apart = points.rows - others
-    return row_dots(apart, apart) <= _TWIN_TOLERANCE * row_dots(others, others)
+    return points.distances(others) ** 2 <= _TWIN_TOLERANCE * row_dots(others, others)
 
 
 def agreement(landmarks: Points, labels: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array, row_blocks, row_dots
+from solver.base.linalg import Array, row_blocks, row_dots, row_norms
 from solver.base.threads import in_parallel
 
 # A NumPy array or a SciPy sparse array: symmetric and non-negative.
@@ -30,6 +30,12 @@ class Points:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def distances(self, others: Array) -> Array:
+        """From each point to the row of `others` in the same place."""
+        if self.metric == "lines":
+            others = others * np.where(row_dots(self.rows, others) < 0, -1, 1)[:, None]
+        return row_norms(self.rows - others)
 
 
 def nearest(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,9 +9,11 @@ import numpy as np
 from solver.base.linalg import Array, row_dots
 from solver.base.rows import DenseRows, Rows, SparseRows
 from solver.base.sparse import is_sparse
+from solver.base.threads import cached
 from solver.graph.components import Components
 from solver.graph.landmarks import distinct, draw_graph_samples
-from solver.graph.strays import find_strays
+from solver.graph.rare import find_rare
+from solver.lrr.limits import mu_range
 from solver.prepare.basis import Basis
 from solver.prepare.leading import leading_coordinates
 from solver.prepare.prepared import Prepared
@@ -30,28 +31,34 @@ class Nodes:
     """`rows` of the prepared matrix: first about `limit` landmarks, and then any bridges.
 
     They are seen in a basis of at least `width` directions, if the data has so many. Widened nodes
-    are too many for a dense graph.
+    are too many for a dense graph. `strays` marks the samples that belong to no cluster.
     """
 
     prepared: Prepared
     rows: Array
     n_landmarks: int
     limit: int
+    seed: int
+    strays: Array
     width: int = 0
     is_widened: bool = False
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def draw(cls, prepared: Prepared, limit: int, seed: int) -> "Nodes":
+    def draw(
+        cls, prepared: Prepared, limit: int, seed: int, strays: Array | None = None
+    ) -> "Nodes":
         samples, originals = prepared.samples, prepared.mended.originals
         usable = (samples.lengths > 0) & (originals == np.arange(len(originals)))
+        strays = np.zeros(len(usable), bool) if strays is None else strays
+        usable &= ~strays
         landmarks, bridges = draw_graph_samples(samples.rows, usable, limit, seed)
         if len(bridges) and usable.sum() > 2 * limit:
             usable[landmarks] = False
-            strays = find_strays(samples.basis(), np.flatnonzero(usable), landmarks)
-            landmarks = np.sort(distinct(samples.rows, np.r_[landmarks, strays]))
-            bridges = np.setdiff1d(bridges, strays)
-        return cls(prepared, np.r_[landmarks, bridges], len(landmarks), limit)
+            rare = find_rare(samples.basis(), np.flatnonzero(usable), landmarks)
+            landmarks = np.sort(distinct(samples.rows, np.r_[landmarks, rare]))
+            bridges = np.setdiff1d(bridges, rare)
+        return cls(prepared, np.r_[landmarks, bridges], len(landmarks), limit, seed, strays)
 
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
         """For what does not depend on mu, and so serves every job on these nodes."""
@@ -76,12 +83,16 @@ class Nodes:
     def landmarks(self) -> Array:
         return self.rows[: self.n_landmarks]
 
-    @cached_property
+    @cached
+    def mu_range(self) -> tuple[float, float]:
+        return mu_range(self.samples)
+
+    @cached
     def coordinates(self) -> Array:
         """The nodes' rows of B."""
         return self.basis.B[self.rows]
 
-    @cached_property
+    @cached
     def directions(self) -> Array:
         """The nodes at length 1, in the data's singular basis. A short one leaves out a part."""
         scaled = self.coordinates * self.basis.S
@@ -89,13 +100,18 @@ class Nodes:
             return scaled / self.samples.lengths[self.rows, None]
         return directions(scaled)
 
-    @cached_property
+    @cached
+    def energy(self) -> Array:
+        """The mean square of each column of `directions`."""
+        return row_dots(self.directions.T, self.directions.T) / len(self.rows)
+
+    @cached
     def outside(self) -> Array:
         """The share of each node's energy that `directions` leaves out."""
         shares = np.maximum(0, 1 - row_dots(self.directions, self.directions))
         return shares * bool(self.basis.n_rest)
 
-    @cached_property
+    @cached
     def lengths(self) -> Array:
         """Before `normalize`, and relative to the longest."""
         return self.prepared.scaling.relative_lengths(self.prepared.X[self.rows])
@@ -104,11 +120,14 @@ class Nodes:
         return self.remember(count, lambda: self._components(count, np.ones(len(self.rows))))
 
     def as_uploaded(self, count: int) -> Components:
-        return self._components(count, self.lengths)
+        return self.remember(("uploaded", count), lambda: self._components(count, self.lengths))
 
     def of_roots(self, count: int) -> Components:
-        roots = self._roots
-        return Components.of(roots, count, float(roots.var(axis=0).sum()), roots.shape[1])
+        def find() -> Components:
+            roots = self._roots()
+            return Components.of(roots, count, float(roots.var(axis=0).sum()), roots.shape[1])
+
+        return self.remember(("roots", count), find)
 
     def _components(self, count: int, lengths: Array) -> Components:
         mean = lengths @ self.directions / len(lengths)
@@ -118,7 +137,6 @@ class Nodes:
             variance = float((self.directions * lengths[:, None]).var(axis=0).sum())
         return Components.of(leading, count, variance, self.basis.span)
 
-    @cached_property
     def _roots(self) -> Array:
         """The leading coordinates of the nodes, after a square root of each entry."""
         roots = signed_roots(self.prepared.X[self.rows])

@@ -1,7 +1,6 @@
 """Where any sample lies among the landmarks, in the space in which they were clustered."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from solver.base.linalg import Array, unit_rows
 from solver.base.rows import DenseRows
 from solver.base.sparse import Matrix
 from solver.base.tall import cross, times
+from solver.base.threads import cached
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.graph.views import VIEWS
@@ -40,13 +40,13 @@ class Placement:
         return cls(samples.rows.transposed_times(times(Q, weights)))
 
     @classmethod
-    def in_view(cls, name: str, nodes: Nodes, count: int) -> "Placement":
+    def in_view(cls, name: str, nodes: Nodes) -> "Placement":
         view, prepared, n = VIEWS[name], nodes.prepared, len(nodes.rows)
         features, unit = view.features(prepared.scaling, prepared.X[nodes.rows]).in_safe_units()
         centre = features.transposed_times(np.full((n, 1), 1 / n))[:, 0]
         if isinstance(features, DenseRows):  # Sparse ones are too close to 0 for it to matter.
             features = DenseRows(features[:] - centre)
-        components = view.components(nodes, count)
+        components = view.components(nodes, view.n_components)
         axes = unit_rows(features.transposed_times(components.scores).T).T
         spreads = features.times(axes).std(axis=0)
         weights = (components.variances / components.variances[0]) ** (view.power / 2)
@@ -63,7 +63,7 @@ class Placement:
             return view.finish((features[:] / self.unit - self.centre) @ self.projection)
         return view.finish(features.times(self.projection) / self.unit - self._placed_centre)
 
-    @cached_property
+    @cached
     def _placed_centre(self) -> Array:
         return self.centre @ self.projection
 

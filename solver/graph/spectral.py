@@ -2,26 +2,26 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dtrtri, sgeqp3, sgesdd
+from scipy.linalg.lapack import dtrtri, sgeqp3
 
 from solver.base.linalg import Array, descending_eigh, rough_eigh, row_norms, thin_svd, unit_rows
 from solver.base.sparse import for_each_entry, with_entries
 from solver.base.threads import in_parallel
-from solver.graph.k_means import k_means
 from solver.graph.neighbours import Graph
 
 # Up to this size, LAPACK finds every eigenvector sooner than the filter finds a few.
 _DENSE_UP_TO = 200
-_SPARE_VECTORS = 8
+_SPARE_VECTORS = 6
 _MAX_FILTER_ROUNDS, _CHECKED = 12, 24
-_WIDE_BLOCK, _ALL_PIVOTS_UP_TO = 56, 24
+_WIDE_BLOCK = 56
 # A partition is far coarser than its eigenvectors, and tighter ones change no score.
-_RESIDUAL_TOL = 1e-3
+_RESIDUAL_TOL = 3e-3
+# Eigenvalues under about this all mean "hardly joined", and gaps between them mean little.
+_WEAK = 0.03
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,10 @@ class Spectrum:
     values: Array
     vectors: Array
 
-    @cached_property
-    def single(self) -> Array:
-        """The vectors as float32 rows."""
-        return np.ascontiguousarray(self.vectors.T, np.float32)
-
-    @cached_property
-    def ends(self) -> Array:
-        return np.c_[self.single.argmin(axis=1), self.single.argmax(axis=1)]
+    def gap(self, k: int, weak: float = _WEAK) -> float:
+        """The logarithm of eigenvalue k + 1 over eigenvalue k."""
+        logs = np.log(self.values[k - 1 : k + 1] + weak)
+        return float(logs[-1] - logs[0])
 
 
 def laplacian_spectrum(graph: Graph, count: int, seed: int, tol: float = _RESIDUAL_TOL) -> Spectrum:
@@ -119,74 +115,25 @@ def _orthonormal(block: Array) -> Array:
     return np.linalg.qr(double).Q.astype(block.dtype)
 
 
-def quick_partition(spectrum: Spectrum, n_clusters: int) -> Array:
-    """Turns the leading eigenvectors, by a pivoted QR, so that each points at one cluster."""
-    return _nearest_axes(spectrum.single[:n_clusters], _pivots(spectrum, n_clusters))
+def spectrum_for(graph: Graph, n_clusters: int, seed: int) -> Spectrum:
+    """With the spare vectors that `diffusion_map` needs."""
+    n, k = graph.shape[0], n_clusters
+    return laplacian_spectrum(graph, min(n, max(k + 1, min(n // 3, 2 * k + 3, k + 20))), seed)
 
 
-def quick_partitions(spectra: list[Spectrum], n_clusters: int) -> list[Array]:
-    """Of graphs on the same nodes, for which a few pivots are found much sooner together."""
-    if n_clusters > _ALL_PIVOTS_UP_TO:
-        return [quick_partition(each, n_clusters) for each in spectra]
-    stack = np.stack([each.single[:n_clusters] for each in spectra])
-    return list(map(_nearest_axes, stack, _stacked_pivots(stack)))
-
-
-def _nearest_axes(vectors: Array, pivots: Array) -> Array:
-    return (vectors.T @ _axes_through(vectors, pivots).T).argmax(axis=1)
-
-
-def _cluster_axes(spectrum: Spectrum, k: int) -> Array:
-    return _axes_through(spectrum.single[:k], _pivots(spectrum, k))
-
-
-def _axes_through(vectors: Array, pivots: Array) -> Array:
-    """The orthonormal rows that are closest to the pivots."""
-    corners = vectors[:, pivots].T
-    left, _, right, failed = sgesdd(corners)  # NumPy would work in float64.
-    if failed:
-        left, _, columns = thin_svd(corners)
-        right = columns.T
-    return left @ right
-
-
-def _pivots(spectrum: Spectrum, k: int) -> Array:
-    """Where the QR would be slow, it sees a spread of the nodes, and each vector's two ends."""
-    vectors, n = spectrum.single[:k], len(spectrum.vectors)
-    if k > _ALL_PIVOTS_UP_TO and (step := n // (3 * k)) > 1:
-        seen = np.union1d(np.arange(0, n, step), spectrum.ends[:k])
-        return seen[sgeqp3(vectors[:, seen])[1][:k] - 1]
-    return sgeqp3(vectors)[1][:k] - 1
-
-
-def _stacked_pivots(stack: Array) -> Array:
-    """For each matrix with orthonormal rows, the columns that a pivoted QR would take."""
-    count, k, _ = stack.shape
-    unexplained, each = np.einsum("gkn,gkn->gn", stack, stack), np.arange(count)
-    basis, pivots = np.zeros((count, k, k), stack.dtype), np.empty((count, k), np.intp)
-    for step in range(k):
-        pivots[:, step] = unexplained.argmax(axis=1)
-        taken = stack[each, :, pivots[:, step]][:, None]
-        taken -= taken @ basis.mT @ basis
-        taken /= np.sqrt(taken @ taken.mT)
-        basis[:, step] = taken[:, 0]
-        unexplained -= (taken @ stack)[:, 0] ** 2
-    return pivots
-
-
-def partition(spectrum: Spectrum, n_clusters: int, seed: int, restarts: int) -> Array:
-    """K-means on the leading eigenvectors, as in normalised spectral clustering."""
-    vectors = spectrum.vectors[:, :n_clusters]
-    return k_means(unit_rows(vectors), _cluster_axes(spectrum, n_clusters), seed, restarts)
-
-
-def diffusion_partition(spectrum: Spectrum, n_clusters: int, seed: int, restarts: int) -> Array:
-    """K-means on all the eigenvectors, each faded by its eigenvalue.
+def diffusion_map(spectrum: Spectrum, n_clusters: int) -> Array:
+    """All the eigenvectors, each faded by its eigenvalue, as float32 rows of length 1.
 
     Where eigenvalue k is about eigenvalue k + 1, it is chance which of their vectors comes first.
     """
     values = spectrum.values
-    fading = np.exp(-values / (values[min(n_clusters, len(values) - 1)] + _RESIDUAL_TOL))
-    axes = _cluster_axes(spectrum, n_clusters)
-    start = np.pad(axes, ((0, 0), (0, len(values) - n_clusters)))
-    return k_means(unit_rows(spectrum.vectors * fading), start, seed, restarts)
+    fading = np.exp(-values / (values[min(n_clusters, len(values) - 1)] + 1e-3))
+    return unit_rows(spectrum.vectors * fading).astype(np.float32)
+
+
+def quick_partition(spectrum: Spectrum, n_clusters: int) -> Array:
+    """Turns the leading eigenvectors, by a pivoted QR, so that each points at one cluster."""
+    vectors = spectrum.vectors[:, :n_clusters]
+    pivots = sgeqp3(vectors.T.astype(np.float32))[1][:n_clusters] - 1
+    left, _, right = thin_svd(vectors[pivots])
+    return (vectors @ (right @ left.T)).argmax(axis=1)

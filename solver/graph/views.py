@@ -1,7 +1,7 @@
 """Ways to see the samples that need no Z, for clusters that are not independent subspaces."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from solver.base.rows import Rows, as_rows
 from solver.base.sparse import Matrix
 from solver.graph.components import Components
 from solver.graph.neighbours import Points
-from solver.graph.nodes import Nodes
+from solver.graph.nodes import ROOT_COMPONENTS, Nodes
 from solver.prepare.scaling import Scaling, signed_roots
 
 
@@ -25,9 +25,10 @@ class View:
     components: Callable[[Nodes, int], Components]
     power: float
     by_angle: bool
+    n_components: int
 
-    def points(self, components: Components, count: int) -> Points:
-        return self.finish(components.weighted(count, self.power))
+    def points(self, nodes: Nodes) -> Points:
+        return self.finish(self.components(nodes, self.n_components).weighted(self.power))
 
     def finish(self, weighted: Array) -> Points:
         rows = unit_rows(weighted) if self.by_angle else weighted.clip(-1e15, 1e15)
@@ -35,8 +36,11 @@ class View:
 
 
 VIEWS = {
-    "cosine": View(Scaling.directions, Nodes.of_directions, 0.5, True),
-    "root": View(lambda scaling, X: as_rows(signed_roots(X)), Nodes.of_roots, 0.75, True),
-    "euclidean": View(lambda scaling, X: as_rows(X), Nodes.as_uploaded, 1.0, False),
+    "cosine": View(Scaling.directions, Nodes.of_directions, 0.5, True, 30),
+    "root": View(
+        lambda _, X: as_rows(signed_roots(X)), Nodes.of_roots, 0.75, True, ROOT_COMPONENTS
+    ),
+    "euclidean": View(lambda _, X: as_rows(X), Nodes.as_uploaded, 1.0, False, 100),
 }
-VIEWS["mixture"] = VIEWS["euclidean"]
+# Beyond so many dimensions, a Gaussian with a full covariance is slow and starts badly.
+VIEWS["mixture"] = replace(VIEWS["euclidean"], n_components=12)

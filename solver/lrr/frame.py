@@ -7,7 +7,6 @@ the length sqrt(|S p|^2 + |T_j|^2). So a solve in the leading directions is exac
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from solver.base.linalg import Array, row_dots
 from solver.base.rows import Rows, stacked
 from solver.base.spectral_bounds import bound_by_lanczos, is_bound
 from solver.base.tall import Tall, columns
+from solver.base.threads import cached
 from solver.prepare.basis import Basis
 from solver.prepare.samples import Samples
 
@@ -54,7 +54,7 @@ class Frame:
     def Q(self) -> Tall:
         return columns(self.basis.orthonormal, slice(self.width))
 
-    @cached_property
+    @cached
     def tails(self) -> Array:
         """The lengths of the rows of T, rounded up, and never 0."""
         B, S, squares = self.B, self.S, self.samples.lengths**2
@@ -71,7 +71,7 @@ class Frame:
         B = self.B[:]
         return self.samples.rows.gram_times(M) - B @ (self.S[:, None] ** 2 * (B.T @ M))
 
-    @cached_property
+    @cached
     def strongest_outside(self) -> float:
         """A bound on the largest eigenvalue of T T^T."""
         rows, floor = self.samples.rows, 1e-11 * float(self.S[0]) ** 2

@@ -10,6 +10,7 @@ from solver.base.linalg import Array, in_safe_units, safe_scale
 from solver.base.options import Options
 from solver.base.rows import as_rows
 from solver.base.sparse import Matrix, dense, is_sparse
+from solver.base.threads import cached
 from solver.prepare.copies import find_originals
 from solver.prepare.factors import Factors, fit_factors
 from solver.prepare.spatial import Neighbourhood
@@ -42,14 +43,14 @@ class Fill:
 
 @dataclass(frozen=True)
 class Mended:
-    """X is the `kept` samples, those with a known entry, in `units`.
+    """X is the samples with a known entry, in `units`. `places` has each sample's row of X, or -1.
 
     `originals` has the first of each sample's copies. `fill` is None if every entry is as given.
     Above a `window` of 1, each sample has been mixed with its neighbours.
     """
 
     X: Matrix
-    kept: Array
+    places: Array
     units: Units
     fill: Fill | None
     originals: Array
@@ -62,27 +63,31 @@ class Mended:
         repairs = self.repairs
         return bool(repairs.missing_entries or repairs.replaced_entries or self.window > 1)
 
+    @cached
+    def samples(self) -> Array:
+        """The sample in each row of X."""
+        return np.argsort(self.places, kind="stable")[len(self.places) - self.X.shape[0] :]
+
     def spread(self, values: Array, filler: Array | float, rows: slice = slice(None)) -> Array:
-        """From a value for each kept sample of `rows` to one for each sample."""
-        kept = self.kept[rows]
-        if kept.all():
-            return values
-        spread = np.empty((len(kept), *values.shape[1:]), values.dtype)
-        spread[kept], spread[~kept] = values, filler
+        """From a value for each row of X to one for each sample of `rows`."""
+        spread = dense(values[self.places[rows]])
+        spread[self.places[rows] < 0] = filler
         return spread
 
 
-def mend(X: Matrix, options: Options) -> Mended:
+def mend(X: Matrix, options: Options, order: Array | None = None) -> Mended:
+    """`order` is the sample in each row of X, if they are not in their own order."""
+    places = np.arange(X.shape[0]) if order is None else np.argsort(order)
     if is_sparse(X):  # It has no holes, and no evidence of units or gross errors.
-        kept = np.ones(X.shape[0], bool)
-        return _with_copies(X, kept, AS_GIVEN, None, 0, 0, options)
+        return _with_copies(X, places, AS_GIVEN, None, 0, 0, options)
     holes = np.isnan(X) if np.isnan(X.min()) else None
-    n_missing, kept = 0, np.ones(len(X), bool)
+    n_missing = 0
     if holes is not None:
         n_missing, kept = int(holes.sum()), holes.sum(axis=1) < X.shape[1]
         if not kept.any():
             raise InputError("Every entry of the matrix is missing.")
         X, holes = (X, holes) if kept.all() else (X[kept], holes[kept])
+        places = np.where(kept, np.cumsum(kept) - 1, -1)[places]
     units = find_units(X) if options.repair else AS_GIVEN
     X = units.apply(X)
     suspects = find_suspects(in_safe_units(X)) if options.repair else None
@@ -90,7 +95,7 @@ def mend(X: Matrix, options: Options) -> Mended:
     if holes is not None or suspects is not None:
         X, fill = _fill(X, suspects)
     n_replaced = int(fill.guessed.sum() - (0 if holes is None else holes.sum())) if fill else 0
-    return _with_copies(X, kept, units, fill, n_missing, n_replaced, options)
+    return _with_copies(X, places, units, fill, n_missing, n_replaced, options)
 
 
 def with_neighbours(mended: Mended, grid: Sequence[int], options: Options) -> Mended:
@@ -99,20 +104,19 @@ def with_neighbours(mended: Mended, grid: Sequence[int], options: Options) -> Me
         return mended
     if len(grid) > _MOST_AXES:
         raise InputError(f"spatial works along at most {_MOST_AXES} sample axes, not {len(grid)}.")
-    around, done = Neighbourhood(dense(mended.X), grid, mended.kept), mended.repairs
+    kept, done = mended.places >= 0, mended.repairs
+    around = Neighbourhood(dense(mended.X[mended.places[kept]]), grid, kept)
     window = around.choose_window() if options.spatial == "auto" else options.spatial
     if window == 1:
         return mended
     counts = done.missing_entries, done.replaced_entries
-    X = around.smooth(window)
-    return replace(
-        _with_copies(X, mended.kept, mended.units, None, *counts, options), window=window
-    )
+    X, places = around.smooth(window), np.where(kept, np.cumsum(kept) - 1, -1)
+    return replace(_with_copies(X, places, mended.units, None, *counts, options), window=window)
 
 
 def _with_copies(
     X: Matrix,
-    kept: Array,
+    places: Array,
     units: Units,
     fill: Fill | None,
     n_missing: int,
@@ -123,7 +127,7 @@ def _with_copies(
     if options.repair:
         originals = find_originals(as_rows(X).in_safe_units()[0], affine=options.affine)
     repairs = Repairs(n_missing, n_replaced, units.features.tolist(), int((originals != own).sum()))
-    return Mended(X, kept, units, fill, originals, repairs)
+    return Mended(X, places, units, fill, originals, repairs)
 
 
 def _fill(X: Array, suspects: Array | None) -> tuple[Array, Fill | None]:

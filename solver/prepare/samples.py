@@ -1,7 +1,6 @@
 """The samples as they are solved, and the decompositions that all solves on them share."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from solver.base.errors import InputError
 from solver.base.linalg import Array
 from solver.base.memory import GIB, basis_bytes, machine_bytes
 from solver.base.rows import Rows, SparseRows
+from solver.base.threads import cached
 from solver.prepare.basis import Basis, gram_basis, svd_basis
 from solver.prepare.leading import short_basis
 
@@ -32,16 +32,16 @@ class Samples:
     def lengths(self) -> Array:
         return self.rows.lengths
 
-    @cached_property
+    @cached
     def n_used_features(self) -> int:
         """Dense ones that are 0 throughout, as a constant is once centred, must decide nothing."""
         return self.shape[1] if self.is_sparse else max(1, int(self.rows.X.any(axis=0).sum()))
 
-    @cached_property
+    @cached
     def exact_basis(self) -> Basis:
         return svd_basis(self.rows[:])
 
-    @cached_property
+    @cached
     def whole_basis(self) -> Basis:
         if not self.lengths.any():
             return svd_basis(np.zeros((self.shape[0], 1)))

@@ -5,7 +5,6 @@ Each sample is averaged with those 1, 2, 4 and more steps away, in turn, unless 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -13,6 +12,7 @@ import scipy.sparse
 
 from solver.base.linalg import Array, descending_eigh, in_safe_units, row_dots, thin_svd
 from solver.base.rows import DenseRows, stacked
+from solver.base.threads import cached
 from solver.prepare.leading import leading_coordinates
 
 _COMPONENTS, _MOST_MEASURED = 30, 50_000
@@ -93,7 +93,7 @@ class Neighbourhood:
         energy = float(np.vdot(points, points)) / len(points) * len(first)
         return float(np.vdot(points[first], points[second])) / energy if energy else 0.0
 
-    @cached_property
+    @cached
     def _components(self) -> Array:
         centred = (X := in_safe_units(self.X)) - X.mean(axis=0)
         if not centred.any():
@@ -113,7 +113,7 @@ class Neighbourhood:
         points = points @ axes
         return points, np.clip(values / (points.var(axis=0) + 1e-20), 0, 1)
 
-    @cached_property
+    @cached
     def _guide(self) -> Array:
         """Where edges are looked for: each direction counts as far as neighbours agree on it."""
         points, agreements = self._directions(_COMPONENTS)

@@ -94,6 +94,15 @@ def test_a_stored_result_is_drawn_and_exported(upgraded, name):
         np.testing.assert_array_equal(mat[each].ravel(), npz[each].ravel())
 
 
+def test_a_stored_result_shows_its_one_level(upgraded):
+    job_id = upgraded.jobs["counted"]["id"]
+    found = get(upgraded, job_id, "/result")
+    assert [(x["n_clusters"], x["chosen"]) for x in found["levels"]] == [
+        (found["n_clusters"], True)
+    ]
+    assert array(upgraded, job_id, "level_labels").tolist() == [[x] for x in found["labels"]]
+
+
 @pytest.mark.parametrize("name", ["loose", "affine"])
 def test_a_stored_model_takes_new_samples_with_holes(upgraded, name):
     job = upgraded.jobs[name]

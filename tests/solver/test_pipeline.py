@@ -17,7 +17,7 @@ from solver.base.synthetic import noisy_subspaces, paper_subspaces
 from solver.explain.blocks import error_blocks
 from solver.explain.scoring import accuracy
 from solver.lrr.trace import Observer
-from tests.helpers import SMALL
+from tests.helpers import SMALL, assert_nested
 
 RANDOM = np.random.default_rng(0).standard_normal((120, 12))
 
@@ -31,15 +31,16 @@ def assert_sound(found, X):
     assert 0 <= found.stability <= 1
     assert len(found.warning_codes) == len(found.warnings)
     assert sum(each.chosen for each in found.candidates) == bool(found.candidates)
-    firsts = np.unique(found.labels, return_index=True)[1]
+    firsts = np.unique(found.labels[found.labels >= 0], return_index=True)[1]
     assert (np.diff(firsts) > 0).all()
     assert len(firsts) == found.n_clusters == found.labels.max() + 1
+    assert_nested(found.levels, found.level_labels, found.labels)
     for values in (found.outlier_scores, found.confidence):
         assert ((values >= 0) & (values <= 1)).all()
     assert np.isfinite(found.predict(X)[1]).all()
     solved, mended = found.solution, found.repaired
     errors = error_blocks(
-        found._model, solved.s, [(mended, solved.U)], [(mended, solved.V, found.labels)]
+        found._model, solved.s, [(mended, solved.U)], [(mended, solved.V, found._is_empty)]
     )
     assert all(np.isfinite(block).all() for block in errors)
 
@@ -137,7 +138,9 @@ DEGENERATE = {
 
 @pytest.mark.parametrize("name", DEGENERATE)
 @pytest.mark.parametrize(
-    "options", [{}, {"n_clusters": 2, "mu": 1}, {"affine": True}, {"normalize": False}], ids=str
+    "options",
+    [{}, {"n_clusters": 2, "mu": 1}, {"affine": True}, {"normalize": False}, {"allow_noise": True}],
+    ids=str,
 )
 def test_degenerate_input_gets_a_sound_result_or_a_clear_message(name, options):
     X = DEGENERATE[name]
@@ -165,6 +168,7 @@ def test_zero_samples_and_copies_do_not_disturb_the_rest():
             "n_clusters": st.integers(1, 9),
             "affine": st.booleans(),
             "normalize": st.booleans(),
+            "allow_noise": st.booleans(),
             "affinity": st.sampled_from(get_args(Affinity)),
         },
     ),

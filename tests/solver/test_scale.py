@@ -39,8 +39,9 @@ def test_a_sparse_matrix_is_never_made_dense():
     assert peak < 8 * np.prod(X.shape) / 3
 
 
-def test_threads_change_nothing():
-    X, found = noisy_subspaces([300] * 4, 200, 6, 0.1).X, []
+@pytest.mark.parametrize(("n_features", "noise"), [(200, 0.1), (50, 0.02)], ids=["loose", "flat"])
+def test_threads_change_nothing(n_features, noise):
+    X, found = noisy_subspaces([300] * 4, n_features, 6, noise).X, []
     for threads in (1, 2):
         with threadpool_limits(threads):
             found.append(cluster(X))
@@ -84,10 +85,11 @@ def test_progress_rises_through_the_stages_and_lists_the_candidates(mu):
     observer = Observer(
         on_progress=watching(meter.on_progress), on_candidates=watching(meter.on_candidates)
     )
-    found = pipeline.run(noisy_subspaces([60] * 3, 30, 4, 0.1).X, Options(mu=mu), observer)
+    found = pipeline.run(noisy_subspaces([60] * 3, 30, 4, 0.01).X, Options(mu=mu), observer)
     fractions = [each.fraction for each in seen]
     assert fractions == sorted(fractions)
     assert len(set(fractions)) > 10
     assert 0.6 < fractions[-1] < 1
     assert {len(each.candidates) for each in seen} >= {0, 1, 2}
-    assert {each.score for each in seen[-1].candidates} >= {each.score for each in found.candidates}
+    graphs = [each for each in found.candidates if each.affinity != "blend"]
+    assert [each.score for each in seen[-1].candidates] == [each.score for each in graphs]

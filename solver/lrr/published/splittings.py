@@ -1,12 +1,12 @@
 """One iteration of each published method for  min |Z|_* + mu |E|_{2,1},  D = DZ + E."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from solver.base.linalg import Array, SkinnySvd, frobenius, thin_svd
+from solver.base.threads import cached
 from solver.lrr.general import ETA_MARGIN, Block, LinearizedSplitting, LinearMap
 from solver.lrr.prox import shrink_columns
 from solver.lrr.published.partial_svd import RankPredictingShrinkage, Triplets, lanczos_svd
@@ -21,7 +21,7 @@ class PublishedSplitting(ABC):
         self.shrinkage = RankPredictingShrinkage(D.shape[1], min(D.shape))
         self.E, self.fitted = np.zeros_like(D), np.zeros_like(D)
 
-    @cached_property
+    @cached
     def squared_norm(self) -> float:
         top = lanczos_svd(aslinearoperator(self.D), 1)
         return float(top[1][0] if top else np.linalg.norm(self.D, 2)) ** 2
@@ -60,7 +60,7 @@ class Accelerated(PublishedSplitting):
         super().__init__(D, mu)
         self.multiplier = np.zeros_like(D)
 
-    @cached_property
+    @cached
     def _row_space(self) -> Array:
         return np.linalg.qr(self.D.T).Q
 

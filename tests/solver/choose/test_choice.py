@@ -75,7 +75,8 @@ def test_a_given_affinity_is_obeyed_and_labels_every_sample(affinity, max_landma
     X, truth = make_blobs(270, centers=centres, cluster_std=0.1, random_state=0)
     options = Options(n_clusters=3, affinity=affinity, normalize=True, mu=0.1)
     found = pipeline.run(X, options, max_landmarks=max_landmarks)
-    assert {each.affinity for each in found.candidates} == {found.options["affinity"]} == {affinity}
+    assert found.options["affinity"] == affinity
+    assert affinity == "blend" or {each.affinity for each in found.candidates} == {affinity}
     assert accuracy(truth, found.labels) == 1
     np.testing.assert_array_equal(found.predict(X + 0.01)[0], found.labels)
 
@@ -83,23 +84,51 @@ def test_a_given_affinity_is_obeyed_and_labels_every_sample(affinity, max_landma
 def test_a_given_mu_is_obeyed_though_another_graph_would_win():
     X, _ = blobs_on_a_ray(0)
     free, bound = cluster(X, n_clusters=5), cluster(X, n_clusters=5, mu=0.3)
-    assert free.options["affinity"] in ("euclidean", "mixture")
+    assert max(free.candidates, key=lambda each: each.weight).affinity in ("euclidean", "mixture")
     assert {each.mu for each in bound.candidates} == {bound.solution.mu} == {0.3}
     assert {each.affinity for each in bound.candidates} <= {"knn", "power", "steep"}
 
 
-def test_the_chosen_candidate_scores_best_and_is_the_one_in_the_options():
+def test_the_chosen_candidate_is_the_one_in_the_options_and_weights_follow_scores():
     found = cluster(noisy_subspaces([50] * 4, 60, 4, 0.2).X, n_clusters=4)
-    (chosen,) = (each for each in found.candidates if each.chosen)
-    assert len({(each.mu, each.affinity) for each in found.candidates}) > 4
-    assert chosen.score == pytest.approx(max(each.score for each in found.candidates), abs=1e-5)
+    chosen, *graphs = found.candidates
+    assert [each for each in found.candidates if each.chosen] == [chosen]
+    assert len({(each.mu, each.affinity) for each in graphs}) > 4
     assert (chosen.mu, chosen.affinity) == (found.options["mu"], found.options["affinity"])
     assert chosen.rank == found.solution.rank
+    weights = [each.weight for each in sorted(graphs, key=lambda each: each.score)]
+    assert weights == sorted(weights)
+    assert sum(weights) == pytest.approx(1)
+    assert weights[-2] > 0
+
+
+@pytest.mark.parametrize(("n_blocks", "size"), [(2, 5), (3, 12), (7, 4), (30, 10)])
+def test_blocks_of_equal_rows_are_each_a_cluster(n_blocks, size):
+    truth = np.random.default_rng(0).permutation(np.repeat(np.arange(n_blocks), size))
+    found = cluster(np.repeat(np.eye(n_blocks), 6, axis=1)[truth])
+    assert accuracy(truth, found.labels) == 1
+    assert found.n_clusters == n_blocks
+
+
+@pytest.mark.parametrize("seed", [21, 22])
+@pytest.mark.parametrize("sizes", [[12, 650, 450, 400], [14, 800, 300]], ids=str)
+def test_a_rare_group_is_counted_and_found_whole(sizes, seed):
+    X, truth, _ = noisy_subspaces(sizes, 60, 4, 0.02, seed)
+    found = cluster(X)
+    assert found.n_clusters == len(sizes)
+    assert (found.labels == found.labels[truth == 0][0]).tolist() == (truth == 0).tolist()
+
+
+@pytest.mark.parametrize("shape", [(250, 80), (400, 9), (60, 900), (300, 3)], ids=str)
+def test_noise_is_one_cluster_and_is_called_so(shape):
+    found = cluster(np.random.default_rng(31).standard_normal(shape))
+    assert found.n_clusters == 1
+    assert "no_structure" in found.warning_codes
 
 
 def test_stability_falls_as_the_clusters_drown_in_noise():
     draws = [noisy_subspaces([50] * 4, 40, 4, noise).X for noise in (0.02, 0.3, 1.5)]
     clear, noisy, drowned = (cluster(X, n_clusters=4) for X in draws)
-    assert clear.stability > 0.95 > noisy.stability > 0.5 > drowned.stability
+    assert clear.stability > 0.95 > noisy.stability > 0.7 > drowned.stability
     assert not clear.warnings
     assert "unstable" in drowned.warning_codes

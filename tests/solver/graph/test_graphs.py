@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from solver import solve_lrr
@@ -10,9 +11,10 @@ from solver.base.synthetic import noisy_subspaces
 from solver.explain.scoring import accuracy
 from solver.graph.affinity import embed
 from solver.graph.landmarks import draw_graph_samples
-from solver.graph.links import Edges, links_between, merge_by_links, modularity
+from solver.graph.links import modularity
 from solver.graph.neighbours import Points, nearest, neighbour_graph
-from solver.graph.spectral import laplacian_spectrum, quick_partition, quick_partitions
+from solver.graph.spectral import laplacian_spectrum
+from solver.graph.tree import Tree
 
 
 def test_bridges_add_links_inside_subspaces_and_no_nodes():
@@ -53,19 +55,39 @@ def test_the_filter_finds_every_copy_of_a_repeated_eigenvalue(five_parts):
     np.testing.assert_allclose(laplacian_spectrum(five_parts[0], 9, 0).values, expected, atol=1e-4)
 
 
-def test_pieces_of_clusters_are_joined_up_again(five_parts):
+def test_a_tree_keeps_unlinked_parts_apart_and_leaves_its_widest_gap_there(five_parts):
     graph, truth = five_parts
-    pieces = 3 * truth + np.arange(len(truth)) % 3
-    assert accuracy(truth, merge_by_links(graph, pieces, 5)) == 1
+    tree, counts = Tree.of(graph), np.arange(2, 100)
+    assert accuracy(truth, tree.cut(5)) == 1
+    assert counts[tree.gap(counts).argmax()] == 5
 
 
-@settings(max_examples=15)
-@given(seed=st.integers(0, 999), k=st.integers(2, 30))
-def test_cuts_and_modularities_made_in_bulk_equal_those_made_alone(seed, k):
-    clouds = np.random.default_rng(seed).standard_normal((3, 150, 4)).astype(np.float32)
-    graphs = [neighbour_graph(Points(rows, "distance"), 100) for rows in clouds]
-    spectra = [laplacian_spectrum(graph, k + 1, seed) for graph in graphs]
-    for graph, spectrum, cut in zip(graphs, spectra, quick_partitions(spectra, k), strict=True):
-        np.testing.assert_array_equal(cut, quick_partition(spectrum, k))
-        expected = modularity(links_between(graph, cut))
-        assert Edges(graph).modularity(cut) == pytest.approx(expected, abs=1e-6)
+def plain_tree(links, count):
+    """One join at a time."""
+    labels = np.arange(len(links))
+    for _ in range(len(links) - count):
+        members = (labels == np.unique(labels)[:, None]).astype(float)
+        between = members @ links @ members.T
+        strengths = np.triu(between / np.outer(between.sum(axis=1), between.sum(axis=1)), 1)
+        kept, gone = np.unique(labels)[[*np.unravel_index(strengths.argmax(), strengths.shape)]]
+        labels[labels == gone] = kept
+    return labels
+
+
+@settings(max_examples=25)
+@given(seed=st.integers(0, 999), count=st.integers(1, 30))
+def test_a_tree_is_that_of_joining_the_best_pair_each_time(seed, count):
+    links = np.triu(np.random.default_rng(seed).random((30, 30)) ** 8, 1)
+    graph = csr_array(links + links.T)
+    tree = Tree.of(graph)
+    assert accuracy(plain_tree(graph.toarray(), count), tree.cut(count)) == 1
+    assert tree.modularity(np.array(count)) == pytest.approx(modularity(graph, tree.cut(count)))
+
+
+@settings(max_examples=25)
+@given(seed=st.integers(0, 999), count=st.integers(3, 40))
+def test_a_tree_within_clusters_refines_them_even_where_links_tie_or_lack(seed, count):
+    rng = np.random.default_rng(seed)
+    links, within = np.triu(rng.random((40, 40)) < 0.08, 1).astype(float), np.arange(40) % 3
+    cut = Tree.of(csr_array(links + links.T), within).cut(count)
+    assert len({*zip(cut, within, strict=True)}) == len(set(cut)) == count

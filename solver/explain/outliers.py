@@ -4,8 +4,8 @@ import numpy as np
 
 from solver.base.linalg import Array, row_dots
 from solver.base.rows import Rows
+from solver.base.scatter import inverse_root, left_out
 from solver.base.sparse import Matrix
-from solver.choose.flats import inverse_root, left_out
 from solver.prepare.scaling import Scaling
 
 # Members with equal noise score well within this factor of their median.

@@ -1,0 +1,117 @@
+"""What each part of the choice of clusters is worth: the change without it, by kind of data."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import datasets, harness
+from benchmarks.datasets import Labelled
+from solver import search
+from solver.base.options import Options
+from solver.base.partitions import adjusted_rand
+from solver.base.synthetic import noisy_subspaces
+from solver.choose import choice, count, score
+from solver.explain.scoring import accuracy
+from solver.graph.candidates import Branches, Candidate
+from solver.lrr.trace import UNOBSERVED
+from solver.pipeline import Study
+
+Change: TypeAlias = Callable[[], AbstractContextManager[Any]]
+
+
+def _without(is_out: Callable[[Candidate], bool]) -> Change:
+    graphs = search._graphs
+    return partial(
+        patch.object, search, "_graphs", lambda *given: [x for x in graphs(*given) if not is_out(x)]
+    )
+
+
+def _set(module: object, name: str, value: object) -> Change:
+    return partial(patch.object, module, name, value)
+
+
+_NOTHING: Change = nullcontext
+_WITH_K: dict[str, Change] = {
+    "All graphs from Z": _without(lambda graph: graph.mu is not None),
+    **{
+        f"`{name}`": _without(partial(lambda name, graph: graph.affinity == name, name))
+        for name in ("steep", "cosine", "root", "euclidean", "mixture")
+    },
+    "The trees' own cuts": _without(lambda graph: isinstance(graph, Branches)),
+    "The score's fit": _set(score, "_FIT_WEIGHT", 0),
+    "The score's modularity": _set(score, "modularity", lambda graph, labels: 0),
+    "The score's gap": _set(score, "_GAP_WEIGHT", 0),
+    "Blending: one winner instead": _set(
+        choice, "weights_of", partial(score.weights_of, scale=1e-9)
+    ),
+    "`refine` of loose clusters": _set(choice, "relearn", lambda blend, nodes: blend.labels),
+    "`refine` of flat clusters": _set(choice, "reassign", lambda nodes, labels: labels),
+}
+_COUNTING: dict[str, Change] = {
+    "Agreement": _set(count, "_AGREEMENT_WEIGHT", 0),
+    "The gap": _set(count, "_GAP_WEIGHT", 0),
+    "Parsimony": _set(count, "_PARSIMONY", 0),
+    "The finest clear gap": _set(count, "_CLEAR_GAP", np.inf),
+    "The steep graphs' gaps": _set(count, "_steep_gaps", lambda graphs, counts: 0),
+    "The fit in few dimensions": _set(count, "_FIT_WEIGHT", 0),
+}
+
+
+def _sets(data: Path) -> Iterator[tuple[str, Labelled]]:
+    """Each with its column. The tracks are the half that nothing was developed on."""
+    for name, labelled in (*datasets.suite(data), *datasets.numeric_tables(data)):
+        kind = datasets.kind_of(name)
+        yield "Development kinds" if kind in datasets.DEVELOPED_ON else kind, labelled
+    yield from (("tracks", each) for each in list(datasets.hopkins(data))[1::2])
+    for seed in (101, 102, 103):
+        yield "small groups", noisy_subspaces([10, 14, 700, 300], 40, 3, 0.03, seed)[:2]
+        yield "crossing planes", noisy_subspaces([120] * 3, 3, 2, 0.01, seed)[:2]
+
+
+def _changes(kind: str, labelled: Labelled) -> dict[str, float]:
+    """The jobs of one study share their graphs, so that a change is all that differs."""
+    X, truth = labelled
+    study, options = Study(X), Options(affine=kind == "tracks")
+    given = options.model_copy(update={"n_clusters": len(np.unique(truth))})
+
+    def with_k(change: Change) -> float:
+        with change():
+            return 100 * accuracy(truth, study.run(given).labels)
+
+    found = {name: with_k(change) for name, change in {"with k": _NOTHING, **_WITH_K}.items()}
+    nodes = study._prepare(options.with_defaults(), UNOBSERVED)[0]
+    aris = dict[int, float]()
+    for name, change in {"no k": _NOTHING, **_COUNTING}.items():
+        with change():
+            counts = count.count_clusters(nodes)
+        if (k := counts[0].n_clusters) not in aris:
+            labels = search.search(nodes, options.with_defaults(), UNOBSERVED, counts).labels()
+            aris[k] = 100 * adjusted_rand(truth[nodes.prepared.mended.samples], labels)
+        found[name] = aris[k]
+    return found
+
+
+def main() -> None:
+    arguments = harness.start(harness.parser(__doc__, data=True))
+    if not arguments.data:
+        raise SystemExit("This benchmark needs --data.")
+    sets = list(_sets(arguments.data))[:: 9 if arguments.quick else 1]
+    rows = pd.DataFrame([_changes(*each) for each in sets], [kind for kind, _ in sets])
+    means = rows.groupby(level=0, sort=False).mean()
+    for title, whole, parts in (
+        ("Accuracy with k, %", "with k", _WITH_K),
+        ("ARI with no k, x 100", "no k", _COUNTING),
+    ):
+        lines = [[name, *(f"{x:+.1f}" for x in means[name] - means[whole])] for name in parts]
+        first = ["With every part", *(f"{x:.1f}" for x in means[whole])]
+        harness.table([title, *means.index], [first, *lines])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+"""The tree of partitions around the answer: its clusters joined above, and split below."""
+
+import numpy as np
+import scipy.sparse
+
+from solver.base.linalg import Array
+from solver.graph.links import links_between
+from solver.graph.neighbours import Graph
+from solver.graph.tree import Tree
+
+_MOST_LEVELS = 6
+# No level has counts closer than this to another's, so each is a real alternative.
+_LEAST_STEP = 1.35
+_FINEST, _FEWEST_MEMBERS = 4, 3
+
+
+def levels_around(labels: Array, graph: Graph) -> list[Array]:
+    """From coarse to fine: `labels`, and the cuts before the widest gaps."""
+    k = int(labels.max()) + 1
+    above = Tree.of(scipy.sparse.csr_array(links_between(graph, labels)))
+    below = Tree.of(graph, within=labels)
+    coarser, finer = (
+        np.arange(2, k),
+        np.arange(k + 1, min(_FINEST * k, len(labels) // _FEWEST_MEMBERS) + 1),
+    )
+    counts = np.r_[coarser, finer]
+    gaps = np.r_[above.gap(coarser), below.gap(finer)]
+    kept = [k]
+    for count in counts[np.argsort(-gaps, kind="stable")].tolist():
+        if len(kept) < _MOST_LEVELS and all(max(count / x, x / count) > _LEAST_STEP for x in kept):
+            kept.append(count)
+    return [
+        above.cut(x)[labels] if x < k else below.cut(x) if x > k else labels for x in sorted(kept)
+    ]

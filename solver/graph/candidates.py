@@ -1,0 +1,125 @@
+"""One way to link the samples, and the ways to cut it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solver.base.linalg import Array, unit_rows
+from solver.base.options import Affinity
+from solver.base.partitions import one_hot
+from solver.base.threads import cached
+from solver.graph.gaussians import gaussian_partition
+from solver.graph.k_means import centres_of, k_means
+from solver.graph.neighbours import Graph, Points, neighbour_graph
+from solver.graph.spectral import (
+    Spectrum,
+    diffusion_map,
+    quick_partition,
+    spectrum_for,
+)
+from solver.graph.tree import Tree
+
+# Graphs with no tree are slow to cut at every count, and so are counted only up to here.
+FEW_CLUSTERS = 10
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`labels` are the k-means clusters of `embedding`, whose rows have length 1.
+
+    `gap` is the logarithm of how much harder the graph would be to cut once more.
+    """
+
+    labels: Array
+    embedding: Array
+    gap: float
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Each of the first `n_nodes` points links to its nearest. Only Z has a `mu` and a `rank`."""
+
+    affinity: Affinity
+    points: Points
+    n_nodes: int
+    seed: int
+    mu: float | None = None
+    rank: int | None = None
+    _cuts: dict[int, Cut] = field(default_factory=dict)
+    _spectra: dict[int, Spectrum] = field(default_factory=dict)
+
+    @cached
+    def links(self) -> Graph:
+        return neighbour_graph(self.points, self.n_nodes)
+
+    @cached
+    def tree(self) -> Tree:
+        return Tree.of(self.links)
+
+    def branches(self) -> "Branches":
+        twin = Branches(self.affinity, self.points, self.n_nodes, self.seed, self.mu, self.rank)
+        vars(twin).update(links=self.links, tree=self.tree)
+        return twin
+
+    def rough_cut(self, k: int) -> Array:
+        """A second opinion, and a quick one."""
+        return self.tree.cut(k)
+
+    def cut(self, k: int) -> Cut:
+        if k not in self._cuts:
+            self._cuts[k] = self._cut(k)
+        return self._cuts[k]
+
+    def spectrum(self, k: int) -> Spectrum:
+        if k not in self._spectra:
+            self._spectra[k] = spectrum_for(self.weights(), k, self.seed)
+        return self._spectra[k]
+
+    def weights(self) -> Graph:
+        return self.links
+
+    def _cut(self, k: int) -> Cut:
+        spectrum = self.spectrum(k)
+        embedding = diffusion_map(spectrum, k)
+        starts = [quick_partition(spectrum, k), self.tree.cut(k)]
+        labels = k_means(embedding, [centres_of(embedding, x, k) for x in starts], self.seed)
+        return Cut(labels, embedding, spectrum.gap(k))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dense(Candidate):
+    """Every pair is linked. The graph is too large to keep, so `make` makes it when needed."""
+
+    make: Callable[[], Graph]
+
+    def weights(self) -> Graph:
+        return self.make()
+
+    def rough_cut(self, k: int) -> Array:
+        return quick_partition(self.spectrum(k), k)
+
+    def _cut(self, k: int) -> Cut:
+        spectrum = self.spectrum(k)
+        embedding = unit_rows(spectrum.vectors[:, :k]).astype(np.float32)
+        start = centres_of(embedding, quick_partition(spectrum, k), k)
+        return Cut(k_means(embedding, [start], self.seed), embedding, spectrum.gap(k))
+
+
+class Mixture(Candidate):
+    """Its partitions are those of a Gaussian mixture, and owe nothing to its links."""
+
+    def rough_cut(self, k: int) -> Array:
+        return self.cut(k).labels
+
+    def _cut(self, k: int) -> Cut:
+        labels = gaussian_partition(self.points.rows[: self.n_nodes].astype(float), k, self.seed)
+        return Cut(labels, one_hot(labels), 0)
+
+
+class Branches(Candidate):
+    """It is cut along its tree, which keeps apart clusters too small to show in a spectrum."""
+
+    def _cut(self, k: int) -> Cut:
+        labels = self.tree.cut(k)
+        return Cut(labels, one_hot(labels), float(self.tree.gap(np.array(k))))

@@ -1,0 +1,143 @@
+"""The stage's entry: the one list of graphs. To add a graph, add a function to `GRAPHS`.
+
+Each function gets the nodes and the number of clusters, which is None while they are counted. It
+lists the graphs of its kind that suit those, if any.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from solver.base.options import Affinity
+from solver.base.partitions import groups
+from solver.base.threads import in_parallel
+from solver.graph.affinity import abs_graph, embed, power_graph
+from solver.graph.candidates import FEW_CLUSTERS, Candidate, Dense, Mixture
+from solver.graph.drafts import draft, ladder, mu_at
+from solver.graph.flats import Flatness
+from solver.graph.neighbours import Points
+from solver.graph.nodes import Nodes
+from solver.graph.views import VIEWS
+from solver.lrr.solution import LrrSolution
+
+# A cluster takes 1 to 12 directions of Z, after those that all share, such as lighting.
+_MOST_PER_CLUSTER, _SHARED = 12, 16
+# A steep graph is dense, so the more samples there are, the fewer ranks get one.
+_STEEP_ENTRIES, _FEWEST_STEEP = 6_000_000, 3
+# Of the spread around the mean. Tracks leave about 1e-6, and smooth curves such as spectra 1e-3.
+_TIGHT_MISFIT = 2e-4
+_PIECE = 30
+
+
+def _neighbours_in_z(nodes: Nodes, k: int | None, affinity: Affinity = "knn") -> list[Candidate]:
+    ranks = ladder(nodes, 7, 2, 900 if k else 450)
+    if k:
+        ranks = [x for x in ranks if k <= x <= _MOST_PER_CLUSTER * k + _SHARED] or ranks[-1:]
+    return [_drafted(nodes, affinity, rank) for rank in ranks]
+
+
+def _steep_in_z(nodes: Nodes, k: int | None) -> list[Candidate]:
+    """Flat clusters touch and pass close by, and only a few ranks of Z may part them."""
+    if not (room := _room_for_steep(nodes)):
+        return []
+    ranks = [x for x in ladder(nodes, 3, 1.2, 5 * (k or FEW_CLUSTERS // 2) + 2) if x > (k or 0)]
+    return [_drafted(nodes, "steep", rank) for rank in ranks[:: 1 + len(ranks) // (room + 1)]]
+
+
+def _room_for_steep(nodes: Nodes) -> int:
+    room = max(_FEWEST_STEEP * is_tight(nodes), _STEEP_ENTRIES // nodes.n_landmarks**2)
+    return room if is_flat(nodes) and not nodes.is_widened else 0
+
+
+def _trees_in_z(nodes: Nodes, k: int | None) -> list[Candidate]:
+    """On real data a tree's first cuts only shed outliers. Among flats, they find rare groups."""
+    return [each.branches() for each in _neighbours_in_z(nodes, k)] if k and is_flat(nodes) else []
+
+
+def _neighbours_in_views(nodes: Nodes, k: int | None) -> list[Candidate]:
+    return in_parallel(partial(viewed, nodes), ("cosine", "root", "euclidean"))
+
+
+def _mixture(nodes: Nodes, k: int | None) -> list[Candidate]:
+    """In few dimensions subspaces cross, and every graph links them where they do."""
+    return [viewed(nodes, "mixture")] * (nodes.basis.span <= VIEWS["mixture"].n_components)
+
+
+GRAPHS: list[Callable[[Nodes, int | None], list[Candidate]]] = [
+    _neighbours_in_z,
+    _steep_in_z,
+    _trees_in_z,
+    _neighbours_in_views,
+    _mixture,
+]
+
+
+def all_graphs(nodes: Nodes, k: int | None) -> list[Candidate]:
+    return [candidate for kind in GRAPHS for candidate in kind(nodes, k)]
+
+
+def graphs_without_z(nodes: Nodes, k: int | None) -> list[Candidate]:
+    return _neighbours_in_views(nodes, k) + _mixture(nodes, k)
+
+
+def graphs_of_solution(nodes: Nodes, solution: LrrSolution) -> list[Candidate]:
+    dense: list[Affinity] = ["steep", "power"] if _room_for_steep(nodes) else []
+    return [from_solution(nodes, solution, each) for each in ("knn", *dense)]
+
+
+def drafts_for(nodes: Nodes, k: int, affinity: Affinity) -> list[Candidate]:
+    """Those that choose mu for a given affinity. `abs` needs a solve, so `power` stands in."""
+    return _neighbours_in_z(nodes, k, "power" if affinity == "abs" else affinity)
+
+
+def from_solution(nodes: Nodes, solution: LrrSolution, affinity: Affinity) -> Candidate:
+    points, mu, rank = embed(solution, nodes.rows), solution.mu, solution.rank
+    if affinity != "abs":
+        return _of_z(nodes, affinity, points, mu, rank)
+    weights = partial(abs_graph, solution, nodes.landmarks)
+    return Dense(affinity, points, nodes.n_landmarks, nodes.seed, mu, rank, make=weights)
+
+
+def is_flat(nodes: Nodes) -> bool:
+    """Whether the clusters are subspaces that stand clear of the noise."""
+    return is_tight(nodes) or _flatness(nodes).is_sharp
+
+
+def is_tight(nodes: Nodes) -> bool:
+    """Whether they have almost no noise, as the tracks of rigid bodies do."""
+    mean = nodes.directions.mean(axis=0)
+    return _flatness(nodes).misfit < _TIGHT_MISFIT * (1 - float(mean @ mean))
+
+
+def _flatness(nodes: Nodes) -> Flatness:
+    """Pieces of the clusters show it, so it needs no count."""
+
+    def look() -> Flatness:
+        pieces = int(np.clip(nodes.n_landmarks // _PIECE, 1, FEW_CLUSTERS))
+        return Flatness.of(nodes, groups(viewed(nodes, "cosine").tree.cut(pieces)))
+
+    return nodes.remember("flatness", look)
+
+
+def _of_z(nodes: Nodes, affinity: Affinity, points: Points, mu: float, rank: int) -> Candidate:
+    n = nodes.n_landmarks
+    if affinity == "knn":
+        return Candidate(affinity, points, n, nodes.seed, mu, rank)
+    weights = partial(power_graph, points[:n], affinity)
+    return Dense(affinity, points, n, nodes.seed, mu, rank, make=weights)
+
+
+def _drafted(nodes: Nodes, affinity: Affinity, rank: int) -> Candidate:
+    return nodes.remember(
+        (affinity, rank),
+        lambda: _of_z(nodes, affinity, draft(nodes, rank), mu_at(nodes, rank), rank),
+    )
+
+
+def viewed(nodes: Nodes, affinity: Affinity) -> Candidate:
+    kind = Mixture if affinity == "mixture" else Candidate
+    return nodes.remember(
+        affinity,
+        lambda: kind(affinity, VIEWS[affinity].points(nodes), nodes.n_landmarks, nodes.seed),
+    )

@@ -1,0 +1,50 @@
+"""Whether the landmarks are enough, or the clusters depend on which samples were drawn."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.base.linalg import Array
+from solver.base.partitions import adjusted_rand
+from solver.base.threads import in_parallel
+from solver.graph.candidates import Candidate
+from solver.graph.catalogue import drafts_for, is_flat
+from solver.graph.landmarks import vote
+from solver.graph.nodes import Nodes
+
+_WIDENING = 4
+_SAME_CLUSTERS = 0.97
+# A short basis has room for a Z with so many directions a cluster.
+_WIDTH_PER_CLUSTER = 6
+
+
+def nodes_for(n_clusters: int, nodes: Nodes, *, may_widen: bool) -> Nodes:
+    """It ignores mu and the graphs' scores, so that the resolved options get these nodes."""
+    width = _WIDTH_PER_CLUSTER * n_clusters
+    nodes = nodes.in_basis_of(width)
+    if len(nodes.rows) == nodes.n_landmarks or not may_widen:
+        return nodes
+
+    def widen() -> Nodes | None:
+        if _are_enough(nodes, n_clusters):
+            return None
+        wider = Nodes.draw(nodes.prepared, _WIDENING * nodes.limit, nodes.seed, nodes.strays)
+        return replace(wider, width=width, is_widened=True)
+
+    return nodes.remember(("wider", n_clusters), widen) or nodes
+
+
+def _are_enough(nodes: Nodes, k: int) -> bool:
+    """Whether two halves of the nodes give the same clusters, or flat ones, which few define."""
+    if k == 1 or 2 * k > len(nodes.rows):
+        return k == 1
+    drafts = drafts_for(nodes, k, "knn")
+    points = drafts[len(drafts) // 2].points
+    halves = np.array_split(np.random.default_rng(nodes.seed).permutation(len(nodes.rows)), 2)
+
+    def labels_of(rows: Array) -> Array:
+        return Candidate("knn", points[rows], len(rows), nodes.seed).cut(k).labels
+
+    first, second = in_parallel(labels_of, halves)
+    voted = second[vote(points[halves[0]], points[halves[1]].rows, second)[0]]
+    return adjusted_rand(first, voted) >= _SAME_CLUSTERS or is_flat(nodes)

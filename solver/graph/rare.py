@@ -1,0 +1,37 @@
+"""Members of clusters that are too small to get enough landmarks by chance."""
+
+import numpy as np
+
+from solver.base.linalg import Array, unit_rows
+from solver.base.rows import stacked
+from solver.base.tall import columns
+from solver.graph.neighbours import Points, search
+from solver.prepare.basis import Basis
+
+_DIRECTIONS = 100
+# All samples are compared with one landmark in so many, and as many rare ones may be added.
+_ONE_IN = 10
+# A sample's distance from a group is that from the fifth nearest, so that a few do not count.
+_COMPANY = 5
+# A rare one is this many times further from the landmarks than is usual, and than from its fellows.
+_FAR, _CLOSE = 2.5, 2.0
+
+
+def find_rare(basis: Basis, candidates: Array, landmarks: Array) -> Array:
+    """Those far from the landmarks but close to each other. An outlier has no such company."""
+    B, S = columns(basis.B, slice(_DIRECTIONS)), basis.S[:_DIRECTIONS]
+
+    def lines(rows: Array | slice) -> Points:
+        return Points(unit_rows(B[rows] * (S / S[0])).astype(np.float32), "lines")
+
+    def distance(points: Points, others: Points, *, own: bool = False) -> Array:
+        return 1 - search(points, others.rows, _COMPANY, skip_own=own)[1][:, -1]
+
+    settled = lines(landmarks)
+    few = Points(np.ascontiguousarray(settled.rows[::_ONE_IN]), "lines")
+    rough = stacked(lambda rows: distance(lines(rows), few), B.shape[:1], len(S) // 4)
+    suspects = candidates[np.argsort(-rough[candidates], kind="stable")[: len(landmarks)]]
+    points, usual = lines(suspects), np.median(distance(few, settled))
+    far, close = distance(points, settled), distance(points, points, own=True)
+    rare = np.flatnonzero((far > _FAR * usual + 1e-5) & (far > _CLOSE * close))
+    return suspects[rare[np.argsort((close - far)[rare], kind="stable")][: len(few)]]

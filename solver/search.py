@@ -1,0 +1,92 @@
+"""Resolves every `auto`: count, weigh the graphs, solve for the best Z, and choose."""
+
+from solver.base.options import Options
+from solver.choose.blend import Blend
+from solver.choose.choice import choose, weigh
+from solver.choose.count import CountCandidate, count_clusters
+from solver.explain.answer import Answer
+from solver.graph.affinity import DENSE, FROM_Z
+from solver.graph.candidates import Candidate
+from solver.graph.catalogue import all_graphs, drafts_for, from_solution, graphs_of_solution, viewed
+from solver.graph.coverage import nodes_for
+from solver.graph.nodes import Nodes
+from solver.graph.views import VIEWS
+from solver.lrr.solution import LrrSolution, solve
+from solver.lrr.trace import Observer, Tracer, TraceRow
+
+# A solve's cost grows with the rank, so a lower one that scores so nearly as well is taken.
+_AS_GOOD = 0.005
+
+
+def search(
+    nodes: Nodes, options: Options, observer: Observer, counts: list[CountCandidate]
+) -> Answer:
+    """`counts` is the count and its runners-up, if that has been settled already."""
+    if options.mu == options.affinity == "auto":
+        options = options.model_copy(update={"affinity": "blend"})
+    if options.n_clusters == "auto" and nodes.n_landmarks:
+        observer.on_progress("counting clusters", None)
+        counts = counts or nodes.remember("count", lambda: count_clusters(nodes))
+    asked = (
+        options.n_clusters
+        if options.n_clusters != "auto"
+        else counts[0].n_clusters
+        if counts
+        else 1
+    )
+    k, mu = min(asked, nodes.n_landmarks), options.mu
+    if k:
+        nodes = nodes_for(k, nodes, may_widen=options.affinity not in DENSE)
+    if mu == "auto":
+        observer.on_progress("choosing mu", None)
+        mu = _best_mu(weigh(_drafts(nodes, k, options), nodes, k, observer), nodes) if k else 1.0
+    solution = _solve(nodes, mu, options, observer)
+    observer.on_progress("clustering", solution.trace[-1])
+    affinity, choice = "knn" if options.affinity == "auto" else options.affinity, None
+    if k and (graphs := _graphs(nodes, k, solution, options)):
+        blend = weigh(graphs, nodes, k, observer)
+        if affinity != "blend":  # Options can name only one graph, and must repeat the labels.
+            blend, affinity = blend.of_leader(), blend.leader.affinity
+        choice = choose(blend, nodes, refine=bool(options.refine))
+    elif options.n_clusters == "auto":
+        asked, counts = 1, []
+    resolved = options.model_copy(update={"mu": mu, "n_clusters": asked, "affinity": affinity})
+    return Answer(resolved, nodes, solution, choice, counts)
+
+
+def _drafts(nodes: Nodes, k: int, options: Options) -> list[Candidate]:
+    if options.affinity == "blend":
+        return all_graphs(nodes, k)
+    return drafts_for(nodes, k, options.affinity if options.affinity in FROM_Z else "knn")
+
+
+def _best_mu(blend: Blend, nodes: Nodes) -> float:
+    drafts = [(x.rank, x.mu, score) for x, score in blend.scored if x.rank and x.mu]
+    best = max(score for *_, score in drafts)
+    _, mu = min((rank, mu) for rank, mu, score in drafts if score >= best - _AS_GOOD)
+    # A draft can be wrong about whether Z has any direction at all.
+    return max(mu, float(f"{1.1 * nodes.mu_range[0]:.3g}"))
+
+
+def _solve(nodes: Nodes, mu: float, options: Options, observer: Observer) -> LrrSolution:
+    def report(row: TraceRow) -> None:
+        observer.on_row(row)
+        observer.on_progress("solving", row)
+
+    observer.on_progress("solving", None)
+    return solve(nodes.samples, mu, options, Tracer(report))
+
+
+def _graphs(nodes: Nodes, k: int, solution: LrrSolution, options: Options) -> list[Candidate]:
+    """Those that the options allow. The solved Z takes the place of its draft."""
+    if options.affinity != "auto" and options.affinity in VIEWS:
+        return [viewed(nodes, options.affinity)]
+    if not solution.rank:
+        return []
+    if options.affinity in FROM_Z:
+        return [from_solution(nodes, solution, options.affinity)]
+    solved = graphs_of_solution(nodes, solution)
+    if options.affinity == "auto":
+        return solved
+    replaced = {(type(each), each.affinity, each.mu) for each in solved}
+    return solved + [x for x in all_graphs(nodes, k) if (type(x), x.affinity, x.mu) not in replaced]

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse import csr_array
+from sklearn.datasets import load_digits
+
+from solver import cluster, pipeline
+from solver.base.options import Options
+from solver.base.partitions import by_first_appearance
+from solver.base.synthetic import noisy_subspaces, topic_corpus
+from solver.explain.scoring import accuracy
+from tests.helpers import assert_nested
+
+
+def families(seed):
+    """Three families, of three kinds each."""
+    rng, kinds = np.random.default_rng(seed), np.repeat(np.arange(9), 40)
+    centres = np.repeat(rng.normal(0, 1, (3, 30)), 3, axis=0) + rng.normal(0, 0.42, (9, 30))
+    return centres[kinds] + rng.normal(0, 0.55, (len(kinds), 30)), kinds
+
+
+@pytest.mark.parametrize("n_clusters", ["auto", 3, 9])
+def test_groups_that_nest_are_both_among_the_levels(n_clusters):
+    X, kinds = families(0)
+    found = cluster(X, n_clusters=n_clusters)
+    assert_nested(found.levels, found.level_labels, found.labels)
+    at = dict(zip((each.n_clusters for each in found.levels), found.level_labels.T, strict=True))
+    assert accuracy(kinds // 3, at[3]) > 0.99
+    assert accuracy(kinds, at[9]) > 0.9
+
+
+def test_samples_beyond_the_landmarks_have_nested_levels_too():
+    found = pipeline.run(load_digits().data, Options(), max_landmarks=150)
+    assert len(found.levels) > 3
+    assert_nested(found.levels, found.level_labels, found.labels)
+
+
+BLURRED = noisy_subspaces([40] * 4, 24, 4, 0.35).X
+HOLES = np.random.default_rng(0).random(BLURRED.shape) < 0.2
+MATRICES = {
+    "blurred": BLURRED,
+    "holes": np.where(HOLES, np.nan, BLURRED),
+    "copies and empty samples": np.r_[BLURRED, BLURRED[:30], np.full((2, 24), np.nan)],
+    "whole numbers": np.rint(BLURRED),
+    "sparse": csr_array(topic_corpus(120, 3000, 6).X),
+}
+
+
+@settings(max_examples=2)
+@pytest.mark.parametrize("max_landmarks", [5000, 30])
+@pytest.mark.parametrize("name", MATRICES)
+@given(seed=st.integers(0, 999))
+def test_the_order_of_the_rows_changes_nothing(name, max_landmarks, seed):
+    X = MATRICES[name]
+    order = np.random.default_rng(seed).permutation(X.shape[0])
+    first, second = (pipeline.run(x, Options(), max_landmarks=max_landmarks) for x in (X, X[order]))
+    for before, after in zip(first.level_labels.T, second.level_labels.T, strict=True):
+        np.testing.assert_array_equal(by_first_appearance(before[order]), after)
+    assert first.solution.objective == second.solution.objective
+    np.testing.assert_allclose(first.solution.V[order], second.solution.V, atol=1e-4)
+    np.testing.assert_allclose(first.outlier_scores[order], second.outlier_scores, atol=1e-6)
+
+
+def test_the_callers_matrix_is_left_as_it_was_unless_it_is_given_up():
+    X, options = BLURRED.copy(), Options(n_clusters=4)
+    kept = pipeline.run(X, options)
+    np.testing.assert_array_equal(X, BLURRED)
+    consumed = pipeline.Study(X, consume=True).run(options)
+    np.testing.assert_array_equal(consumed.labels, kept.labels)
+    np.testing.assert_array_equal(consumed.repaired, BLURRED)
