@@ -41,7 +41,7 @@ def _steep_in_z(nodes: Nodes, k: int | None) -> list[Candidate]:
     """Flat clusters touch and pass close by, and only a few ranks of Z may part them."""
     if not (room := _room_for_steep(nodes)):
         return []
-    ranks = [x for x in ladder(nodes, 3, 1.2, 5 * (k or FEW_CLUSTERS // 2) + 2) if x > (k or 0)]
+    ranks = [x for x in ladder(nodes, 3, 1.1, 5 * (k or FEW_CLUSTERS // 2) + 2) if x > (k or 0)]
     return [_drafted(nodes, "steep", rank) for rank in ranks[:: 1 + len(ranks) // (room + 1)]]
 
 

@@ -8,7 +8,7 @@ from solver.base.partitions import by_first_appearance, one_hot
 _MOST_ROUNDS = 100
 # With so many, another start is slow, and only wins by splitting one cluster and merging two.
 MANY_CLUSTERS = 25
-_RESTARTS = 2
+_RESTARTS = 4
 
 
 def centres_of(points: Array, labels: Array, n_clusters: int) -> Array:
