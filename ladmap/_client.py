@@ -5,12 +5,11 @@
 """
 
 import io
-import json
 import math
 import os
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import IO, Any, Self
 from urllib.parse import quote
@@ -26,13 +25,15 @@ from ladmap._documents import (
     JobDocument,
     JobPage,
     Prediction,
+    Question,
+    Questions,
     Status,
     TraceItem,
     TracePage,
 )
 from ladmap._errors import ServiceError
 from ladmap._experiments import Experiment
-from ladmap._forms import UPLOAD_OPTIONS, multipart
+from ladmap._forms import UPLOAD_OPTIONS, as_json, multipart
 from ladmap._progress import ProgressBar
 from ladmap._result import Result
 
@@ -81,11 +82,12 @@ class Client:
         data: Data | DatasetDocument,
         *,
         true_labels: Data | None = None,
+        known_labels: Mapping[Any, Any] | Data | None = None,
         idempotency_key: str | None = None,
         **options: Any,
     ) -> JobDocument:
         """Start a job on an array, a file or a dataset. `options` are those of the HTTP API."""
-        with multipart(data, true_labels, options) as form:
+        with multipart(data, true_labels, options, known_labels) as form:
             answer = self._http.send("POST", "/v1/jobs", headers=_once(idempotency_key), **form)
         return JobDocument.model_validate(answer.json())
 
@@ -97,6 +99,26 @@ class Client:
             for answer in self._follow(_path(job_id), bar, timeout):
                 bar.show((job := JobDocument.model_validate(answer)).progress)
         return self._result(job)
+
+    def questions(self, job_id: str, limit: int = 10) -> list[Question]:
+        """The samples whose labels would help most. None of them is known."""
+        answer = self._http.send("GET", _path(job_id, "/questions"), params={"limit": limit})
+        return Questions.model_validate(answer.json()).items
+
+    def revise(
+        self,
+        job_id: str,
+        known_labels: Mapping[Any, Any] | ArrayLike | None = None,
+        *,
+        progress: bool | None = None,
+        idempotency_key: str | None = None,
+        **edits: Any,
+    ) -> Result:
+        """The result of a new job with these edits: also `level`, `merge`, `split` and `names`."""
+        body = as_json(edits | {"known_labels": known_labels})
+        headers = _once(idempotency_key) | {"Content-Type": "application/json"}
+        answer = self._http.send("POST", _path(job_id, "/revisions"), content=body, headers=headers)
+        return self.wait(answer.json()["id"], progress=progress)
 
     def result(self, job_id: str) -> Result:
         """That of a job that has finished. Unlike `wait`, it raises if the job has not."""
@@ -126,6 +148,7 @@ class Client:
             document
             | {
                 "job_id": job_id,
+                "parent_id": job.parent_id,
                 "grid": job.dataset.grid,
                 "labels": np.array(document["labels"], np.int64),
                 "level_labels": self.array(job_id, "level_labels"),
@@ -160,7 +183,7 @@ class Client:
                     detail = "Upload options and true_labels cannot go with a stored dataset."
                     raise ServiceError(None, "invalid_option", detail)
                 ids.append(each.id)
-            body = json.dumps({"dataset_ids": ids, "options": options}, default=_as_json)
+            body = as_json({"dataset_ids": ids, "options": options})
             answer = self._http.send(
                 "POST", "/v1/experiments", content=body, headers=_once(idempotency_key)
             )
@@ -223,13 +246,17 @@ class Client:
         self._http.download(_path(job_id, f"/{name}"), file)
 
     def predict(
-        self, job_id: str, data: Data, **options: Any
-    ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """Labels for new samples, and their distances from those clusters' subspaces."""
+        self, job_id: str, data: Data, *, names: bool = False, **options: Any
+    ) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """Labels for new samples, and their distances from those clusters' subspaces.
+
+        With `names`, the clusters' names come in place of the labels, and None in place of -1.
+        """
         with multipart(data, None, options) as form:
             answer = self._http.send("POST", _path(job_id, "/predict"), **form)
         prediction = Prediction.model_validate(answer.json())
-        return np.array(prediction.labels), np.array(prediction.residuals)
+        labels = np.array(prediction.names, object) if names else np.array(prediction.labels)
+        return labels, np.array(prediction.residuals)
 
     def cancel(self, job_id: str) -> JobDocument:
         return JobDocument.model_validate(self._http.send("POST", _path(job_id, "/cancel")).json())
@@ -247,7 +274,3 @@ def _path(id: str, rest: str = "", kind: str = "jobs") -> str:
 
 def _once(key: str | None) -> dict[str, str]:
     return {"Idempotency-Key": key or uuid.uuid4().hex}
-
-
-def _as_json(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else list(value)

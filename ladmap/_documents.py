@@ -114,6 +114,8 @@ class JobDocument(Document):
     error: JobError | None
     outcome: Outcome | None = None
     experiment_id: str | None = None
+    parent_id: str | None = None
+    """The job that this one revises. That may since have been deleted."""
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -146,8 +148,24 @@ class TracePage(Document):
     """A new attempt starts the trace again from iteration 1."""
 
 
+class Question(Document):
+    sample: int
+    """Its index, from 0."""
+    name: str | None
+    label: int
+    reason: str
+
+
+class Questions(Document):
+    items: list[Question]
+
+
 class Prediction(Document):
     labels: list[int]
+    names: list[str | None] = Field(default_factory=list)
+    """The name of each sample's cluster. Null for the label -1."""
+    cluster_names: list[str] = Field(default_factory=list)
+    """One for each label, as in the result."""
     residuals: list[float]
     """Each sample's distance from its cluster's subspace, in the units of the data."""
     warnings: list[str]

@@ -13,6 +13,7 @@ class Result(Summary):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     job_id: str
+    parent_id: str | None = None
     labels: NDArray[np.int64]
     level_labels: NDArray[np.int64]
     outlier_scores: NDArray[np.float64]

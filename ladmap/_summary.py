@@ -56,6 +56,8 @@ class Summary(Document):
 
     n_clusters: int
     cluster_sizes: list[int]
+    cluster_names: list[str] = Field(default_factory=list)
+    """One for each label: its class or given name, or else a number as text."""
     clusters: list[ClusterInfo]
     levels: list[Level] = Field(default_factory=list)
     """From coarse to fine, each refining the one before. The array level_labels has them."""
@@ -82,15 +84,16 @@ class Summary(Document):
     repairs: Repairs = Field(default_factory=Repairs)
     """What was done to the matrix before the solve."""
     scores: Scores | None
-    """Agreement with the true labels, if any were sent."""
+    """Agreement with the true labels, if any were sent. Known samples are left out."""
     warnings: list[str]
     warning_codes: list[str] = Field(default_factory=list)
     """A stable code for each of the warnings."""
     seconds: Seconds
 
     @model_validator(mode="after")
-    def _with_a_level(self) -> Self:
-        """A result that was stored without levels shows its one."""
+    def _completed(self) -> Self:
+        """A result that was stored without levels shows its one, and its labels as names."""
+        self.cluster_names = self.cluster_names or [*map(str, range(self.n_clusters))]
         if not self.levels:
             score = next((each.score for each in self.candidates if each.chosen), 0.0)
             self.levels = [Level(n_clusters=self.n_clusters, score=score, chosen=True)]

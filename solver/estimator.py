@@ -19,6 +19,7 @@ from solver.base.linalg import Array
 from solver.base.options import Affinity, SolverName
 from solver.base.validation import as_matrix
 from solver.pipeline import cluster
+from solver.steer.known import parse_known
 
 
 class LowRankSubspaceClustering(
@@ -32,6 +33,7 @@ class LowRankSubspaceClustering(
     ----------
     labels_, outlier_scores_, confidence_ : ndarray of shape (n_samples,)
     n_clusters_ : int
+    cluster_names_ : list of str
     levels_ : list of Level
     level_labels_ : ndarray of shape (n_samples, n_levels)
     mu_, stability_ : float
@@ -76,16 +78,22 @@ class LowRankSubspaceClustering(
         self.max_iter = max_iter
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Cluster X of shape (n_samples, n_features). `y` is ignored."""
-        X = self._checked(X, reset=True)
+    def fit(self, X: ArrayLike, y: Any = None, *, known_labels: Any = None) -> Self:
+        """Cluster X of shape (n_samples, n_features). `y` is ignored.
+
+        `known_labels` gives classes by a sample's name or index, or as a list with None if unknown.
+        """
+        names, X = names_on(X, 0), self._checked(X, reset=True)
+        if known_labels is not None:
+            known_labels = parse_known(known_labels, np.shape(X)[0], names)
         options = self.get_params()
         seed = options.pop("random_state")
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
-        self.clustering_ = result = cluster(X, seed=int(seed), **options)
+        self.clustering_ = result = cluster(X, seed=int(seed), known_labels=known_labels, **options)
         self.labels_ = result.labels
         self.n_clusters_ = result.n_clusters
+        self.cluster_names_ = result.cluster_names
         self.levels_, self.level_labels_ = result.levels, result.level_labels
         self.mu_ = result.solution.mu
         self.stability_ = result.stability
@@ -107,7 +115,7 @@ class LowRankSubspaceClustering(
     def transform(self, X: ArrayLike) -> Array:
         """The distance from each row of X to each cluster's subspace."""
         check_is_fitted(self)
-        return self.clustering_._model.distances(
+        return self.clustering_._described.model.distances(
             as_matrix(self._checked(X, reset=False), holes=True)
         )
 

@@ -19,9 +19,9 @@ _AS_GOOD = 0.005
 
 
 def search(
-    nodes: Nodes, options: Options, observer: Observer, counts: list[CountCandidate]
+    nodes: Nodes, options: Options, observer: Observer, counts: list[CountCandidate], least: int = 1
 ) -> Answer:
-    """`counts` is the count and its runners-up, if that has been settled already."""
+    """`counts` is the count and its runners-up, if those are settled. It is raised to `least`."""
     if options.mu == options.affinity == "auto":
         options = options.model_copy(update={"affinity": "blend"})
     if options.n_clusters == "auto" and nodes.n_landmarks:
@@ -34,6 +34,7 @@ def search(
         if counts
         else 1
     )
+    asked = max(asked, least)
     k, mu = min(asked, nodes.n_landmarks), options.mu
     if k:
         nodes = nodes_for(k, nodes, may_widen=options.affinity not in DENSE)
@@ -49,7 +50,7 @@ def search(
             blend, affinity = blend.of_leader(), blend.leader.affinity
         choice = choose(blend, nodes, refine=bool(options.refine))
     elif options.n_clusters == "auto":
-        asked, counts = 1, []
+        asked, counts = max(1, least), []
     resolved = options.model_copy(update={"mu": mu, "n_clusters": asked, "affinity": affinity})
     return Answer(resolved, nodes, solution, choice, counts)
 

@@ -1,4 +1,5 @@
 import io
+import json
 from itertools import pairwise
 from unittest.mock import patch
 
@@ -81,6 +82,17 @@ def running(service, job_id, attempt=1):
 
 def cancel(service, job_id):
     return service.http.post(f"/v1/jobs/{job_id}/cancel")
+
+
+def revise(service, job_id, headers=None, **edits):
+    return service.http.post(
+        f"/v1/jobs/{job_id}/revisions", content=json.dumps(edits), headers=headers
+    )
+
+
+def names_of(found):
+    """Of each sample's cluster."""
+    return np.array([*found.cluster_names, None])[found.labels]
 
 
 def administer(service, *arguments):

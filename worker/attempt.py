@@ -14,6 +14,7 @@ from app.store import datasets, results
 from app.store.database import is_outage
 from app.store.leases import Lease, LeaseLost
 from app.store.staging import Staging
+from ladmap._summary import Summary
 from solver import pipeline
 from solver.base.errors import InputError
 from solver.base.linalg import Array
@@ -21,6 +22,7 @@ from solver.explain.blocks import repaired_blocks
 from solver.lrr.trace import Observer
 from worker.keeper import Keeper
 from worker.patience import patiently
+from worker.revision import Revision
 
 T = TypeVar("T")
 
@@ -38,7 +40,7 @@ class Attempt:
         self._log.info("job started")
         with self._keeper:
             try:
-                self._work()
+                (self._revise if self._job.parent_id else self._cluster)()
                 self._log.info("job succeeded")
             except LeaseLost:
                 self._log.info("job stopped: cancelled, deleted, out of time or handed on")
@@ -48,29 +50,48 @@ class Attempt:
             except Exception as error:
                 self._give_up(error)
 
-    def _work(self) -> None:
+    def _cluster(self) -> None:
         db, job, keeper = self._db, self._job, self._keeper
         X = self._patiently(lambda: datasets.open_matrix(db, job.dataset).whole())
-        clustering = pipeline.Study(X, job.dataset.sample_shape, consume=True).run(
+        known = self._patiently(lambda: datasets.load_known(db, job.dataset_id, job.id))
+        names = self._patiently(lambda: datasets.load_names(db, job.dataset)) if known else None
+        clustering = pipeline.Study(X, job.dataset.sample_shape, consume=True, names=names).run(
             self._options.for_solver(),
             Observer(keeper.on_row, keeper.on_progress, keeper.on_candidates),
+            known,
         )
         keeper.on_progress("storing", None)
         true_labels = self._patiently(lambda: datasets.load_true_labels(db, job))
-        summary = summarise(clustering, true_labels, self._options.ignore_label).model_dump()
+        summary = summarise(clustering, true_labels, self._options.ignore_label)
 
         def as_npy(blocks: Iterator[Array]) -> Iterator[bytes]:
             for piece in as_uploaded(blocks, job.dataset.shape, job.dataset.sample_axes):
                 keeper.check()
                 yield piece
 
+        def stage(staging: Staging) -> None:
+            results.stage(staging, clustering)
+            if clustering._mended.is_changed:
+                staging.add("repaired", lambda: as_npy(repaired_blocks(clustering._mended)))
+
+        self._succeed(summary, stage)
+
+    def _revise(self) -> None:
+        revision = self._patiently(lambda: Revision.load(self._db, self._job))
+        self._keeper.on_progress("clustering", None)
+        described, seconds = revision.run()
+        self._keeper.on_progress("storing", None)
+        summary = self._patiently(lambda: revision.summary(described, seconds))
+        for row in revision.request.trace:
+            self._keeper.on_row(row)
+        self._succeed(summary, lambda staging: revision.stage(staging, described))
+
+    def _succeed(self, summary: Summary, stage: Callable[[Staging], None]) -> None:
         def store() -> None:
-            with Staging(db, job.owner) as staging:
-                results.stage(staging, clustering)
-                if clustering._mended.is_changed:
-                    staging.add("repaired", lambda: as_npy(repaired_blocks(clustering._mended)))
-                with keeper.unwritten_rows() as rows:
-                    self._lease.succeed(rows, summary, staging)
+            with Staging(self._db, self._job.owner) as staging:
+                stage(staging)
+                with self._keeper.unwritten_rows() as rows:
+                    self._lease.succeed(rows, summary.model_dump(), staging)
 
         self._patiently(store)
 

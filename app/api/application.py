@@ -16,6 +16,7 @@ from app.api import (
     picture_routes,
     problems,
     result_routes,
+    steering_routes,
 )
 from app.api.middleware import Envelope
 from app.api.service import Service
@@ -41,6 +42,7 @@ def create_app(service: Service) -> FastAPI:
     for module in (
         job_routes,
         result_routes,
+        steering_routes,
         picture_routes,
         download_routes,
         dataset_routes,

@@ -17,11 +17,14 @@ from app.base.options import UploadOptions
 from app.base.truth import TrueLabels
 from app.readers.axes import Arrangement
 from app.readers.formats import sniff
-from app.readers.intake import read_labels, read_upload
+from app.readers.intake import read_known, read_labels, read_upload
+from app.readers.known import known_in_text
 from app.readers.labels import in_sample_order, parse_labels
 from app.readers.upload import Upload
+from app.store.datasets import load_names
 from app.store.tables import Dataset
 from solver.base.options import OptionGroup
+from solver.steer.known import first_known, parse_known
 
 T = TypeVar("T")
 IdempotencyKey = Annotated[str | None, Header(min_length=1, max_length=255)]
@@ -96,10 +99,18 @@ async def read_body(request: Request, limit: int, *, raw_is_file: bool) -> Async
                 await file.write(piece)
             pairs.append(("file", file))
         else:
-            pairs += await _json_pairs(request)
+            advice = (
+                "Send JSON with dataset_id, or multipart with a file, as curl -F file=@X.npy does."
+            )
+            pairs += await _json_pairs(request, advice)
         if any(isinstance(each, UploadFile) and (each.size or 0) > limit for _, each in pairs):
             raise _too_large(limit)
         yield Body(_once_each(pairs))
+
+
+async def json_body(request: Request, advice: str) -> Body:
+    pairs = [*request.query_params.multi_items(), *await _json_pairs(request, advice)]
+    return Body(_once_each(pairs))
 
 
 async def with_upload(
@@ -132,6 +143,19 @@ def true_labels_in(given: Any, source: Upload | Dataset, service: Service) -> Tr
     return in_sample_order(parse_labels(given, source.n_samples), source.sample_shape)
 
 
+def known_labels_in(
+    given: Any, source: Upload | Dataset, service: Service
+) -> dict[int, str] | None:
+    if given is None:
+        return None
+    if isinstance(given, UploadFile):
+        given = read_known(given.file, source.n_samples, service.settings)
+    elif isinstance(given, str):
+        given = known_in_text(given, source.n_samples)
+    names = source.findings.names if isinstance(source, Upload) else load_names(service.db, source)
+    return first_known(parse_known(given, source.n_samples, names), "auto")
+
+
 def _too_large(limit: int) -> Problem:
     detail = f"The upload is over the limit of {size_text(limit)} (LADMAP_MAX_UPLOAD_BYTES)."
     return Problem(413, "too_large", detail)
@@ -148,8 +172,7 @@ async def _stream(request: Request, limit: int, slack: int = 0) -> AsyncGenerato
         yield piece
 
 
-async def _json_pairs(request: Request) -> list[tuple[str, Any]]:
-    advice = "Send JSON with dataset_id, or multipart with a file, as curl -F file=@X.npy does."
+async def _json_pairs(request: Request, advice: str) -> list[tuple[str, Any]]:
     try:
         content = b"".join([piece async for piece in _stream(request, _MAX_FIELD_BYTES)])
     except Problem:

@@ -27,7 +27,7 @@ router = APIRouter(prefix="/v1", tags=["results"], default_response_class=Stream
 
 def _figures(db: Database, job: Job, omitted: list[str]) -> dict[str, Array]:
     return beside_the_arrays(
-        results.load_summary(db, job), jobs.trace(db, job, 0, 2**31 - 1), omitted
+        results.load_full_summary(db, job), jobs.trace(db, job, 0, 2**31 - 1), omitted
     )
 
 
@@ -42,12 +42,15 @@ def get_array(
 
 @router.get("/jobs/{job_id}/labels.csv", responses=download("text/csv"))
 def get_labels_csv(request: Request, job: SucceededJob, service: ServiceDep) -> Response:
+    summary = results.load_full_summary(service.db, job)
+    is_steered = job.parent_id or "known_labels" in summary.options
     rows = partial(
         exports.labels_csv,
         results.load_array(service.db, job, "labels"),
         results.load_array(service.db, job, "confidence"),
         results.load_array(service.db, job, "outlier_scores"),
         datasets.load_names(service.db, job.dataset),
+        summary.cluster_names if is_steered else None,
     )
     return attachment(request, Download(None, rows), job.id, "labels.csv", "text/csv")
 

@@ -7,7 +7,14 @@ from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Owner, OwnJob
-from app.api.bodies import Body, IdempotencyKey, read_body, true_labels_in, with_upload
+from app.api.bodies import (
+    Body,
+    IdempotencyKey,
+    known_labels_in,
+    read_body,
+    true_labels_in,
+    with_upload,
+)
 from app.api.openapi import JOB_BODY
 from app.api.queries import DatasetJobsQuery, TraceQuery, WaitQuery
 from app.api.service import Service, ServiceDep
@@ -24,6 +31,7 @@ log = structlog.get_logger(__name__)
 _KNOWN = [
     *JobOptions.model_fields,
     "true_labels",
+    "known_labels",
     "dataset_id",
     "file",
     *UploadOptions.model_fields,
@@ -50,6 +58,11 @@ async def _answer(service: Service, job: Job, response: Response) -> JobDocument
     return (await run_in_threadpool(_documents, service, [job]))[0]
 
 
+async def accepted(service: Service, job: Job, response: Response) -> JobDocument:
+    response.headers["Location"] = f"/v1/jobs/{job.id}"
+    return await _answer(service, job, response)
+
+
 @router.post("", status_code=202, openapi_extra={"requestBody": JOB_BODY})
 async def submit_job(
     request: Request,
@@ -63,19 +76,21 @@ async def submit_job(
     await run_in_threadpool(submission.refuse_early, service.db, settings, owner, idempotency_key)
     async with read_body(request, settings.max_upload_bytes, raw_is_file=False) as body:
         job = await _submit(service, owner, body, idempotency_key)
-    response.headers["Location"] = f"/v1/jobs/{job.id}"
-    return await _answer(service, job, response)
+    return await accepted(service, job, response)
 
 
 async def _submit(service: Service, owner: str, body: Body, key: str | None) -> Job:
     file, dataset_id, labels = body.take_file(), body.take("dataset_id"), body.take("true_labels")
+    known = body.take("known_labels")
     given, reading = body.options(JobOptions), body.options(UploadOptions)
     body.refuse_rest(_KNOWN)
     options = JobOptions.parse(given)
 
     def accept(source: Upload | Dataset) -> Job:
         truth = true_labels_in(labels, source, service)
-        request = submission.Submission(owner, source, options, truth, key)
+        request = submission.Submission(
+            owner, source, options, truth, key, known_labels_in(known, source, service)
+        )
         job, is_new = submission.submit(service.db, service.settings, request)
         if is_new:
             service.broker.wake_soon()

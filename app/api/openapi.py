@@ -4,11 +4,22 @@ from typing import Any
 
 from app.base.options import JobOptions, UploadOptions
 from solver.base.options import OptionGroup
+from solver.steer.known import LONGEST_NAME
 
 _FILE = {"type": "string", "format": "binary", "description": "The matrix."}
 _DATASET_ID = {"type": "string", "description": "A stored dataset, in place of a file."}
 _LABEL = {"type": ["string", "number"]}
 _LABELS = "One label for each sample, or a map of them. They score the result, and never affect it."
+_KNOWN_FILE = "Classes of some samples: lines of sample,class, or a class a line, blank if unknown."
+_CLASS = {"type": ["string", "number", "null"]}
+_KNOWN = {
+    "anyOf": [
+        {"type": "object", "additionalProperties": _CLASS},
+        {"type": "array", "items": _CLASS},
+    ],
+    "description": "Classes by a sample's name or index from 0, or a list with null if unknown.",
+}
+_NAME = {"type": "string", "minLength": 1, "maxLength": LONGEST_NAME}
 
 
 def _properties(group: type[OptionGroup]) -> dict[str, Any]:
@@ -63,6 +74,7 @@ JOB_BODY = {
             file=_FILE,
             **_properties(JobOptions),
             true_labels=_FILE | {"description": _LABELS},
+            known_labels=_FILE | {"description": _KNOWN_FILE},
             **_properties(UploadOptions),
         ),
         "application/json": _object(
@@ -74,6 +86,31 @@ JOB_BODY = {
                 "items": {"anyOf": [_LABEL, {"type": "array", "items": _LABEL}]},
                 "description": _LABELS,
             },
+            known_labels=_KNOWN,
         ),
+    },
+}
+
+REVISION_BODY = {
+    "required": True,
+    "content": {
+        "application/json": _object(
+            [],
+            known_labels=_KNOWN,
+            level={"type": "integer", "minimum": 1, "description": "That level's n_clusters."},
+            merge={
+                "type": "array",
+                "items": {"type": "array", "items": _NAME, "minItems": 2},
+                "description": "Each list of clusters is joined, under its first name.",
+            },
+            split={
+                "type": "object",
+                "additionalProperties": {
+                    "anyOf": [{"type": "integer", "minimum": 2}, {"const": "auto"}]
+                },
+                "description": "Into how many parts each of these clusters is clustered again.",
+            },
+            names={"type": "object", "additionalProperties": _NAME, "description": "New names."},
+        )
     },
 }

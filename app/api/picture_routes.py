@@ -2,33 +2,37 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Path, Query, Response
 
 from app.api.openapi import download
-from app.api.queries import MembersQuery
+from app.api.queries import ImageQuery, MembersQuery
 from app.api.result_routes import SucceededJob
 from app.api.service import ServiceDep
 from app.base.errors import Problem
 from app.base.truth import TrueLabels
-from app.outputs import maps, members, overlaps, pictures
+from app.outputs import maps, members, overlaps, pictures, samples
 from app.outputs.likenesses import Likeness
-from app.store import datasets, downloads, owned, results
+from app.store import datasets, models, owned, results
 from app.store.database import Database
 from app.store.tables import Job
+from solver.steer.layout import lay_out
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["pictures"])
+
+# So many entries are enough to recognise pictures by.
+_LOOKED_AT = 50_000
 
 
 @router.get("/pictures/affinity")
 def get_affinity_picture(job: SucceededJob, service: ServiceDep) -> pictures.AffinityPicture:
     """How alike a few hundred samples are, sorted by cluster."""
-    return pictures.affinity(*results.load_landmarks(service.db, job))
+    return pictures.affinity(*models.load_landmarks(service.db, job))
 
 
 @router.get("/pictures/view")
 def get_view_picture(job: SucceededJob, service: ServiceDep) -> pictures.ViewPicture:
     """A few hundred samples, laid out in two dimensions."""
-    return pictures.view(*results.load_landmarks(service.db, job))
+    return pictures.view(*models.load_landmarks(service.db, job))
 
 
 @router.get("/pictures/outliers")
@@ -53,18 +57,55 @@ async def get_clusters_picture(
         is_mended = bool(repairs.missing_entries or repairs.replaced_entries)
         contents = members.Contents(
             datasets.open_matrix(db, dataset),
-            downloads.open_mended(db, job) if is_mended else None,
+            datasets.open_mended(db, job) if is_mended else None,
             results.load_array(db, job, "labels"),
             results.load_array(db, job, "confidence"),
             results.load_array(db, job, "outlier_scores"),
             datasets.load_names(db, dataset),
             datasets.load_names(db, dataset, "feature_names"),
         )
-        features = [n for axis, n in enumerate(dataset.shape) if axis not in dataset.sample_axes]
-        likeness = Likeness.of(features, query.height, query.width, by_column=query.by_column)
-        return members.describe(contents, likeness, query.first)
+        return members.describe(contents, _likeness(db, job, query), query.first)
 
     return await service.computing.run(draw)
+
+
+@router.get("/pictures/samples/{sample}")
+async def get_sample_picture(
+    job: SucceededJob,
+    sample: Annotated[int, Path(ge=0)],
+    query: Annotated[ImageQuery, Query()],
+    service: ServiceDep,
+) -> samples.SamplePicture:
+    """One sample as it was uploaded: a picture, a curve or a row."""
+    db, dataset = service.db, job.dataset
+    if sample >= dataset.n_samples:
+        raise Problem(404, "not_found", f"The samples count from 0 to {dataset.n_samples - 1}.")
+
+    def draw() -> samples.SamplePicture:
+        values = datasets.open_matrix(db, dataset).some(sample, 1)[0]
+        titles = datasets.load_names(db, dataset, "feature_names")
+        return samples.show(sample, values, _likeness(db, job, query), titles)
+
+    return await service.computing.run(draw)
+
+
+def _likeness(db: Database, job: Job, query: ImageQuery) -> Likeness:
+    dataset = job.dataset
+    features = [n for axis, n in enumerate(dataset.shape) if axis not in dataset.sample_axes]
+    if query.height or query.width or dataset.grid:
+        return Likeness.of(features, query.height, query.width, by_column=query.by_column)
+    some = datasets.open_mended(db, job).some(0, max(1, _LOOKED_AT // dataset.n_features))
+    return Likeness.recognised(
+        features, some, by_column=dataset.format.startswith(("mat", "octave"))
+    )
+
+
+@router.get("/pictures/map")
+async def get_map_picture(job: SucceededJob, service: ServiceDep) -> samples.MapPicture:
+    """Every sample's place in two dimensions. It is the same for a job and all its revisions."""
+    return await service.computing.run(
+        lambda: samples.as_map(lay_out(models.load_network(service.db, job)))
+    )
 
 
 def _truth(db: Database, job: Job) -> TrueLabels:

@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match, Mount
 
-from app.base.errors import Problem, is_disk_full, storage_full
+from app.base.errors import Problem, is_disk_full, refusal, storage_full
 from app.readers.upload import storable
 from app.store.database import is_outage
 from ladmap._documents import Document
@@ -82,7 +82,7 @@ def _as_problem(error: Exception) -> Problem:
         case Problem():
             return error
         case InputError():
-            return Problem(422, "invalid_option", str(error))
+            return refusal(error)
         case RequestValidationError():
             return Problem(422, "invalid_option", " ".join(_sentences(error)))
         case ClientDisconnect():

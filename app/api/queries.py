@@ -47,17 +47,24 @@ class WaitQuery(OptionGroup):
     """Hold the answer for up to this many seconds, until the job has finished."""
 
 
-class MembersQuery(OptionGroup):
-    first: Annotated[int, Field(ge=0, lt=2**31)] = 0
-    """The first cluster to describe. An answer has up to 24."""
+class QuestionsQuery(OptionGroup):
+    limit: Annotated[int, Field(ge=1, le=1000)] = 10
+    """The most items in the answer."""
 
+
+class ImageQuery(OptionGroup):
     height: Annotated[int, Field(ge=1, lt=2**31)] | None = None
-    """With `width`, shows flat samples as images."""
+    """With `width`, shows flat samples as images. By default, images are recognised."""
 
     width: Annotated[int, Field(ge=1, lt=2**31)] | None = None
 
     by_column: bool = False
     """Those images were flattened column by column, as MATLAB does."""
+
+
+class MembersQuery(ImageQuery):
+    first: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    """The first cluster to describe. An answer has up to 24."""
 
 
 class ExperimentQuery(WaitQuery):

@@ -20,7 +20,7 @@ from app.outputs import prediction
 from app.readers.axes import Arrangement
 from app.readers.upload import Upload, helper_killed, invalid_matrix
 from app.runtime.apart import Caps, Killed, run_apart
-from app.store import datasets, results
+from app.store import datasets, models, results
 from app.store.tables import Job
 from ladmap._documents import Prediction
 from ladmap._summary import ResultDocument
@@ -54,7 +54,7 @@ def require_room(size: int, limit: int, what: str, advice: str) -> None:
 def get_result(job: SucceededJob, service: ServiceDep) -> ResultDocument:
     """409, with `job_status`, until the job has succeeded."""
     return ResultDocument(
-        **dict(results.load_summary(service.db, job)),
+        **dict(results.load_full_summary(service.db, job)),
         labels=results.load_array(service.db, job, "labels").tolist(),
         names=datasets.load_names(service.db, job.dataset),
     )
@@ -85,12 +85,19 @@ def _assign(service: Service, job: Job, upload: Upload) -> Response:
         )
     except InputError as error:
         raise invalid_matrix(str(error)) from None
-    arrays = results.load_model_arrays(db, job)
+    arrays, names = models.load_model_arrays(db, job), results.load_summary(db, job).cluster_names
     if size <= SMALL_BYTES and upload.n_samples <= _FEW_SAMPLES:
-        pieces = prediction.predict(Model.from_arrays(arrays), upload.matrix, order, warnings)
+        pieces = prediction.predict(
+            Model.from_arrays(arrays), upload.matrix, order, names, warnings
+        )
         return Response(b"".join(pieces), media_type="application/json")
     answer = tempfile.TemporaryFile()  # noqa: SIM115 (It outlives this call.)
-    request = {"sample_axes": upload.sample_axes, "order": order, "warnings": warnings}
+    request = {
+        "sample_axes": upload.sample_axes,
+        "order": order,
+        "names": names,
+        "warnings": warnings,
+    }
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "model.npz"), allow_pickle=False, **arrays)
         caps = Caps(settings.reader_memory_bytes, settings.time_limit)

@@ -3,6 +3,8 @@
 import errno
 import sqlite3
 
+from solver.base.errors import InputError, LabelsError, RevisionError
+
 
 class Problem(Exception):
     """An HTTP status, a stable `code`, and a `detail` that says what to do."""
@@ -19,6 +21,11 @@ class Problem(Exception):
         super().__init__(detail)
         self.status, self.code, self.detail = status, code, detail
         self.headers, self.extra = headers or {}, extra
+
+
+def refusal(error: InputError) -> Problem:
+    codes = {LabelsError: "invalid_labels", RevisionError: "invalid_revision"}
+    return Problem(422, codes.get(type(error), "invalid_option"), str(error))
 
 
 def not_found(kind: str) -> Problem:

@@ -5,6 +5,7 @@ float64 CSR matrix with one sample a row.
 """
 
 import math
+import os
 import shutil
 import tempfile
 import zipfile
@@ -16,7 +17,7 @@ from typing import IO
 import numpy as np
 import scipy.sparse
 
-from app.base.arrays import RowReader, npy_header, read_header
+from app.base.arrays import RowReader, npy_header, read_entries, read_header
 from solver.base.linalg import PRODUCT_ENTRIES, Array, row_blocks
 from solver.base.sparse import Matrix, dense
 
@@ -58,6 +59,23 @@ class MatrixFile:
         for slab in _slabs(self.file, order):
             n = math.prod(slab.shape[: len(self.sample_axes)])
             yield np.ascontiguousarray(slab, np.float64).reshape(n, -1)
+
+    def some(self, start: int, count: int) -> Array:
+        """Up to so many samples, from `start` on. It seeks if they lie together in the file."""
+        if not self.is_sparse:
+            self.file.seek(0)
+            shape, fortran_order, dtype = read_header(self.file)
+            axes = list(self.sample_axes)
+            if not fortran_order and axes == [*range(len(axes))]:
+                n, d = math.prod(shape[: len(axes)]), math.prod(shape[len(axes) :])
+                self.file.seek(start * d * dtype.itemsize, os.SEEK_CUR)
+                entries = read_entries(self.file, dtype, d * min(count, n - start))
+                return entries.astype(np.float64).reshape(-1, d)
+        for block in self.blocks():
+            if start < block.shape[0]:
+                return dense(block[start : start + count])
+            start -= block.shape[0]
+        raise IndexError(start)
 
     def dense_blocks(self) -> Iterator[Array]:
         for block in self.blocks():

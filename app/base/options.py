@@ -49,6 +49,9 @@ class UploadOptions(OptionGroup):
     labels_variable: Name | None = None
     """The variable, column or attribute that holds true labels. They only score the result."""
 
+    known_variable: Name | None = None
+    """The partly filled variable or column of known labels. They steer every job on the dataset."""
+
     missing: Annotated[
         Annotated[float, Field(allow_inf_nan=False)] | None, expecting("a finite number")
     ] = None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from app.base.options import JobOptions, UploadOptions
+from app.base.truth import LabelFiles
 from app.cli.output import (
     FORMATS,
     check_grid,
@@ -38,6 +39,11 @@ _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 )
 @flags_of(JobOptions)
 @click.option("--true-labels", type=_EXISTING_FILE, help="A list or a map to score against.")
+@click.option(
+    "--known-labels",
+    type=_EXISTING_FILE,
+    help="Classes of some samples: JSON, lines of sample,class, or a class or blank a line.",
+)
 @flags_of(UploadOptions, without=("name",))
 @click.option("--url", envvar="LADMAP_URL", show_envvar=True, help="Run on this service, not here.")
 @api_key_flag
@@ -47,6 +53,7 @@ def cluster(
     file: tuple[Path, ...],
     output: Path | None,
     true_labels: Path | None,
+    known_labels: Path | None,
     url: str | None,
     api_key: str | None,
     as_json: bool,
@@ -66,8 +73,12 @@ def cluster(
     is_experiment = len(file) > 1 or bool(swept)
     if output == Path("-") and as_json:
         raise click.UsageError("--json and -o - would both write to standard output.")
+    if known_labels and is_experiment and url:
+        raise click.UsageError(
+            "An experiment on a service takes --known-variable, not --known-labels."
+        )
     if output:
-        inputs = [*file, true_labels or file[0]]
+        inputs = [*file, *filter(None, (true_labels, known_labels))]
         check_output(output, inputs, (".csv", ".json") if is_experiment else FORMATS)
     with ExitStack() as cleanup:
         client = None
@@ -75,13 +86,21 @@ def cluster(
             from ladmap import Client
 
             client = cleanup.enter_context(Client(url, api_key))
-        request = _Request(list(file), true_labels, options, output, as_json, progress, client)
+        request = _Request(
+            list(file),
+            LabelFiles(true_labels, known_labels),
+            options,
+            output,
+            as_json,
+            progress,
+            client,
+        )
         (_experiment if is_experiment else _job)(request)
 
 
 class _Request(NamedTuple):
     files: list[Path]
-    true_labels: Path | None
+    labels: LabelFiles
     options: dict[str, Any]
     output: Path | None
     as_json: bool
@@ -90,18 +109,18 @@ class _Request(NamedTuple):
 
 
 def _job(request: _Request) -> None:
-    (file,), true_labels, options, output, as_json, progress, client = request
+    (file,), labels, options, output, as_json, progress, client = request
     if client:
         from app.cli.remote import cluster_file
 
-        result, bundle = cluster_file(client, file, true_labels, options, output, progress)
+        result, bundle = cluster_file(client, file, labels, options, output, progress)
     else:
         from app.cli.local import LocalFile, split_options
 
         given, reading = split_options(options)
         parsed, data = (
             JobOptions.parse(given),
-            LocalFile.read(file, true_labels, reading, load_settings()),
+            LocalFile.read(file, labels, reading, load_settings()),
         )
         check_grid(output, data.grid)
         with ProgressBar(progress) as bar, libraries_off_stdout():
@@ -118,16 +137,16 @@ def _job(request: _Request) -> None:
 
 
 def _experiment(request: _Request) -> None:
-    files, true_labels, options, output, as_json, progress, client = request
+    files, labels, options, output, as_json, progress, client = request
     if client:
         from app.cli import remote
 
-        found = remote.run_experiment(client, files, true_labels, options, progress)
+        found = remote.run_experiment(client, files, labels.true, options, progress)
     else:
         from app.cli.local_experiment import run_experiment
 
         with ProgressBar(progress) as bar, libraries_off_stdout():
-            found = run_experiment(files, true_labels, options, load_settings(), bar)
+            found = run_experiment(files, labels, options, load_settings(), bar)
     if as_json:
         click.echo(found.model_dump_json())
     elif output != Path("-"):

@@ -15,12 +15,12 @@ from app.base.errors import Problem
 from app.base.matrices import as_uploaded
 from app.base.meter import Meter
 from app.base.options import JobOptions, UploadOptions
-from app.base.truth import TrueLabels, checked_against
+from app.base.truth import LabelFiles, TrueLabels, checked_against
 from app.cli.output import WriteBundle
 from app.outputs import exports
 from app.outputs.bundle import beside_the_arrays, small_arrays
 from app.outputs.summarise import summarise
-from app.readers.intake import read_labels, read_upload
+from app.readers.intake import read_known, read_labels, read_upload
 from app.readers.upload import Upload, stays_stored
 from app.runtime.settings import Settings
 from ladmap import Result
@@ -32,6 +32,7 @@ from solver.explain.blocks import error_blocks, repaired_blocks
 from solver.explain.clustering import Clustering
 from solver.lrr.trace import Observer
 from solver.pipeline import Study
+from solver.steer.known import first_known, parse_known
 
 
 def split_options(given: dict[str, Any]) -> tuple[dict[str, Any], UploadOptions]:
@@ -45,11 +46,12 @@ class LocalFile:
     study: Study
     upload: Upload
     truth: TrueLabels | None
+    known: dict[int, str]
     settings: Settings
 
     @classmethod
     def read(
-        cls, path: Path, labels_path: Path | None, options: UploadOptions, settings: Settings
+        cls, path: Path, labels: LabelFiles, options: UploadOptions, settings: Settings
     ) -> "LocalFile":
         with open_data(path) as file:
             if not file.seekable():
@@ -59,10 +61,16 @@ class LocalFile:
                     upload.n_samples, upload.n_features, JobOptions(), stored=stays_stored(upload)
                 )
                 X, truth = upload.matrix.whole(), upload.findings.labels
-        if labels_path:
-            with labels_path.open("rb") as file:
+        if labels.true:
+            with labels.true.open("rb") as file:
                 truth = read_labels(file, upload.sample_shape, settings)
-        return cls(Study(X, upload.sample_shape, consume=True), upload, truth, settings)
+        names, known = upload.findings.names, upload.findings.known_labels or {}
+        if labels.known:
+            with labels.known.open("rb") as file:
+                given = read_known(file, upload.n_samples, settings)
+            known = first_known(parse_known(given, upload.n_samples, names), "auto")
+        study = Study(X, upload.sample_shape, consume=True, names=names)
+        return cls(study, upload, truth, known, settings)
 
     @property
     def grid(self) -> list[int] | None:
@@ -86,9 +94,12 @@ class LocalFile:
             on_progress=partial(after, meter.on_progress),
             on_candidates=partial(after, meter.on_candidates),
         )
-        clustering = self.study.run(options.for_solver(), observer)
+        clustering = self.study.run(
+            options.for_solver(), observer, first_known(self.known, options.n_clusters)
+        )
         observer.on_progress("describing", None)
         summary = summarise(clustering, self.truth, options.ignore_label)
+        summary.options |= clustering.options
         result = Result(
             **dict(summary.with_reader_warnings(self.upload.findings.warnings)),
             job_id="",
@@ -111,8 +122,10 @@ class LocalFile:
             large["repaired"] = layout(repaired_blocks(found._mended))
         omitted = ["E"] * (8 * X.shape[0] * X.shape[1] > self.settings.max_decoded_bytes)
         if not omitted:
-            with_V = [(X, solution.V, found._is_empty)]
-            large["E"] = layout(error_blocks(found._model, solution.s, [(X, solution.U)], with_V))
+            with_V = [(X, solution.V, found._described.is_empty)]
+            large["E"] = layout(
+                error_blocks(found._described.model, solution.s, [(X, solution.U)], with_V)
+            )
         arrays = small_arrays(found) | beside_the_arrays(summary, solution.trace, omitted)
         if self.grid:
             arrays["label_map"] = arrays["labels"].reshape(self.grid)

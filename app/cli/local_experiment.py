@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from app.base.combinations import Combination, combine
 from app.base.errors import Problem
+from app.base.truth import LabelFiles
 from app.cli.local import LocalFile, split_options
 from app.outputs.experiments import summarise_settings
 from app.runtime.settings import Settings
@@ -19,7 +20,7 @@ from solver.pipeline import preparation
 
 def run_experiment(
     files: list[Path],
-    true_labels: Path | None,
+    labels: LabelFiles,
     given: dict[str, Any],
     settings: Settings,
     bar: ProgressBar,
@@ -38,7 +39,7 @@ def run_experiment(
     for path in files:
         data: LocalFile | Problem | InputError
         try:
-            data = LocalFile.read(path, true_labels, reading, settings)
+            data = LocalFile.read(path, labels, reading, settings)
         except (Problem, InputError) as error:
             if not rows:
                 raise

@@ -71,7 +71,8 @@ def write_output(output: Path, result: "Result", write_bundle: WriteBundle) -> N
                 file.write(f"{as_json(result)}\n".encode())
             case _:
                 columns = result.labels, result.confidence, result.outlier_scores, result.names
-                file.writelines(labels_csv(*columns, "\t" if suffix == ".tsv" else ","))
+                titles = result.cluster_names if "known_labels" in result.options else None
+                file.writelines(labels_csv(*columns, titles, "\t" if suffix == ".tsv" else ","))
 
 
 def write_table(output: Path, experiment: "Experiment") -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from app.base.errors import Problem
+from app.base.truth import LabelFiles
 from app.cli.output import WriteBundle, check_grid
 from ladmap import Client, Experiment, Result, ServiceError
 
@@ -30,12 +31,12 @@ def cancelled_by_interrupt(
 def cluster_file(
     client: Client,
     file: Path,
-    true_labels: Path | None,
+    labels: LabelFiles,
     options: dict[str, Any],
     output: Path | None,
     progress: bool | None,
 ) -> tuple[Result, WriteBundle]:
-    job = client.submit(file, true_labels=true_labels, **options)
+    job = client.submit(file, true_labels=labels.true, known_labels=labels.known, **options)
     try:
         check_grid(output, job.dataset.grid)
     except Problem:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _MOST_LISTED = 20
 
 
-def _listed(numbers: list[int]) -> str:
+def _listed(numbers: list[int] | list[str]) -> str:
     return ", ".join(map(str, numbers[:_MOST_LISTED])) + ", …" * (len(numbers) > _MOST_LISTED)
 
 
@@ -32,6 +32,7 @@ def print_summary(result: "Result") -> None:
     samples = f"{len(result.labels)} samples" + f", {apart} of them in no cluster" * bool(apart)
     rows = [
         ["clusters", f"{result.n_clusters}, of {samples}"],
+        *[["names", printable(_listed(result.cluster_names))]] * ("known_labels" in result.options),
         ["sizes", _listed(result.cluster_sizes)],
         ["dimensions", _listed([each.dimension for each in result.clusters])],
         ["levels", _listed([each.n_clusters for each in result.levels]) + " clusters"],

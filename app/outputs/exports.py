@@ -20,15 +20,21 @@ def labels_csv(
     confidence: Array,
     outlier_scores: Array,
     names: list[str] | None,
+    cluster_names: list[str] | None,
     separator: str = ",",
 ) -> Iterator[bytes]:
     """A row for each sample, under its name if it has one and its position if not."""
     # Without the mark, Excel reads UTF-8 as a local code page.
-    mark = "" if all(name.isascii() for name in names or ()) else "\ufeff"
-    yield f"{mark}sample,label,confidence,outlier_score\r\n".replace(",", separator).encode()
+    mark = (
+        "" if all(name.isascii() for name in (*(names or ()), *(cluster_names or ()))) else "\ufeff"
+    )
+    header = f"{mark}sample,label,confidence,outlier_score{',cluster' * bool(cluster_names)}\r\n"
+    yield header.replace(",", separator).encode()
+    titles = np.array([*map(inert, cluster_names or ()), ""], object)
     for rows in row_blocks(len(labels), 50):
         samples = map(inert, names[rows]) if names else range(rows.start, rows.stop)
-        columns = labels[rows], confidence[rows].round(6), outlier_scores[rows].round(6)
+        columns = [labels[rows], confidence[rows].round(6), outlier_scores[rows].round(6)]
+        columns += [titles[labels[rows]]] if cluster_names else []
         text = io.StringIO()
         csv.writer(text, delimiter=separator, quoting=csv.QUOTE_NONNUMERIC).writerows(
             zip(samples, *(column.tolist() for column in columns), strict=True)

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.base.errors import Problem
-from solver.base.linalg import Array
+from solver.base.linalg import Array, in_safe_units
 
 _LONGEST_CURVE, _LONGEST_SIDE = 300, 48
 # Tracks are 2 or 3 x frames, and no images.
 _SHORTEST_SIDE = 4
 _CHANNELS = (1, 3, 4)
+# A recognised picture is at most so many times as long as it is wide.
+_LONGEST_SHAPE, _PLAINLY_ALIKE = 2, 1.3
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,36 @@ class Likeness:
         step = -(-max(places.shape[:2]) // _LONGEST_SIDE)
         return cls(count, places[::step, ::step, :3])
 
+    @classmethod
+    def recognised(cls, shape: list[int], some: Array, *, by_column: bool) -> "Likeness":
+        """Flat samples are pictures if each feature is like the one a whole line further on."""
+        plain, count = cls.of(shape, None, None, by_column=False), some.shape[1]
+        if plain.pixels is not None or np.count_nonzero(some) < some.size / 8:
+            return plain
+        some = in_safe_units(np.nan_to_num(some))
+
+        def unlike(lag: int) -> float:
+            return float(np.abs(some[:, lag:] - some[:, :-lag]).mean())
+
+        def likeness(line: int, step: int) -> float:
+            """Against features that are half a line away, and those just beside that one."""
+            below, beside = unlike(line * step), min(unlike((line + x) * step) for x in (-1, 1))
+            is_smooth = unlike(step) < unlike(line // 2 * step) and below < beside
+            return unlike(line // 2 * step) / below if is_smooth and below else 0
+
+        layouts = [
+            (line, step)
+            for step in ((1,) if by_column else (1, 3))
+            for line in range(2 * _SHORTEST_SIDE, math.isqrt(_LONGEST_SHAPE * count // step) + 1)
+            if count % (line * step) == 0
+            and 2 * _SHORTEST_SIDE <= count // step // line <= _LONGEST_SHAPE * line
+        ]
+        best, (line, step) = max(((likeness(*each), each) for each in layouts), default=(0, (0, 0)))
+        if best < _PLAINLY_ALIKE:
+            return plain
+        sides = (line, count // step // line)[:: 1 if by_column else -1]
+        return cls.of(shape, *sides, by_column=by_column)
+
     @property
     def starts(self) -> Array:
         """The first of the features that each point of a curve is the mean of."""
@@ -49,11 +81,11 @@ class Likeness:
 
     def curve(self, sample: Array) -> list[float | None]:
         widths = np.diff(self.starts, append=self.n_features)
-        return _listed(np.add.reduceat(sample / np.repeat(widths, widths), self.starts))
+        return listed(np.add.reduceat(sample / np.repeat(widths, widths), self.starts))
 
     def __call__(self, sample: Array) -> list[float | None]:
-        return self.curve(sample) if self.pixels is None else _listed(sample[self.pixels.ravel()])
+        return self.curve(sample) if self.pixels is None else listed(sample[self.pixels.ravel()])
 
 
-def _listed(values: Array) -> list[float | None]:
+def listed(values: Array) -> list[float | None]:
     return [float(f"{each:.4g}") if abs(each) < 1e308 else None for each in values.tolist()]

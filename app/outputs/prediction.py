@@ -25,14 +25,16 @@ def feature_order(
 
 
 def predict(
-    model: Model, matrix: MatrixFile, order: list[int] | None, warnings: list[str]
+    model: Model, matrix: MatrixFile, order: list[int] | None, names: list[str], warnings: list[str]
 ) -> Iterator[bytes]:
     """A `Prediction` as JSON."""
     blocks = (block[:, order] if order else block for block in matrix.blocks())
     labels, residuals = map(np.concatenate, zip(*map(model.predict, blocks), strict=True))
     yield b'{"labels":['
     yield from _listed(labels)
-    yield b'],"residuals":['
+    yield b'],"names":['
+    yield from _listed(np.array([*names, None])[labels])
+    yield b'],"cluster_names":' + json.dumps(names).encode() + b',"residuals":['
     yield from _listed(np.nan_to_num(residuals))
     yield b'],"warnings":' + json.dumps(warnings).encode() + b"}"
 
@@ -48,7 +50,9 @@ def _answer(
     with np.load(folder / "model.npz") as arrays:
         model = Model.from_arrays(dict(arrays))
     matrix = MatrixFile(source, request["sample_axes"])
-    target.writelines(predict(model, matrix, request["order"], request["warnings"]))
+    target.writelines(
+        predict(model, matrix, request["order"], request["names"], request["warnings"])
+    )
     target.flush()
     return {}
 

@@ -1,52 +1,65 @@
 """From the solver's answer to the result document."""
 
 from dataclasses import asdict
+from typing import Any
 
 from app.base.truth import TrueLabels
 from ladmap._documents import Scores
-from ladmap._summary import (
-    Candidate,
-    ClusterInfo,
-    CountCandidate,
-    Level,
-    Repairs,
-    Seconds,
-    Summary,
-)
+from ladmap._summary import Seconds, Summary
 from solver.explain.clustering import Clustering
+from solver.explain.revision import Described
 from solver.explain.scoring import scores
 
+Ignored = float | str | None
 
-def summarise(
-    clustering: Clustering, truth: TrueLabels | None, ignored: float | str | None = None
-) -> Summary:
-    solution = clustering.solution
-    return Summary(
-        n_clusters=clustering.n_clusters,
-        cluster_sizes=[each.size for each in clustering.subspaces],
-        clusters=[ClusterInfo.model_validate(each) for each in clustering.subspaces],
-        levels=[Level.model_validate(each) for each in clustering.levels],
-        mu=solution.mu,
-        mu_range=list(clustering.mu_range),
-        options=clustering.options | ({} if ignored is None else {"ignore_label": ignored}),
-        converged=solution.converged,
-        iterations=solution.iterations,
-        objective=solution.objective,
-        duality_gap=solution.duality_gap,
-        rank=solution.rank,
-        eigenvalues=clustering.eigenvalues.tolist(),
-        n_clusters_candidates=[
-            CountCandidate(**asdict(each)) for each in clustering.n_clusters_candidates
-        ],
-        candidates=[Candidate(**asdict(each)) for each in clustering.candidates],
-        stability=clustering.stability,
-        repairs=Repairs(**asdict(clustering.repairs)),
-        scores=Scores(**scores(truth.without(ignored), clustering.labels, clustering._is_empty))
-        if truth
-        else None,
-        warnings=clustering.warnings,
-        warning_codes=clustering.warning_codes,
-        seconds=Seconds(
-            solve=solution.seconds, cluster=max(0, clustering.seconds - solution.seconds)
-        ),
+
+def summarise(clustering: Clustering, truth: TrueLabels | None, ignored: Ignored = None) -> Summary:
+    """Its options lack the known labels."""
+    solution, options = clustering.solution, clustering._material.options.model_dump()
+    certificate = ("mu", "converged", "iterations", "objective", "duality_gap", "rank")
+    return Summary.model_validate(
+        {name: getattr(solution, name) for name in certificate}
+        | _of_the_labels(clustering._described, truth, ignored)
+        | {
+            "mu_range": list(clustering.mu_range),
+            "options": options | ({} if ignored is None else {"ignore_label": ignored}),
+            "eigenvalues": clustering.eigenvalues.tolist(),
+            "n_clusters_candidates": [*map(asdict, clustering.n_clusters_candidates)],
+            "candidates": [*map(asdict, clustering.candidates)],
+            "stability": clustering.stability,
+            "repairs": asdict(clustering.repairs),
+            "seconds": Seconds(
+                solve=solution.seconds, cluster=max(0, clustering.seconds - solution.seconds)
+            ),
+        }
     )
+
+
+def summarise_revision(
+    parent: Summary,
+    described: Described,
+    truth: TrueLabels | None,
+    ignored: Ignored,
+    seconds: float,
+) -> Summary:
+    own = _of_the_labels(described, truth, ignored)
+    options = parent.options | {"n_clusters": own["n_clusters"]}
+    changed = {"options": options, "seconds": Seconds(solve=0, cluster=seconds)}
+    return Summary.model_validate(dict(parent) | own | changed)
+
+
+def _of_the_labels(
+    described: Described, truth: TrueLabels | None, ignored: Ignored
+) -> dict[str, Any]:
+    clusters, subspaces = described.grouping.clusters, described.model.subspaces
+    scored = truth and Scores(**scores(truth.without(ignored), clusters.labels, described.unscored))
+    return {
+        "n_clusters": len(subspaces),
+        "cluster_sizes": [each.size for each in subspaces],
+        "cluster_names": clusters.names,
+        "clusters": subspaces,
+        "levels": described.grouping.levels,
+        "scores": scored,
+        "warnings": [each.text for each in described.notices],
+        "warning_codes": [each.code for each in described.notices],
+    }

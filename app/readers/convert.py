@@ -8,7 +8,7 @@ from app.base.arrays import npy_pieces
 from app.base.errors import Problem, is_disk_full, storage_full
 from app.base.options import UploadOptions
 from app.readers.axes import Arrangement, sample_axes
-from app.readers.labels import labels_of
+from app.readers.labels import known_in, labels_of
 from app.readers.npy import check_dtype, check_shape
 from app.readers.parsers import identify, parse, refuse_unused
 from app.readers.source import Source
@@ -21,7 +21,10 @@ from solver.base.sparse import Matrix, dense, is_sparse
 
 def convert(source: Source, target: IO[bytes]) -> Findings:
     format, found = identify(source), source.found
-    if source.labels_for is not None:
+    if source.labels_for is not None and source.options.known_variable:
+        source.options = UploadOptions()
+        found.known = known_in(_labels_in(source, format))
+    elif source.labels_for is not None:
         found.labels = labels_of(_labels_in(source, format))
     elif format == "npy":
         refuse_unused(source.options, found.format)

@@ -7,7 +7,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO
+from typing import IO, Any
 
 from app.base.arrays import file_pieces, read_npy
 from app.base.errors import Problem, size_text
@@ -16,12 +16,15 @@ from app.base.options import UploadOptions
 from app.base.truth import TrueLabels
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff
+from app.readers.known import known_in_text
 from app.readers.labels import in_sample_order, labels_of, parse_labels
 from app.readers.npy import check_npy, open_npy, with_holes
 from app.readers.parsers import refuse_unused
 from app.readers.sandbox import convert_apart
 from app.readers.upload import Findings, Upload, invalid_labels, invalid_matrix, storable
 from app.runtime.settings import Settings
+from solver.base.linalg import Array
+from solver.steer.known import parse_known
 
 _MAX_LABEL_BYTES = 64 * 2**20
 
@@ -73,30 +76,52 @@ def read_upload(
             identity=[digest.hexdigest(), options.model_dump(exclude_defaults=True)],
         )
         findings.labels = findings.labels and in_sample_order(findings.labels, upload.sample_shape)
+        if findings.known is not None:
+            parse_known(findings.known, upload.n_samples, None)
         yield upload
 
 
 def read_labels(file: IO[bytes], grid: list[int], settings: Settings) -> TrueLabels:
     """From text as `parse_labels` takes it, from an array in any format, or from a picture."""
-    if file.seek(0, os.SEEK_END) > _MAX_LABEL_BYTES:
-        raise Problem(
-            413, "too_large", f"true_labels may be {size_text(_MAX_LABEL_BYTES)} at most."
-        )
-    n_samples, format = math.prod(grid), sniff(file) if file.tell() else "text"
+    n_samples, format = math.prod(grid), _format_of(file, "true_labels")
     if format == "text":
-        content = file.read()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if wide else "utf-8-sig", "backslashreplace")
-        labels = parse_labels(text, n_samples)
+        labels = parse_labels(_text_of(file), n_samples)
     elif format == "npy":
-        dtype = open_npy(file)[2]
-        if dtype.kind not in "biufUS" or dtype.itemsize == 0:
-            raise invalid_labels(f"True labels must be numbers or text, not {dtype.name}.")
-        file.seek(0)
-        labels = labels_of(read_npy(file))
+        labels = labels_of(_array_of(file))
     else:
         with tempfile.TemporaryFile() as unused:
             found = convert_apart(file, unused, UploadOptions(), settings, labels_for=n_samples)
         assert found.labels
         labels = found.labels
     return in_sample_order(labels, grid)
+
+
+def read_known(file: IO[bytes], n_samples: int, settings: Settings) -> Any:
+    """As `parse_known` takes them, from the same kinds of file as true labels."""
+    if (format := _format_of(file, "known_labels")) == "text":
+        return known_in_text(_text_of(file), n_samples)
+    if format == "npy":
+        return _array_of(file)
+    with tempfile.TemporaryFile() as unused:
+        asking = UploadOptions(known_variable="known_labels")
+        return convert_apart(file, unused, asking, settings, labels_for=n_samples).known
+
+
+def _format_of(file: IO[bytes], option: str) -> str:
+    if file.seek(0, os.SEEK_END) > _MAX_LABEL_BYTES:
+        raise Problem(413, "too_large", f"{option} may be {size_text(_MAX_LABEL_BYTES)} at most.")
+    return sniff(file) if file.tell() else "text"
+
+
+def _text_of(file: IO[bytes]) -> str:
+    content = file.read()
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if wide else "utf-8-sig", "backslashreplace")
+
+
+def _array_of(file: IO[bytes]) -> Array:
+    dtype = open_npy(file)[2]
+    if dtype.kind not in "biufUS" or dtype.itemsize == 0:
+        raise invalid_labels(f"Labels must be numbers or text, not {dtype.name}.")
+    file.seek(0)
+    return read_npy(file)

@@ -1,4 +1,4 @@
-"""True labels, which only ever score a result."""
+"""True labels, which only ever score a result, and columns of known ones."""
 
 import json
 import re
@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from app.base.errors import refusal
 from app.base.truth import TrueLabels
 from app.readers.upload import invalid_labels, shape_text, storable
+from solver.base.errors import LabelsError
+from solver.steer.known import parse_known
 
 
 def is_vector(shape: Sequence[int]) -> bool:
@@ -25,6 +28,15 @@ def labels_of(given: ArrayLike) -> TrueLabels:
         raise invalid_labels(f"True label {place} (from 0) is NaN or infinite.")
     values, codes = np.unique(labels, return_inverse=True)
     return TrueLabels(codes.astype(np.int64).reshape(labels.shape), [*map(_name, values.tolist())])
+
+
+def known_in(column: ArrayLike) -> list[str | None]:
+    values = np.asarray(column, object).ravel()
+    try:
+        known = parse_known(values, len(values), None)
+    except LabelsError as error:
+        raise refusal(error) from None
+    return [known.get(sample) for sample in range(len(values))]
 
 
 def _name(label: Any) -> str:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from app.base.errors import shown
-from app.readers.labels import labels_of
+from app.readers.labels import known_in, labels_of
 from app.readers.source import Source
 from app.readers.text.layout import INDEX_TITLE, warn_of_labels
 from app.readers.totals import without_totals
@@ -23,13 +23,14 @@ def read_parquet(source: Source) -> Array:
     schema, n_rows = file.schema_arrow, file.metadata.num_rows
     if len(set(schema.names)) < len(schema.names):
         raise invalid_matrix("Two columns of the table have the same name. Rename one.")
-    if (asked := options.labels_variable) not in (None, *schema.names):
-        raise unknown_column(str(asked), schema.names)
+    asked, known = options.labels_variable, options.known_variable
+    for column in (x for x in (asked, known) if x not in (None, *schema.names)):
+        raise unknown_column(str(column), schema.names)
     source.check_size((n_rows, len(schema.names)))
     source.check_size((sum(_lengths(file)),))
     table = file.read(use_threads=False)
     indexes = [x for x in (schema.pandas_metadata or {}).get("index_columns", []) if type(x) is str]
-    left = [name for name in schema.names if name != asked and name not in indexes]
+    left = [name for name in schema.names if name not in (asked, known, *indexes)]
     names = _names_column(indexes, left, schema, source)
     left = [name for name in left if name != names]
     numbers = [name for name in left if _is_number(schema.field(name).type)]
@@ -58,6 +59,8 @@ def read_parquet(source: Source) -> Array:
     if asked is not None:
         labels = table[asked].to_pylist()[: len(X)]
         source.found.labels = labels_of(np.array(["" if x is None else x for x in labels]))
+    if known is not None:
+        source.found.known = known_in(table[known].to_pylist()[: len(X)])
     return X
 
 

@@ -11,7 +11,8 @@ from app.readers.formats import sniff, sniff_text, unsupported
 from app.readers.source import Source
 from solver.base.sparse import Matrix
 
-_TABLE, _NAMED = {"header", "index", "labels_variable"}, {"variable", "labels_variable"}
+_LABELS = {"labels_variable", "known_variable"}
+_TABLE, _NAMED = {"header", "index"} | _LABELS, {"variable"} | _LABELS
 _TEXT = _TABLE | {"decimal", "encoding"}
 _MOST_WRAPPINGS = 2
 
@@ -30,7 +31,7 @@ PARSERS = {
     "mat-v7.3": Parser("hdf5.read_hdf5", _NAMED),
     "hdf5": Parser("hdf5.read_hdf5", _NAMED),
     "text": Parser("text.table.read_text_table", _TEXT),
-    "mtx": Parser("text.market.read_market", _TEXT - {"labels_variable"}),
+    "mtx": Parser("text.market.read_market", _TEXT - _LABELS),
     "octave": Parser("text.octave.read_octave", _TEXT | _NAMED),
     "arff": Parser("text.arff.read_arff", _TEXT),
     "libsvm": Parser("text.libsvm.read_libsvm", {"labels_variable", "encoding"}),

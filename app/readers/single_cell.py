@@ -30,7 +30,7 @@ def tenx_groups(file: Any) -> list[str]:
 
 def read_anndata(file: Any, variables: list[Variable], read: Read, source: Source) -> Matrix:
     source.found.format = "h5ad"
-    asked, asked_labels = source.options.variable, source.options.labels_variable
+    asked = source.options.variable
     by_name = {each.name: each for each in variables}
     others = [each for each in variables if each.name.startswith(("layers.", "obsm.", "raw.X"))]
     if asked is not None:
@@ -46,14 +46,18 @@ def read_anndata(file: Any, variables: list[Variable], read: Read, source: Sourc
         raise choose_among(
             "variable_required", "The file has no X. Give variable, as one of", others
         )
-    if asked_labels is not None:
-        column = asked_labels.removeprefix("obs/").removeprefix("obs.")
-        columns = [x for x in _columns(file["obs"]) if x not in ("_index", "__categories")]
-        if column in columns:
-            values = _column(file["obs"], column, read)
-            variables = [Variable(asked_labels, values.shape, False, lambda: values)]
-        elif asked_labels not in by_name:
-            variables = [Variable(x, (), False, lambda: None) for x in columns]
+    columns = [x for x in _columns(file["obs"]) if x not in ("_index", "__categories")]
+    for name, has_gaps in (
+        (source.options.labels_variable, False),
+        (source.options.known_variable, True),
+    ):
+        if name is None:
+            continue
+        if (column := name.removeprefix("obs/").removeprefix("obs.")) in columns:
+            values = _column(file["obs"], column, read, has_gaps=has_gaps)
+            variables = [Variable(name, values.shape, False, values.copy), *variables]
+        elif name not in by_name:
+            named([Variable(x, (), False, lambda: None) for x in columns], name)
     if chosen.name == "X" or chosen in others:
         source.name_axis(0, _index(file["obs"], read))
         if not chosen.name.startswith("obsm."):
@@ -86,7 +90,7 @@ def _index(frame: Any, read: Read) -> Array:
     return _column(frame, name, read) if name in _columns(frame) else np.zeros(0)
 
 
-def _column(frame: Any, name: str, read: Read) -> Array:
+def _column(frame: Any, name: str, read: Read, *, has_gaps: bool = False) -> Array:
     if isinstance(frame, h5py.Dataset):
         return read(frame)[name]
     node = frame[name]
@@ -99,6 +103,8 @@ def _column(frame: Any, name: str, read: Read) -> Array:
         codes = np.where(read(node["mask"]), -1, np.arange(len(categories)))
     else:
         return read(node)
+    if has_gaps:
+        return np.array([*categories, None], object)[codes]
     if (codes < 0).any():
         raise invalid_labels(f"Cell {codes.argmin()} (from 0) has no value in {shown(name)}.")
     return categories[codes]

@@ -26,8 +26,15 @@ class Findings:
     names: list[str] | None = None
     feature_names: list[str] | None = None
     labels: TrueLabels | None = None
+    known: list[str | None] | None = None
     warnings: list[str] = field(default_factory=list)
     sparse: SparseFindings | None = None
+
+    @property
+    def known_labels(self) -> dict[int, str] | None:
+        if self.known is None:
+            return None
+        return {sample: name for sample, name in enumerate(self.known) if name is not None}
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """Choosing the matrix, and the labels, in a file that holds several things."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from app.base.errors import Problem, shown
 from app.base.options import UploadOptions
-from app.readers.labels import is_vector, labels_of
+from app.readers.labels import is_vector, known_in, labels_of
 from app.readers.npy import check_shape
 from app.readers.source import Source
 from app.readers.upload import invalid_matrix, shape_text, storable
@@ -15,6 +16,9 @@ from solver.base.sparse import Matrix, dense
 # A matrix this many times larger than any other is plainly the data.
 _PLAINLY_LARGER = 50
 _MOST_LISTED = 30
+_LABELS_NAME = re.compile(
+    r"(.*[._])?(labels?|class(es)?|target|gnd|gt|truth|cids|y)", re.IGNORECASE
+)
 
 
 @dataclass
@@ -52,6 +56,8 @@ def pick(variables: list[Variable], source: Source) -> Matrix:
         chosen = named(variables, options.variable)
     if options.labels_variable is options.sample_axes is None and len(chosen.shape) == 2:
         source.found.warnings += _orientation_warnings(variables, chosen, options)
+    if options.labels_variable is None:
+        source.found.warnings += _offers_of_labels(variables, chosen, options)
     return load(chosen, variables, source)
 
 
@@ -64,6 +70,10 @@ def load(chosen: Variable, variables: list[Variable], source: Source) -> Matrix:
         labels = named(variables, source.options.labels_variable)
         source.check_size(labels.shape)
         source.found.labels = labels_of(dense(labels.load()))
+    if source.options.known_variable is not None:
+        known = named(variables, source.options.known_variable)
+        source.check_size(known.shape)
+        source.found.known = known_in(dense(known.load()))
     return chosen.load()
 
 
@@ -111,6 +121,17 @@ def _plain_choice(variables: list[Variable]) -> Variable:
         raise invalid_matrix(f"The file has no numeric matrix. It holds {held}.")
     plain = len(matrices) == 1 or matrices[0].size >= _PLAINLY_LARGER * matrices[1].size
     return one_of(matrices[:1] if plain else matrices)
+
+
+def _offers_of_labels(
+    variables: list[Variable], matrix: Variable, options: UploadOptions
+) -> list[str]:
+    return [
+        f"Left out {each}. As true labels, labels_variable={each.name:.60} scores against it."
+        for each in variables
+        if _LABELS_NAME.fullmatch(each.name) and each.name != options.known_variable
+        if each is not matrix and each.size in (*matrix.shape, math.prod(matrix.shape[:2]))
+    ]
 
 
 def _orientation_warnings(

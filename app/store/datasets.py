@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from typing import Any
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -22,18 +23,24 @@ def stage(staging: Staging, upload: Upload) -> None:
     found = upload.findings
     for name, texts in (("names", found.names), ("feature_names", found.feature_names)):
         if texts is not None:
-            staging.add(name, partial(_as_json, texts))
+            stage_json(staging, name, texts)
     stage_labels(staging, found.labels)
+    stage_known(staging, found.known_labels)
 
 
 def stage_labels(staging: Staging, labels: TrueLabels | None) -> None:
     if labels:
         staging.add("true_labels", partial(npy_pieces, labels.codes))
-        staging.add("label_names", partial(_as_json, labels.names))
+        stage_json(staging, "label_names", labels.names)
 
 
-def _as_json(texts: list[str] | None) -> list[bytes]:
-    return [json.dumps(texts).encode()]
+def stage_known(staging: Staging, known: dict[int, str] | None) -> None:
+    if known is not None:
+        stage_json(staging, "known_labels", list(known.items()))
+
+
+def stage_json(staging: Staging, name: str, value: object) -> None:
+    staging.add(name, lambda: [json.dumps(value).encode()])
 
 
 def insert(
@@ -81,12 +88,18 @@ def open_matrix(db: Database, dataset: Dataset) -> MatrixFile:
     return MatrixFile(blobs.open_blob(db, blob), dataset.sample_axes)
 
 
+def open_mended(db: Database, job: Job) -> MatrixFile:
+    if blob := blobs.find(db, "repaired", job_id=job.id):
+        return MatrixFile(blobs.open_blob(db, blob), job.dataset.sample_axes)
+    return open_matrix(db, job.dataset)
+
+
 def load_names(db: Database, dataset: Dataset, which: str = "names") -> list[str] | None:
     """Of the samples, or `feature_names`."""
-    return _load_texts(db, which, dataset_id=dataset.id)
+    return _load_json(db, which, dataset_id=dataset.id)
 
 
-def _load_texts(db: Database, name: str, **owner: str) -> list[str] | None:
+def _load_json(db: Database, name: str, **owner: str) -> Any:
     blob = blobs.find(db, name, **owner)
     return json.load(blobs.open_blob(db, blob)) if blob else None
 
@@ -94,9 +107,17 @@ def _load_texts(db: Database, name: str, **owner: str) -> list[str] | None:
 def load_labels(db: Database, **owner: str) -> TrueLabels | None:
     if (blob := blobs.find(db, "true_labels", **owner)) is None:
         return None
-    return TrueLabels(read_npy(blobs.open_blob(db, blob)), _load_texts(db, "label_names", **owner))
+    return TrueLabels(read_npy(blobs.open_blob(db, blob)), _load_json(db, "label_names", **owner))
 
 
 def load_true_labels(db: Database, job: Job) -> TrueLabels | None:
     """Those sent with the job, or else those that came in its dataset's file."""
     return load_labels(db, job_id=job.id) or load_labels(db, dataset_id=job.dataset_id)
+
+
+def load_known(db: Database, dataset_id: str, job_id: str | None = None) -> dict[int, str]:
+    """Those sent with the job, or else those that came in its dataset's file."""
+    own = _load_json(db, "known_labels", job_id=job_id) if job_id else None
+    return dict(
+        own if own is not None else _load_json(db, "known_labels", dataset_id=dataset_id) or {}
+    )

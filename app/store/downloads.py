@@ -1,7 +1,7 @@
 """A result's arrays as .npy streams. Those as large as X are made when they are asked for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, get_args
 
@@ -9,29 +9,34 @@ import numpy as np
 
 from app.base.arrays import Download, RowReader, npy_header, npy_pieces, read_header
 from app.base.errors import Problem, size_text
-from app.base.matrices import MatrixFile, as_uploaded
-from app.store import blobs, datasets, results
+from app.base.matrices import as_uploaded
+from app.store import blobs, datasets, models, results
 from app.store.database import Database
 from app.store.tables import Blob, Job
 from ladmap._documents import ArrayName
 from solver.base.linalg import Array, row_blocks
 from solver.explain.blocks import are_empty, error_blocks
 
+_DERIVED: dict[str, Callable[[Database, Job], Array]] = {
+    "label_map": results.load_map,
+    "level_labels": results.load_level_labels,
+    "bases": lambda db, job: models.load_subspaces(db, job)["bases"],
+    "offsets": lambda db, job: models.load_subspaces(db, job)["offsets"],
+}
+
 
 def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
     """`limit` is the most bytes that an array may be made into."""
-    if derive := {"label_map": results.load_map, "level_labels": results.load_level_labels}.get(
-        name
-    ):
-        content = b"".join(npy_pieces(derive(db, job)))
-        return Download(len(content), lambda: iter([content]))
     blob, dataset = blobs.find(db, name, job_id=job.id), job.dataset
+    if blob is None and name in _DERIVED:
+        content = b"".join(npy_pieces(_DERIVED[name](db, job)))
+        return Download(len(content), lambda: iter([content]))
     if blob is None and name == "repaired" and dataset.n_stored is None:
         blob = blobs.find(db, "matrix", dataset_id=dataset.id)  # No entry was changed.
     if blob or name not in ("E", "repaired"):
         blob = blob or results.find_blob(db, job, name)
         stream = partial(blobs.stream, db, blob)
-        widened = _as_float64(db, blob) if name in ("U", "V", "bases") else None
+        widened = None if name == "repaired" else _widened(db, blob)
         return widened or Download(blob.size, stream, stream)
     if (size := 8 * math.prod(dataset.shape)) > limit and dataset.n_stored is not None:
         advice = "It follows from your matrix and U, s and V."
@@ -43,24 +48,25 @@ def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
         )
 
     def pieces() -> Iterator[bytes]:
-        blocks = _errors(db, job) if name == "E" else open_mended(db, job).dense_blocks()
+        blocks = _errors(db, job) if name == "E" else datasets.open_mended(db, job).dense_blocks()
         return as_uploaded(blocks, dataset.shape, dataset.sample_axes)
 
     return Download(len(npy_header(np.float64, dataset.shape)) + size, pieces)
 
 
-def _as_float64(db: Database, blob: Blob) -> Download | None:
-    """None if it is stored so."""
+def _widened(db: Database, blob: Blob) -> Download | None:
+    """None if it is stored as it is served."""
     shape, _, dtype = read_header(blobs.open_blob(db, blob))
+    wide = results.widened(dtype)
 
     def pieces() -> Iterator[bytes]:
-        yield npy_header(np.float64, shape)
+        yield npy_header(wide, shape)
         stored = RowReader(blobs.open_blob(db, blob))
-        for rows in row_blocks(shape[0], shape[1]):
-            yield stored.take(rows.stop - rows.start).astype(np.float64).tobytes()
+        for rows in row_blocks(shape[0], math.prod(shape[1:])):
+            yield stored.take(rows.stop - rows.start).astype(wide).tobytes()
 
-    size = len(npy_header(np.float64, shape)) + 8 * math.prod(shape)
-    return Download(size, pieces) if dtype == np.float32 else None
+    size = len(npy_header(wide, shape)) + 8 * math.prod(shape)
+    return None if dtype == wide else Download(size, pieces)
 
 
 def open_all(db: Database, job: Job, limit: int) -> tuple[dict[str, Download], list[str]]:
@@ -80,18 +86,12 @@ def open_all(db: Database, job: Job, limit: int) -> tuple[dict[str, Download], l
     return arrays, omitted
 
 
-def open_mended(db: Database, job: Job) -> MatrixFile:
-    if blob := blobs.find(db, "repaired", job_id=job.id):
-        return MatrixFile(blobs.open_blob(db, blob), job.dataset.sample_axes)
-    return datasets.open_matrix(db, job.dataset)
-
-
 def _errors(db: Database, job: Job) -> Iterator[Array]:
     def beside(*names: str) -> Iterator[Any]:
         arrays = [RowReader(blobs.open_blob(db, results.find_blob(db, job, x))) for x in names]
-        for block in open_mended(db, job).blocks():
+        for block in datasets.open_mended(db, job).blocks():
             yield block, *(each.take(block.shape[0]) for each in arrays)
 
-    model, s = results.load_model(db, job), results.load_array(db, job, "s")
+    model, s = models.load_bare_model(db, job), results.load_array(db, job, "s")
     with_V = ((X, V, are_empty(*rest)) for X, V, *rest in beside("V", "labels", "outlier_scores"))
     yield from error_blocks(model, s, beside("U"), with_V)

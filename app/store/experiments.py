@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, case, exists, func, insert, select, update
 from sqlalchemy.orm import Session
 
 from app.base.combinations import combine
-from app.base.errors import Problem, not_found, shown
+from app.base.errors import Problem, not_found, refusal, shown
 from app.outputs.experiments import summarise_settings
 from app.runtime.settings import Settings
 from app.store import blobs, datasets, jobs, owned, submission, workers
@@ -74,11 +74,12 @@ def _plan(
     needs_labels = any(map(submission.needs_labels, combinations))
     for dataset in (owned.get(db, Dataset, owner, each) for each in ids):
         truth = datasets.load_labels(db, dataset_id=dataset.id) if needs_labels else None
+        known = datasets.load_known(db, dataset.id)
         for setting, each in enumerate(combinations):
             try:
-                admitted = submission.admit(each, dataset, truth, settings, memory)
+                admitted = submission.admit(each, dataset, truth, known, settings, memory)
             except (Problem, InputError) as error:
-                code = error.code if isinstance(error, Problem) else "invalid_option"
+                code = (error if isinstance(error, Problem) else refusal(error)).code
                 raise Problem(422, code, f"On {shown(dataset.name)}: {error}") from None
             planned.append({"dataset_id": dataset.id, "setting": setting, **admitted})
     return planned

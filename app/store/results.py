@@ -1,6 +1,5 @@
 """A succeeded job's summary and arrays."""
 
-from collections.abc import Collection
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ from app.base.arrays import npy_pieces, read_npy
 from app.base.errors import Problem, not_found
 from app.outputs.exports import npz_stream
 from app.outputs.maps import require_grid
-from app.store import blobs
+from app.store import blobs, datasets, groupings
 from app.store.database import Database
 from app.store.slimming import slim_arrays
 from app.store.staging import Staging
@@ -18,13 +17,15 @@ from app.store.tables import Blob, Job, Result
 from ladmap._documents import UNFINISHED
 from ladmap._summary import Summary
 from solver.base.linalg import Array
-from solver.explain.predictor import Model, landmarks_of
-from solver.graph.affinity import as_lines
-from solver.graph.neighbours import Points
+from solver.base.partitions import narrowed
+from solver.explain.predictor import subspace_arrays
+from solver.steer.known import as_option
 
 if TYPE_CHECKING:
     from solver.explain.clustering import Clustering
+    from solver.explain.revision import Described
 
+_SMALL_BYTES = 2**14
 # Results of the first release were stored with sentences alone.
 _UNCODED = {
     "Every sample is zero": "all_zero",
@@ -46,6 +47,25 @@ def stage(staging: Staging, clustering: "Clustering") -> None:
     for name, array in arrays.items():
         staging.add(name, partial(npy_pieces, array))
     staging.add("model", lambda: npz_stream({name: npy_pieces(x) for name, x in model.items()}))
+    groupings.stage_network(staging, clustering._material.network)
+    if clustering._described.grouping.known:
+        groupings.stage_steering(staging, clustering._described)
+
+
+def stage_revision(staging: Staging, described: "Described", matrix_bytes: int) -> None:
+    """Only what follows from its labels, and the subspaces only if they are small."""
+    grouping, subspaces = described.grouping, subspace_arrays(described.model.subspaces)
+    arrays = {
+        "labels": narrowed(grouping.clusters.labels),
+        "level_labels": narrowed(grouping.level_labels),
+        "outlier_scores": described.outlier_scores.astype(np.float32),
+        "confidence": described.confidence.astype(np.float32),
+    }
+    if subspaces["bases"].nbytes + subspaces["offsets"].nbytes < _SMALL_BYTES + matrix_bytes / 200:
+        arrays |= {name: subspaces[name] for name in ("bases", "offsets")}
+    for name, array in arrays.items():
+        staging.add(name, partial(npy_pieces, array))
+    groupings.stage_steering(staging, described)
 
 
 def require_success(job: Job) -> None:
@@ -70,6 +90,14 @@ def load_summary(db: Database, job: Job) -> Summary:
     return Summary.model_validate(with_codes(result.summary))
 
 
+def load_full_summary(db: Database, job: Job) -> Summary:
+    """With the known labels among its options. They are stored apart, as they may be many."""
+    summary = load_summary(db, job)
+    if known := groupings.load_known(db, job):
+        summary.options |= as_option(known, datasets.load_names(db, job.dataset))
+    return summary
+
+
 def with_codes(summary: dict[str, Any]) -> dict[str, Any]:
     return {"warning_codes": [_code_of(text) for text in summary["warnings"]]} | summary
 
@@ -87,37 +115,18 @@ def find_blob(db: Database, job: Job, name: str) -> Blob:
 
 def load_array(db: Database, job: Job, name: str) -> Array:
     array = read_npy(blobs.open_blob(db, find_blob(db, job, name)))
-    return array.astype(np.float64) if array.dtype == np.float32 else array
+    return array.astype(widened(array.dtype), copy=False)
 
 
-def _load_from_model(db: Database, job: Job, names: Collection[str] | None) -> dict[str, Array]:
-    with np.load(blobs.open_blob(db, find_blob(db, job, "model"))) as stored:
-        arrays = {name: stored[name] for name in stored if names is None or name in names}
-    if "landmark_rows" in arrays:
-        U = load_array(db, job, "U")[arrays.pop("landmark_rows")]
-        arrays["landmarks"] = as_lines(U, load_array(db, job, "s")).rows
-    return arrays
+def widened(dtype: np.dtype[Any]) -> type:
+    """An array may be stored in fewer bytes than it is served with."""
+    return np.float64 if dtype.kind == "f" else np.int64
 
 
-def load_model_arrays(db: Database, job: Job) -> dict[str, Array]:
-    apart = ["bases", "offsets", *["factors"] * bool(blobs.find(db, "factors", job_id=job.id))]
-    return _load_from_model(db, job, None) | {name: load_array(db, job, name) for name in apart}
-
-
-def load_model(db: Database, job: Job) -> Model:
-    return Model.from_arrays(load_model_arrays(db, job))
-
-
-def load_landmarks(db: Database, job: Job) -> tuple[Points, Array]:
-    """And their labels, without the parts of the model that grow with the features."""
-    arrays = _load_from_model(db, job, {"landmarks", "landmark_rows", "landmark_labels", "view"})
-    return landmarks_of(arrays), arrays["landmark_labels"]
-
-
-def load_level_labels(db: Database, job: Job) -> Array:
+def load_level_labels(db: Database, job: Job, of: str = "") -> Array:
     """A result that was stored without levels has its one."""
-    name = "level_labels" if blobs.find(db, "level_labels", job_id=job.id) else "labels"
-    return load_array(db, job, name).astype(np.int64).reshape(job.dataset.n_samples, -1)
+    name = "level_labels" if blobs.find(db, f"{of}level_labels", job_id=job.id) else "labels"
+    return load_array(db, job, of + name).reshape(job.dataset.n_samples, -1)
 
 
 def load_map(db: Database, job: Job) -> Array:

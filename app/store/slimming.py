@@ -7,6 +7,7 @@ import numpy as np
 
 from app.outputs.bundle import small_arrays
 from solver.base.linalg import Array
+from solver.base.partitions import narrowed
 
 if TYPE_CHECKING:
     from solver.explain.clustering import Clustering
@@ -22,13 +23,13 @@ _NEGLIGIBLE_MOVE = 1e-5
 
 def slim_arrays(clustering: "Clustering") -> tuple[dict[str, Array], dict[str, Array]]:
     """Those that are stored one by one, and the rest of the model that predicts."""
-    arrays, model = small_arrays(clustering), clustering._model.to_arrays()
+    arrays, model = small_arrays(clustering), clustering._described.model.to_arrays()
     del model["bases"], model["offsets"]
     arrays["factors"] = model.pop("factors")  # Apart, as it is the same for every mu.
     arrays["level_labels"] = narrowed(arrays["level_labels"])
     if arrays["U"].nbytes > _LARGE_BYTES and _rounding_is_harmless(clustering):
         arrays |= {name: arrays[name].astype(np.float32) for name in "UV"}
-    if arrays["bases"].nbytes > _LARGE_BYTES and not clustering._model.by_distance:
+    if arrays["bases"].nbytes > _LARGE_BYTES and not clustering._described.model.by_distance:
         arrays["bases"] = arrays["bases"].astype(np.float32)
     if model["projection"].nbytes > _LARGE_BYTES and _projection_can_be_rounded(clustering):
         model["projection"] = model["projection"].astype(np.float32)
@@ -44,10 +45,6 @@ def slim_arrays(clustering: "Clustering") -> tuple[dict[str, Array], dict[str, A
     return arrays, model
 
 
-def narrowed(labels: Array) -> Array:
-    return labels.astype(np.min_scalar_type(-1 - int(labels.max(initial=0))))
-
-
 def _rounding_is_harmless(clustering: "Clustering") -> bool:
     solution = clustering.solution
     harm = _ROUNDING * (solution.mu * clustering._total_length + float(solution.s.sum()))
@@ -55,7 +52,7 @@ def _rounding_is_harmless(clustering: "Clustering") -> bool:
 
 
 def _projection_can_be_rounded(clustering: "Clustering") -> bool:
-    model, X = clustering._model, clustering._mended.X
+    model, X = clustering._described.model, clustering._mended.X
     some, exact = X[:: -(-X.shape[0] // 50)], model.placement
     if not 1e-30 < np.abs(exact.projection).max() < 1e30:
         return False

@@ -20,6 +20,7 @@ from app.store.staging import Staging
 from app.store.tables import Dataset, Job
 from ladmap._documents import UNFINISHED
 from solver.base.feasibility import check_feasible
+from solver.steer.known import first_known
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Submission:
     options: JobOptions
     true_labels: TrueLabels | None
     idempotency_key: str | None
+    known_labels: dict[int, str] | None = None
 
     @cached_property
     def fingerprint(self) -> str:
@@ -38,24 +40,27 @@ class Submission:
         digest = hashlib.sha256(json.dumps([source, options], sort_keys=True).encode())
         if self.true_labels is not None:
             digest.update(self.true_labels.codes.tobytes())
+        if self.known_labels is not None:
+            digest.update(json.dumps(sorted(self.known_labels.items())).encode())
         return digest.hexdigest()
 
 
 def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Job, bool]:
     """The job, and whether it is new. A repeat of an earlier request gets that request's job."""
+    owner, source, key = submission.owner, submission.source, submission.idempotency_key
     with db.read() as session:
-        if earlier := _earlier(session, submission):
-            return earlier, False
-    owner, source = submission.owner, submission.source
+        if repeated := earlier(session, owner, key, submission.fingerprint):
+            return repeated, False
     truth, memory = _true_labels(db, submission), workers.largest_memory(db)
-    admitted = admit(submission.options, source, truth, settings, memory)
+    admitted = admit(submission.options, source, truth, _known(db, submission), settings, memory)
     with Staging(db, owner) as dataset_blobs, Staging(db, owner) as job_blobs:
         if isinstance(source, Upload):
             datasets.stage(dataset_blobs, source)
         datasets.stage_labels(job_blobs, submission.true_labels)
+        datasets.stage_known(job_blobs, submission.known_labels)
         with db.write(lock=owner) as session:
-            if earlier := _earlier(session, submission):
-                return earlier, False
+            if repeated := earlier(session, owner, key, submission.fingerprint):
+                return repeated, False
             require_room(session, settings, owner)
             job = Job(
                 owner=owner,
@@ -85,11 +90,13 @@ def admit(
     options: JobOptions,
     source: Upload | Dataset,
     truth: TrueLabels | None,
+    known: dict[int, str],
     settings: Settings,
     memory: int | None,
 ) -> dict[str, Any]:
     """The job's `options` as they are stored, and its `memory_bytes`, if a worker has so many."""
     options = checked_against(options.with_defaults(), truth)
+    first_known(known, options.n_clusters)
     if (options.time_limit or 0) > settings.time_limit:
         raise Problem(
             422,
@@ -126,6 +133,14 @@ def _true_labels(db: Database, submission: Submission) -> TrueLabels | None:
     return datasets.load_labels(db, dataset_id=source.id)
 
 
+def _known(db: Database, submission: Submission) -> dict[int, str]:
+    if submission.known_labels is not None:
+        return submission.known_labels
+    if isinstance(source := submission.source, Upload):
+        return source.findings.known_labels or {}
+    return datasets.load_known(db, source.id)
+
+
 def needs_labels(options: JobOptions) -> bool:
     return options.n_clusters == "from_labels" or options.ignore_label is not None
 
@@ -136,9 +151,9 @@ def _with_key(session: Session, owner: str, key: str | None) -> Job | None:
     return session.scalar(select(Job).filter_by(owner=owner, idempotency_key=key))
 
 
-def _earlier(session: Session, submission: Submission) -> Job | None:
-    job = _with_key(session, submission.owner, submission.idempotency_key)
-    if job and job.fingerprint != submission.fingerprint:
+def earlier(session: Session, owner: str, key: str | None, fingerprint: str) -> Job | None:
+    job = _with_key(session, owner, key)
+    if job and job.fingerprint != fingerprint:
         raise key_reused()
     return job
 

@@ -126,6 +126,8 @@ class Job(Owned):
     # No foreign key, which SQLite could add only by copying the table.
     experiment_id: Mapped[str | None]
     setting: Mapped[int | None]
+    # A revision outlives its parent.
+    parent_id: Mapped[str | None]
     # Jobs start in the order of their turns. See `submission.next_turn`.
     turn: Mapped[int] = mapped_column(server_default="0")
     attempts: Mapped[int] = mapped_column(default=0)

@@ -20,14 +20,20 @@ def names_on(X: Any, axis: int) -> list[str] | None:
     return None if names == [*map(str, range(len(names)))] else names
 
 
+def split_column(X: Any, column: Any, option: str) -> tuple[Any, Any]:
+    """The frame without that column, and the column."""
+    if not is_frame(X) or [*X.columns].count(column) != 1:
+        raise InputError(f"{option} must name one column of a DataFrame, not {column!r}.")
+    return X.drop(columns=[column]), X[column]
+
+
 def split_labels(X: Any, column: Any) -> tuple[Any, Array]:
     """The frame without that column, and a whole number for each of its values."""
-    if not is_frame(X) or [*X.columns].count(column) != 1:
-        raise InputError(f"labels_variable must name one column of a DataFrame, not {column!r}.")
-    codes = X[column].factorize()[0]
+    X, labels = split_column(X, column, "labels_variable")
+    codes = labels.factorize()[0]
     if (codes < 0).any():
         raise InputError(f"True label {codes.argmin()} (from 0) is empty or NaN.")
-    return X.drop(columns=[column]), np.asarray(codes)
+    return X, np.asarray(codes)
 
 
 def match_features(fitted: list[str] | None, given: list[str] | None) -> list[int] | None:

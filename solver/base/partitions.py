@@ -18,6 +18,11 @@ def by_first_appearance(labels: Array) -> Array:
     return np.r_[np.argsort(np.argsort(first[:-1], kind="stable")), -1][labels]
 
 
+def narrowed(labels: Array) -> Array:
+    """In the smallest type that holds them."""
+    return labels.astype(np.min_scalar_type(-1 - int(labels.max(initial=0))))
+
+
 def one_hot(labels: Array, count: int | None = None) -> Array:
     return np.eye(count or int(labels.max()) + 1, dtype=np.float32)[labels]
 

@@ -1,1 +1,1 @@
-"""Stage 4: which mu, graph and number of clusters. It loops over stages 2 and 3."""
+"""Stage 4: how many clusters, how much say each graph has, and the levels."""

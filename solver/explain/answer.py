@@ -46,7 +46,7 @@ class Answer:
         """For each row of the prepared matrix."""
         if self.choice is None:
             return np.zeros(len(self.nodes.strays), np.intp)
-        return self.choice.labels[self.space().proxies(self.choice.labels)[0]]
+        return self.choice.labels[self.space().election(self.choice.labels).proxies]
 
     def tried(self) -> list[Tried]:
         if self.choice is None:

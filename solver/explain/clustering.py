@@ -1,45 +1,35 @@
-"""The stage's entry, and the answer that users get."""
+"""The answer that users get."""
 
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from solver.base.errors import InputError
 from solver.base.frames import match_features, names_on
 from solver.base.linalg import Array
 from solver.base.notices import HasNotices, Notice
-from solver.base.options import Options
-from solver.base.partitions import by_first_appearance, groups
-from solver.base.rows import as_rows
 from solver.base.sparse import Matrix, as_csr
-from solver.base.threads import in_parallel, thread_budget
+from solver.base.threads import thread_budget
 from solver.base.validation import as_matrix
 from solver.choose.choice import Level
 from solver.choose.count import CountCandidate
-from solver.explain.answer import Answer, Tried
-from solver.explain.blocks import are_empty, repaired_blocks
-from solver.explain.diagnosis import Findings, diagnose
-from solver.explain.outliers import is_inlier, outlier_scores
-from solver.explain.predictor import Model
-from solver.explain.scoring import Scores
-from solver.explain.subspaces import Subspace, distances_from, fit_subspace
-from solver.explain.voting import Space
+from solver.explain.answer import Tried
+from solver.explain.blocks import repaired_blocks
+from solver.explain.revision import Described, Material, revised
+from solver.explain.scoring import Scores, scores
+from solver.explain.subspaces import Subspace
 from solver.graph.affinity import DENSE, abs_graph, power_graph
-from solver.graph.flats import Flatness, noise_level
 from solver.graph.neighbours import Graph
-from solver.graph.nodes import Nodes
 from solver.lrr.solution import LrrSolution
-from solver.prepare.factors import Factors
 from solver.prepare.mending import Mended, Repairs
-from solver.prepare.order import reorder_in_place
-
-# Distances assign new samples only if the clusters leave so small a share of their energy outside
-# their subspaces, and if they give back this share of the landmarks' labels.
-_TIGHT_MISFIT, _DISTANCE_AGREEMENT = 1e-3, 0.99
-_FILLING_DIRECTIONS = 64
+from solver.steer.edits import Edits
+from solver.steer.known import as_option
+from solver.steer.questions import Question, questions
 
 
 @dataclass(frozen=True)
@@ -49,39 +39,56 @@ class Clustering(HasNotices):
     `level_labels` has a column for each of `levels`. `options` has every `auto` resolved.
     """
 
-    labels: Array
-    levels: list[Level]
-    level_labels: Array
-    subspaces: list[Subspace]
-    outlier_scores: Array
-    confidence: Array
     solution: LrrSolution
-    options: dict[str, Any]
     eigenvalues: Array
     n_clusters_candidates: list[CountCandidate]
     candidates: list[Tried]
     stability: float
     mu_range: tuple[float, float]
-    repairs: Repairs
-    notices: list[Notice]
     seconds: float
-    _model: Model = field(repr=False)
+    _described: Described = field(repr=False)
+    _material: Material = field(repr=False)
     _mended: Mended = field(repr=False)
     _graph: Graph | None = field(repr=False)
     _landmarks: Array = field(repr=False)
     _total_length: float = field(repr=False)
-    names: list[str] | None = field(default=None, repr=False)
-    scores: Scores | None = None
+    _truth: Array | None = field(default=None, repr=False)
     _feature_names: list[str] | None = field(default=None, repr=False)
     _given_sparse: bool = field(default=False, repr=False)
+    labels: Array = field(init=False)
+    cluster_names: list[str] = field(init=False)
+    levels: list[Level] = field(init=False)
+    level_labels: Array = field(init=False)
+    subspaces: list[Subspace] = field(init=False)
+    outlier_scores: Array = field(init=False)
+    confidence: Array = field(init=False)
+    notices: list[Notice] = field(init=False)
+    options: dict[str, Any] = field(init=False)
+    repairs: Repairs = field(init=False)
+    names: list[str] | None = field(init=False, repr=False)
+    scores: Scores | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        described, grouping, names = self._described, self._described.grouping, self._material.names
+        labels, truth = np.ascontiguousarray(grouping.clusters.labels), self._truth
+        vars(self).update(
+            labels=labels,
+            cluster_names=grouping.clusters.names,
+            levels=grouping.levels,
+            level_labels=grouping.level_labels,
+            subspaces=described.model.subspaces,
+            outlier_scores=described.outlier_scores,
+            confidence=described.confidence,
+            notices=described.notices,
+            options=self._material.options.model_dump() | as_option(grouping.known, names),
+            repairs=self._mended.repairs,
+            names=names,
+            scores=None if truth is None else Scores(**scores(truth, labels, described.unscored)),
+        )
 
     @property
     def n_clusters(self) -> int:
         return len(self.subspaces)
-
-    @property
-    def _is_empty(self) -> Array:
-        return are_empty(self.labels, self.outlier_scores)
 
     @property
     def repaired(self) -> Matrix:
@@ -96,103 +103,44 @@ class Clustering(HasNotices):
         if (kind := self.options["affinity"]) == "abs":
             graph = abs_graph(self.solution, rows)
         elif kind in DENSE:
-            graph = power_graph(self._model.landmarks, kind)
+            graph = power_graph(self._described.model.landmarks, kind)
         links, n = scipy.sparse.coo_array((1, 1) if graph is None else graph), len(self.labels)
         return scipy.sparse.csr_array((links.data, (rows[links.row], rows[links.col])), (n, n))
 
-    def predict(self, X: ArrayLike) -> tuple[Array, Array]:
-        """Labels for new samples, and their distances from those clusters' subspaces."""
+    def predict(self, X: ArrayLike, *, names: bool = False) -> tuple[Array, Array]:
+        """Labels for new samples, and their distances from those clusters' subspaces.
+
+        With `names`, the clusters' names come in place of the labels, and None in place of -1.
+        """
         if order := match_features(self._feature_names, names_on(X, 1)):
             X = cast(Any, X).iloc[:, order]
         matrix = as_matrix(X, holes=True)
         with thread_budget(*matrix.shape):
-            return self._model.predict(matrix)
+            labels, residuals = self._described.model.predict(matrix)
+        return np.array([*self.cluster_names, None])[labels] if names else labels, residuals
 
+    def questions(self, limit: int = 10) -> list[Question]:
+        """The samples whose labels would help most. None of them is known."""
+        if not isinstance(limit, int | np.integer) or limit < 1:
+            raise InputError(f"limit must be a whole number from 1, not {limit!r}.")
+        return questions(self._described.grouping, self._material.network, self.names, limit)
 
-def explain(answer: Answer, asked: Options, started: float, n_axes: int) -> Clustering:
-    nodes, choice, space = answer.nodes, answer.choice, answer.space()
-    X, samples, mended = nodes.prepared.X, nodes.prepared.samples, nodes.prepared.mended
-    levels, chosen = (choice.levels, choice.chosen) if choice else ([Level(1, 0.0, True)], 0)
-    level_labels, confidence = _label_every_sample(answer, space)
-    labels, scores = level_labels[mended.samples, chosen], nodes.strays.astype(float)
-    noise = noise_level(nodes, int(labels.max()) + 1) if choice else 1e-2
-
-    def describe(rows: Array) -> Subspace:
-        scores[rows] = outlier_scores(X, rows, nodes.prepared.scaling, noise)
-        return fit_subspace(X, rows, scores, affine=asked.affine)
-
-    subspaces = in_parallel(describe, groups(labels))
-    own = labels[nodes.landmarks]
-    model = Model(
-        mended.units,
-        nodes.prepared.scaling,
-        space.placement,
-        space.landmarks,
-        own,
-        subspaces,
-        choice is not None and _distances_suffice(nodes, own, scores, subspaces),
-        nodes.remember("factors", lambda: _factors(nodes)),
-    )
-    notices = diagnose(Findings(answer, asked, subspaces, confidence, n_axes))
-    return Clustering(
-        labels=level_labels[:, chosen].copy(),
-        levels=levels,
-        level_labels=level_labels,
-        subspaces=subspaces,
-        outlier_scores=mended.spread(scores, 0),
-        confidence=mended.spread(confidence, 0),
-        solution=_in_the_samples_order(answer.solution, mended),
-        options=answer.options.model_dump(),
-        eigenvalues=choice.blend.leader.spectrum(choice.blend.k).values if choice else np.zeros(0),
-        n_clusters_candidates=answer.counts,
-        candidates=answer.tried(),
-        stability=choice.stability if choice else 0.0,
-        mu_range=nodes.mu_range,
-        notices=notices,
-        seconds=time.perf_counter() - started,
-        repairs=mended.repairs,
-        _model=model.with_reach(X[nodes.landmarks]) if asked.allow_noise and choice else model,
-        _mended=mended,
-        _graph=choice.blend.links if choice else None,
-        _landmarks=mended.samples[nodes.landmarks],
-        _total_length=float(samples.lengths.sum()) * samples.scale,
-    )
-
-
-def _label_every_sample(answer: Answer, space: Space) -> tuple[Array, Array]:
-    """Each sample's labels at every level, and the confidence in each row of the matrix."""
-    nodes, mended = answer.nodes, answer.nodes.prepared.mended
-    labels, confidence = np.zeros((len(nodes.strays), 1), np.intp), np.zeros(len(nodes.strays))
-    if answer.choice:
-        proxies, confidence = space.proxies(answer.choice.labels)
-        labels = answer.choice.level_labels[proxies]
-    labels[nodes.strays] = -1
-    return np.column_stack([*map(by_first_appearance, mended.spread(labels, -1).T)]), confidence
-
-
-def _in_the_samples_order(solution: LrrSolution, mended: Mended) -> LrrSolution:
-    """The factors are reordered where they are, unless they are the data's own basis."""
-    U, V, lengths = solution.U, solution.V, mended.spread(solution.error_lengths, 0)
-    if U is V:
-        U = V = mended.spread(U, 0)
-    elif len(U) < len(lengths):
-        U, V = mended.spread(U, 0), mended.spread(V, 0)
-    else:
-        U, V = reorder_in_place(U, mended.places), reorder_in_place(V, mended.places)
-    return replace(solution, U=U, V=V, error_lengths=lengths)
-
-
-def _factors(nodes: Nodes) -> Factors:
-    """For the holes of new samples. The leading directions come from the decomposition at hand."""
-    scores = nodes.coordinates[: nodes.n_landmarks, :_FILLING_DIRECTIONS]
-    return Factors.along(as_rows(nodes.prepared.X[nodes.landmarks]), scores)
-
-
-def _distances_suffice(
-    nodes: Nodes, labels: Array, scores: Array, subspaces: list[Subspace]
-) -> bool:
-    inliers = [rows[is_inlier(scores[nodes.landmarks[rows]])] for rows in groups(labels)]
-    if Flatness.of(nodes, inliers).misfit >= _TIGHT_MISFIT:
-        return False
-    nearest = distances_from(subspaces, nodes.prepared.X[nodes.landmarks]).argmin(axis=1)
-    return bool(np.mean(nearest == labels) >= _DISTANCE_AGREEMENT)
+    def revise(
+        self,
+        known_labels: Mapping[Any, Any] | ArrayLike | None = None,
+        *,
+        level: int | None = None,
+        merge: Sequence[Sequence[str]] | None = None,
+        split: Mapping[str, int | Literal["auto"]] | None = None,
+        names: Mapping[str, str] | None = None,
+    ) -> "Clustering":
+        """A new result with these edits. This one stays as it is, and only a split solves again."""
+        given = {"known_labels": known_labels, "level": level, "merge": merge, "split": split}
+        edits = Edits.parse(given | {"names": names}, len(self.labels), self.names)
+        grouping = self._described.grouping
+        edits.check(grouping.clusters, grouping.known, [each.n_clusters for each in self.levels])
+        started, described = time.perf_counter(), revised(self._described, edits, self._material)
+        count = {"n_clusters": len(described.model.subspaces)}
+        material = replace(self._material, options=self._material.options.model_copy(update=count))
+        seconds = time.perf_counter() - started
+        return replace(self, _described=described, _material=material, seconds=seconds)

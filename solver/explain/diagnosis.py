@@ -14,7 +14,7 @@ from solver.explain.subspaces import Subspace
 from solver.explain.transposed import features_fall_into_subspaces
 
 # Most answers above this are good ones, and most below it are not.
-_STABLE, _VERY_UNSTABLE = 0.83, 0.7
+_STABLE, _VERY_UNSTABLE = 0.84, 0.7
 # Z is nearly the identity once the mean sample takes this share of its representation from itself.
 _OWN_SHARE = 0.9
 # Under this, so many neighbours are in other clusters that the boundaries mark nothing.

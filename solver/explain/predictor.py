@@ -21,6 +21,8 @@ from solver.prepare.units import Units
 
 # New samples may be so many times as remote as any member, before they are taken for strays.
 _REACH = 1.25
+# Distances assign new samples only if they give back this share of the landmarks' labels.
+_AGREEMENT = 0.99
 
 
 @dataclass(frozen=True)
@@ -112,30 +114,27 @@ class Model:
     def to_arrays(self) -> dict[str, Array]:
         """Plain arrays. Stored results hold these, so `from_arrays` must always read them."""
         assert self.factors is not None
-        centre, subspaces = self.scaling.centre, self.subspaces
-        return (
-            self.placement.to_arrays()
-            | {
-                "flags": np.array([self.scaling.normalize, self.by_distance]),
-                "centre_and_lift": np.r_[centre, self.scaling.lift]
-                if centre is not None
-                else np.zeros(0),
-                "units": np.array([self.units.features, self.units.shifts, self.units.factors]),
-                "factors": (self.factors.W / self.factors.noise**0.5).astype(np.float32),
-                "landmarks": self.landmarks.rows,
-                "landmark_labels": self.landmark_labels,
-                "shapes": np.array([[each.size, each.dimension, each.sharp] for each in subspaces]),
-                "bases": np.hstack([each.basis for each in subspaces]),
-                "offsets": np.array([each.offset for each in subspaces]),
-            }
-            | ({} if self.reach is None else {"reach": self.reach})
-        )
+        centre = self.scaling.centre
+        fixed = {
+            "centre_and_lift": np.zeros(0) if centre is None else np.r_[centre, self.scaling.lift],
+            "units": np.array([self.units.features, self.units.shifts, self.units.factors]),
+            "factors": (self.factors.W / self.factors.noise**0.5).astype(np.float32),
+            "landmarks": self.landmarks.rows,
+        }
+        reach = {} if self.reach is None else {"reach": self.reach}
+        return self.placement.to_arrays() | fixed | reach | self.labelled_arrays()
+
+    def labelled_arrays(self) -> dict[str, Array]:
+        """Those that a revision changes."""
+        return subspace_arrays(self.subspaces) | {
+            "flags": np.array([self.scaling.normalize, self.by_distance]),
+            "landmark_labels": self.landmark_labels,
+        }
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array]) -> Self:
         normalize, by_distance = map(bool, arrays["flags"])
-        lifted, shapes = arrays["centre_and_lift"], arrays["shapes"]
-        bases = np.split(arrays["bases"], np.cumsum(shapes[:-1, 1]), axis=1)
+        lifted = arrays["centre_and_lift"]
         features, shifts, factors = arrays.get("units", np.zeros((3, 0)))
         return cls(
             Units(features.astype(np.intp), shifts, factors),
@@ -144,21 +143,37 @@ class Model:
             else Scaling(normalize),
             Placement.from_arrays(arrays),
             landmarks_of(arrays),
-            arrays["landmark_labels"],
-            [
-                Subspace(int(size), basis, offset, bool(sharp))
-                for (size, _, sharp), basis, offset in zip(
-                    shapes, bases, arrays["offsets"], strict=True
-                )
-            ],
+            arrays["landmark_labels"].astype(np.intp),
+            _subspaces_in(arrays) if "bases" in arrays else [],
             by_distance,
             Factors(arrays["factors"].astype(np.float64), 1.0) if "factors" in arrays else None,
             arrays.get("reach"),
         )
 
 
+def distances_agree(subspaces: list[Subspace], X: Matrix, labels: Array) -> bool:
+    return bool(np.mean(distances_from(subspaces, X).argmin(axis=1) == labels) >= _AGREEMENT)
+
+
 def landmarks_of(arrays: Mapping[str, Array]) -> Points:
     return Points(arrays["landmarks"], "distance" if "view" in arrays else "lines")
+
+
+def subspace_arrays(subspaces: list[Subspace]) -> dict[str, Array]:
+    return {
+        "shapes": np.array([[each.size, each.dimension, each.sharp] for each in subspaces]),
+        "bases": np.hstack([each.basis for each in subspaces]),
+        "offsets": np.array([each.offset for each in subspaces]),
+    }
+
+
+def _subspaces_in(arrays: Mapping[str, Array]) -> list[Subspace]:
+    shapes = arrays["shapes"]
+    bases = np.split(arrays["bases"], np.cumsum(shapes[:-1, 1]), axis=1)
+    parts = zip(shapes, bases, arrays["offsets"], strict=True)
+    return [
+        Subspace(int(size), basis, offset, bool(sharp)) for (size, _, sharp), basis, offset in parts
+    ]
 
 
 def check_width(n_samples: int, n_features: int, fitted: int) -> None:

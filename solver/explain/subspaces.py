@@ -22,7 +22,7 @@ from solver.prepare.scaling import directions
 # A basis is fitted to at most this many members, evenly spread. Wide ones cost their cube.
 _FIT_SAMPLES, _WIDE_FIT_SAMPLES = 5_000, 500
 # Without a clear gap, a sparse cluster's basis would be dense and far larger than its members.
-_MOST_SPARSE_DIMENSIONS = 10
+_MOST_LOOSE_DIMENSIONS = 10
 _FILL_RIDGE = 1e-6
 # A square that is a smaller share of its terms has lost too many digits to subtraction.
 _CANCELLED = 1e-6
@@ -83,16 +83,18 @@ def distances_from(subspaces: list[Subspace], X: Matrix) -> Array:
 
 
 def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subspace:
-    """Fit the cluster `rows` of X, without the members that score far above their fellows."""
-    inliers = rows[is_inlier(scores[rows])]
+    """Fit the `rows` of X, but not the members whose `scores` are far above their fellows."""
+    inliers = rows[is_inlier(scores)]
     most = _WIDE_FIT_SAMPLES if is_sparse(X) else _FIT_SAMPLES
     members, offset = _members(X[inliers[:: -(-len(inliers) // most)]], affine=affine)
     size, d = members.shape
     squares, vectors = descending_eigh(members.gram())
     values = np.sqrt(np.maximum(squares, 0))
     dimension, sharp = estimate_dimension(values, size - affine)
-    if is_sparse(X) and not sharp and dimension > _MOST_SPARSE_DIMENSIONS:
-        dimension = int((values[:-1] / (values[1:] + 1e-7))[:_MOST_SPARSE_DIMENSIONS].argmax()) + 1
+    if dimension == 1 and (beyond := _above_the_noise(values[: size - affine], max(size, d))) > 1:
+        dimension, sharp = min(beyond, _MOST_LOOSE_DIMENSIONS), False
+    if is_sparse(X) and not sharp and dimension > _MOST_LOOSE_DIMENSIONS:
+        dimension = int((values[:-1] / (values[1:] + 1e-7))[:_MOST_LOOSE_DIMENSIONS].argmax()) + 1
     # One more step takes back the digits that the Gram matrix lost.
     leading = vectors[:, :dimension]
     basis = members.transposed_times(leading if size <= d else members.times(leading))
@@ -111,6 +113,19 @@ def estimate_dimension(values: Array, n_samples: int) -> tuple[int, bool]:
     if ratios.max(initial=0) >= CLEAR_DROP:
         return int(ratios.argmax()) + 1, True
     return int(np.searchsorted(energy, _ENERGY_WITHOUT_A_GAP)) + 1, False
+
+
+def _above_the_noise(values: Array, longer_side: int) -> int:
+    """Images share a mean that dwarfs the rest. What white noise would not give still counts.
+
+    The threshold is Gavish and Donoho's (2014), for noise of an unknown level.
+    """
+    factor = np.polyval([0.56, -0.95, 1.82, 1.43], len(values) / longer_side)
+    return (
+        int((values > max(factor * np.median(values), 1e-6 * values[0])).sum())
+        if len(values)
+        else 0
+    )
 
 
 def _members(X: Matrix, *, affine: bool) -> tuple[Rows, Array]:

@@ -1,6 +1,7 @@
 """From the landmarks' labels to every sample's."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,25 @@ from solver.base.sparse import entries
 from solver.base.threads import in_parallel
 from solver.graph.affinity import embed
 from solver.graph.candidates import Candidate
-from solver.graph.landmarks import agreement, vote
+from solver.graph.landmarks import VOTERS, agreement, elect, voters_of
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.graph.placement import Placement
 from solver.lrr.solution import LrrSolution
 
 _LEAST_WIDTH = 200
+
+
+class Election(NamedTuple):
+    """For each sample: its nearest landmarks, the one whose labels it takes, and that's share."""
+
+    voters: Array
+    proxies: Array
+    confidence: Array
+
+    @classmethod
+    def uncontested(cls, n: int) -> "Election":
+        return cls(np.zeros((n, 1), np.int32), np.zeros(n, np.intp), np.zeros(n))
 
 
 @dataclass(frozen=True)
@@ -37,23 +50,25 @@ class Space:
         landmarks = placement.place(prepared.scaling, prepared.X[nodes.landmarks])
         return cls(nodes, solution, placement, landmarks)
 
-    def proxies(self, labels: Array) -> tuple[Array, Array]:
-        """For each sample, the landmark whose labels it takes, and the confidence in that."""
-        nodes, prepared = self.nodes, self.nodes.prepared
-        X, n = prepared.X, prepared.X.shape[0]
+    def election(self, labels: Array) -> Election:
+        nodes, prepared, placement = self.nodes, self.nodes.prepared, self.placement
+        X, n, landmarks = prepared.X, prepared.X.shape[0], np.arange(nodes.n_landmarks)
+        voters = np.zeros((n, min(VOTERS, len(landmarks))), np.int32)
         proxies, confidence = np.zeros(n, np.intp), np.zeros(n)
-        proxies[nodes.landmarks] = np.arange(nodes.n_landmarks)
+        voters[nodes.landmarks], proxies[nodes.landmarks] = landmarks[:, None], landmarks
         confidence[nodes.landmarks] = agreement(self.landmarks, labels)
-        others, placement = np.delete(np.arange(n), nodes.landmarks), self.placement
+        others = np.delete(np.arange(n), nodes.landmarks)
 
         def label(block: slice) -> None:
             rows, z = others[block], self.solution
             points = (
                 placement.place(prepared.scaling, X[rows]) if placement.view else embed(z, rows)
             )
-            proxies[rows], confidence[rows] = vote(points, self.landmarks.rows, labels)
+            voters[rows], weights = voters_of(points, self.landmarks.rows)
+            proxies[rows], confidence[rows] = elect(voters[rows], weights, labels)
 
         in_parallel(label, row_blocks(len(others), max(_LEAST_WIDTH, entries(X).size // n)))
         confidence[(prepared.samples.lengths == 0) | nodes.strays] = 0
-        originals = prepared.mended.originals
-        return proxies[originals], confidence[originals]
+        return Election(
+            *(each[prepared.mended.originals] for each in (voters, proxies, confidence))
+        )

@@ -1,1 +1,1 @@
-"""Stage 3: from Z to graphs on the samples, and from a graph to a partition."""
+"""Stage 3: one list of graphs on the samples, from Z and without it, and their cuts."""

@@ -6,7 +6,7 @@ from solver.base.linalg import Array, row_blocks, row_dots
 from solver.base.rows import Rows
 from solver.graph.neighbours import Points, nearest
 
-_VOTERS = 5
+VOTERS = 5
 # Of a squared distance. In float32, points any closer cannot be told apart.
 _TWIN_TOLERANCE = 2e-6
 
@@ -32,16 +32,25 @@ def distinct(X: Rows, rows: Array) -> Array:
 
 def vote(points: Points, landmarks: Array, labels: Array) -> tuple[Array, Array]:
     """For each point, its nearest landmark of the label that they vote for, and that's share."""
-    winners, shares = np.empty(len(points), np.intp), np.empty(len(points))
-    for rows in row_blocks(len(points), _VOTERS**2 + landmarks.shape[1]):
-        indices, weights = nearest(points[rows], landmarks, _VOTERS)
-        ballots = labels[indices]
-        support = ((ballots[:, :, None] == ballots[:, None, :]) * weights[:, None, :]).sum(axis=2)
-        twins = _are_twins(points[rows], landmarks[indices[:, 0]])
-        best = np.where(twins, 0, support.argmax(axis=1))
-        each = np.arange(len(best))
-        winners[rows] = indices[each, best]
-        shares[rows] = _share(support[each, best], weights)
+    return elect(*voters_of(points, landmarks), labels)
+
+
+def voters_of(points: Points, landmarks: Array) -> tuple[Array, Array]:
+    """Each point's nearest landmarks, and their weights. A landmark's twin has it alone."""
+    voters, weights = nearest(points, landmarks, VOTERS)
+    twins = _are_twins(points, landmarks[voters[:, 0]])
+    voters[twins] = voters[twins, :1]
+    return voters, weights
+
+
+def elect(voters: Array, weights: Array, labels: Array) -> tuple[Array, Array]:
+    winners, shares = np.empty(len(voters), np.intp), np.empty(len(voters))
+    weights = np.broadcast_to(weights, voters.shape)
+    for rows in row_blocks(len(voters), VOTERS**2):
+        ballots = labels[voters[rows]]
+        support = ((ballots[:, :, None] == ballots[:, None, :]) * weights[rows, None]).sum(axis=2)
+        winners[rows] = voters[rows][np.arange(len(support)), support.argmax(axis=1)]
+        shares[rows] = _share(support.max(axis=1), weights[rows])
     return winners, shares
 
 
@@ -51,7 +60,7 @@ def _are_twins(points: Points, others: Array) -> Array:
 
 def agreement(landmarks: Points, labels: Array) -> Array:
     """For each landmark, the share of its neighbours' vote that goes to its own label."""
-    indices, weights = nearest(landmarks, landmarks.rows, _VOTERS, skip_own=True)
+    indices, weights = nearest(landmarks, landmarks.rows, VOTERS, skip_own=True)
     return _share(((labels[indices] == labels[:, None]) * weights).sum(axis=1), weights)
 
 

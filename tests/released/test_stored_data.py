@@ -12,7 +12,7 @@ import pytest
 from scipy.io import loadmat
 
 from benchmarks.servers import postgres_programs
-from tests.helpers import array, get, post, refusal, result
+from tests.helpers import array, get, post, refusal, result, revise
 from tests.released.answers import RELEASED_ARRAYS, answers
 from tests.released.releases import HERE, RELEASES
 
@@ -111,6 +111,22 @@ def test_a_stored_model_takes_new_samples_with_holes(upgraded, name):
     np.fill_diagonal(new, np.nan)
     holed = post(upgraded, f"/v1/jobs/{job['id']}/predict", new, samples="rows").json()["labels"]
     assert np.mean(np.equal(whole, holed)) > 0.8
+
+
+def test_every_stored_result_can_be_questioned_mapped_and_revised(upgraded):
+    for name in upgraded.jobs.keys() & set(SUCCEEDED):
+        job, then = upgraded.jobs[name], upgraded.jobs[name]["answers"]["result"]
+        assert len(get(upgraded, job["id"], "/pictures/map")["x"]) == len(then["labels"])
+        (question,) = get(upgraded, job["id"], "/questions", limit=1)["items"]
+        known = {question["sample"]: "A"}
+        job_id = revise(upgraded, job["id"], known_labels=known).json()["id"]
+        found = result(upgraded, job_id)
+        assert (found["labels"], found["objective"]) == (then["labels"], then["objective"]), name
+        assert found["cluster_names"][question["label"]] == "A"
+        predicted = post(upgraded, f"/v1/jobs/{job_id}/predict", np.array(job["new"])).json()
+        assert predicted["labels"] == job["answers"]["predict"]["labels"], name
+        merged = revise(upgraded, job_id, merge=[["A", *set(found["cluster_names"]) - {"A"}]])
+        assert result(upgraded, merged.json()["id"])["cluster_names"] == ["A"]
 
 
 def test_the_queued_job_runs(upgraded):

@@ -40,7 +40,10 @@ def assert_sound(found, X):
     assert np.isfinite(found.predict(X)[1]).all()
     solved, mended = found.solution, found.repaired
     errors = error_blocks(
-        found._model, solved.s, [(mended, solved.U)], [(mended, solved.V, found._is_empty)]
+        found._described.model,
+        solved.s,
+        [(mended, solved.U)],
+        [(mended, solved.V, found._described.is_empty)],
     )
     assert all(np.isfinite(block).all() for block in errors)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from app.base.errors import shown
-from app.readers.labels import labels_of
+from app.readers.labels import known_in, labels_of
 from app.readers.source import Source
 from app.readers.text.numbers import parse
 from app.readers.upload import invalid_matrix, unreadable
@@ -61,10 +61,12 @@ def _read(kinds: dict[str, Any], rows: Any, source: Source, *, is_sparse: bool) 
         if not (asked.isdecimal() and 1 <= int(asked) <= len(titles)):
             raise unknown_column(asked, titles)
         asked = titles[int(asked) - 1]
-    features, names = _sort_out(kinds, asked, source, is_sparse=is_sparse)
+    if (known := source.options.known_variable) not in (None, *titles):
+        raise unknown_column(str(known), titles)
+    features, names = _sort_out(kinds, (asked, known), source, is_sparse=is_sparse)
     places = {titles.index(title): place for place, title in enumerate(features)}
     values, indices, starts = array.array("d"), array.array("i"), [0]
-    texts = {title: list[Any]() for title in (names, asked) if title is not None}
+    texts = {title: list[Any]() for title in (names, asked, known) if title is not None}
     # A sparse row leaves out a number that is 0, and the first of an attribute's values.
     usual = [
         (own, titles.index(title), kinds[title][0] if isinstance(kinds[title], list) else 0)
@@ -85,12 +87,14 @@ def _read(kinds: dict[str, Any], rows: Any, source: Source, *, is_sparse: bool) 
         source.name_axis(0, texts[names])
     if asked is not None:
         source.found.labels = labels_of(texts[asked])
+    if known is not None:
+        source.found.known = known_in(texts[known])
     shape = len(starts) - 1, len(features)
     return csr_array((values, indices, starts), shape) if is_sparse else np.reshape(values, shape)
 
 
 def _sort_out(
-    kinds: dict[str, Any], asked: str | None, source: Source, *, is_sparse: bool
+    kinds: dict[str, Any], asked: tuple[str | None, ...], source: Source, *, is_sparse: bool
 ) -> tuple[list[str], str | None]:
     """The features, and the attribute that names the samples."""
 
@@ -102,11 +106,11 @@ def _sort_out(
 
     last = [title for title in [*kinds][-1:] if isinstance(kinds[title], list)]
     classes = [*filter(_CLASS.fullmatch, kinds)] or last
-    for title in (each for each in classes if each != asked):
+    for title in (each for each in classes if each not in asked):
         source.warn(
             f"Left out the class {shown(title)}. labels_variable={title:.60} scores against it."
         )
-    left = [title for title in kinds if title not in (*classes, asked)]
+    left = [title for title in kinds if title not in (*classes, *asked)]
     features = [title for title in left if is_feature(kinds[title])]
     if not features:
         raise invalid_matrix("The ARFF file has no numeric attribute besides its class.")

@@ -27,6 +27,7 @@ class Layout:
     names: int | None
     labels: int | None
     spacers: list[int]
+    known: int | None = None
 
 
 def ambiguous(detail: str, option: str) -> Problem:
@@ -53,7 +54,8 @@ def find_layout(rows: list[Row], options: UploadOptions, warnings: list[str]) ->
     if spacers:
         warnings.append(f"Skipped {len(spacers)} empty column(s), from column {spacers[0] + 1}.")
     labels = _labels_column(header, width, options.labels_variable)
-    left = [c for c in range(width) if c != labels and c not in spacers]
+    known = _labels_column(header, width, options.known_variable)
+    left = [c for c in range(width) if c not in (labels, known) and c not in spacers]
 
     index = left.pop(0) if left and _has_index(header, full, left[0], options) else None
     if index is not None and options.index is None:
@@ -64,7 +66,7 @@ def find_layout(rows: list[Row], options: UploadOptions, warnings: list[str]) ->
         left.remove(names := texts[0])
         warnings.append(f"Took column {names + 1}, which is text, as the row names.")
     warn_of_labels({column: header.cell(column) for column in left} if header else {}, warnings)
-    return Layout(body[0].number, header, width, left, names, labels, spacers)
+    return Layout(body[0].number, header, width, left, names, labels, spacers, known)
 
 
 def warn_of_labels(titles: dict[int, str], warnings: list[str]) -> None:

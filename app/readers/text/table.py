@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from app.readers.labels import parse_labels
+from app.readers.labels import known_in, parse_labels
 from app.readers.source import Source
 from app.readers.text.cells import Converter, bad_cell
 from app.readers.text.decimal import find_mark
 from app.readers.text.layout import Layout, find_layout
-from app.readers.text.numbers import is_number, is_value
+from app.readers.text.numbers import is_hole, is_number, is_value
 from app.readers.text.rows import Row, find_delimiter, head, read_rows
 from app.readers.text.size_line import without_size_line
 from app.readers.totals import without_totals
@@ -34,12 +34,15 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
     if delimiter and not options.decimal:
         mark = find_mark(_body(rows(), layout, []), layout.numbers, delimiter, warnings)
     values, names, labels, unlabelled = array.array("d"), [], [], None
+    known = []
     converter = Converter(layout, mark, warnings)
     for count, row in enumerate(_body(rows(), layout, warnings), start=1):
         source.check_size((count, len(layout.numbers)))
         values.extend(converter.numbers(row))
         if layout.names is not None:
             names.append(row.cell(layout.names))
+        if layout.known is not None:
+            known.append("" if is_hole(cell := row.cell(layout.known)) else _whole(cell))
         if layout.labels is not None:
             labels.append(row.cell(layout.labels))
             unlabelled = unlabelled or (None if labels[-1] else row)
@@ -52,7 +55,13 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
     if unlabelled and layout.labels is not None and not all(labels[: len(X)]):
         raise bad_cell(unlabelled, layout.labels, "is empty, and should be a label.")
     source.found.labels = parse_labels(labels[: len(X)]) if labels else None
+    source.found.known = known_in(known[: len(X)]) if known else None
     return X
+
+
+def _whole(cell: str) -> str:
+    """A column of whole numbers with gaps is usually written as 1.0, 2.0."""
+    return re.sub(r"^(-?[0-9]+)\.0$", r"\1", cell)
 
 
 def _body(rows: Iterable[Row], layout: Layout, warnings: list[str]) -> Iterator[Row]:

@@ -1,0 +1,58 @@
+"""Routes for steering a result: the questions that it has, and revisions of it."""
+
+from typing import Annotated
+
+import structlog
+from fastapi import APIRouter, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from app.api.bodies import IdempotencyKey, json_body
+from app.api.job_routes import accepted
+from app.api.openapi import REVISION_BODY
+from app.api.queries import QuestionsQuery
+from app.api.result_routes import SucceededJob
+from app.api.service import ServiceDep
+from app.store import datasets, models, results, revisions
+from ladmap._documents import JobDocument, Questions
+from solver.steer.edits import FIELDS
+from solver.steer.questions import questions
+
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["steering"])
+log = structlog.get_logger(__name__)
+
+
+@router.get("/questions")
+async def get_questions(
+    job: SucceededJob, query: Annotated[QuestionsQuery, Query()], service: ServiceDep
+) -> Questions:
+    """The samples whose labels would help most. They differ from each other, and none is known."""
+    db = service.db
+
+    def ask() -> Questions:
+        network = models.load_network(db, job)
+        grouping = models.load_grouping(db, job, results.load_summary(db, job), network)
+        items = questions(grouping, network, datasets.load_names(db, job.dataset), query.limit)
+        return Questions.model_validate({"items": items})
+
+    return await service.computing.run(ask)
+
+
+@router.post("/revisions", status_code=202, openapi_extra={"requestBody": REVISION_BODY})
+async def revise_job(
+    request: Request,
+    response: Response,
+    job: SucceededJob,
+    service: ServiceDep,
+    idempotency_key: IdempotencyKey = None,
+) -> JobDocument:
+    """A new job with these edits, which solves nothing again. Clusters go by their names."""
+    body = await json_body(request, 'Send the edits as JSON, as in {"names": {"0": "Alice"}}.')
+    given = {name: body.values.pop(name, None) for name in FIELDS}
+    body.refuse_rest(FIELDS)
+    revision, is_new = await run_in_threadpool(
+        revisions.submit, service.db, service.settings, job, given, idempotency_key
+    )
+    if is_new:
+        service.broker.wake_soon()
+        log.info("revision accepted", job_id=revision.id, parent_id=job.id, owner=job.owner)
+    return await accepted(service, revision, response)

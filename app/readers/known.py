@@ -1,0 +1,50 @@
+"""Known labels in text: JSON, a class a line, or a sample and its class a line."""
+
+import csv
+import json
+from typing import Any
+
+from app.base.errors import shown
+from app.readers.text.numbers import is_hole
+from app.readers.upload import invalid_labels
+
+_SAMPLE_TITLES = ("", "sample", "name", "id", "index")
+
+
+def known_in_text(text: str, n_samples: int) -> Any:
+    if text.lstrip().startswith(("[", "{")):
+        try:
+            return json.loads(text, object_pairs_hook=_one_class_each)
+        except (ValueError, RecursionError):
+            raise invalid_labels("known_labels starts like JSON, but is not.") from None
+    lines = text.splitlines()
+    delimiter = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
+    try:
+        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
+    except csv.Error as error:
+        raise invalid_labels(f"known_labels cannot be read as a table: {error}.") from None
+    if len(rows) == 1 and len(rows[0]) == n_samples:
+        return [*map(_class, rows[0])]
+    if (widths := {len(row) for row in rows if row}) == {2}:
+        pairs = [(row[0], _class(row[1])) for row in rows if row]
+        return _one_class_each(pairs[pairs[0][0].lower() in _SAMPLE_TITLES :])
+    if widths - {1}:
+        raise invalid_labels(
+            "A table of known labels has one column, with a line for every sample, or two: a "
+            "sample and its class."
+        )
+    while len(rows) > n_samples and not rows[-1]:
+        rows.pop()
+    return [_class(row[0]) if row else None for row in rows]
+
+
+def _class(cell: str) -> str | None:
+    return None if is_hole(cell) else cell
+
+
+def _one_class_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    known: dict[str, Any] = {}
+    for sample, name in pairs:
+        if known.setdefault(sample, name) != name:
+            raise invalid_labels(f"The sample {shown(sample)} is given two classes.")
+    return known

@@ -1,0 +1,1 @@
+"""Stage 5: what the user knows, and what follows from it: revisions and questions."""

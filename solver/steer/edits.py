@@ -1,0 +1,132 @@
+"""What a revision asks for, checked against the clusters that it starts from."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from solver.base.errors import RevisionError
+from solver.steer.grouping import Clusters
+from solver.steer.known import as_name, parse_known, quoted
+
+FIELDS = ("known_labels", "level", "merge", "split", "names")
+
+
+@dataclass(frozen=True)
+class Edits:
+    """Clusters go by their names. In `known`, None forgets a label."""
+
+    known: dict[int, str | None] = field(default_factory=dict)
+    level: int | None = None
+    merge: list[list[str]] = field(default_factory=list)
+    split: dict[str, int | Literal["auto"]] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], n: int, names: Sequence[str] | None) -> "Edits":
+        known, level, merge, split, renames = (given.get(each) for each in FIELDS)
+        if level is not None and not _is_count(level, 1):
+            raise RevisionError(f"level must be a level's n_clusters, not {quoted(level)}.")
+        if merge is not None and not (
+            _is_list(merge) and all(_is_list(x) and len(x) > 1 for x in merge)
+        ):
+            raise RevisionError('merge must be lists of two clusters or more, as in [["0", "3"]].')
+        if split is not None and not (
+            isinstance(split, Mapping)
+            and all(x == "auto" or _is_count(x, 2) for x in split.values())
+        ):
+            raise RevisionError(
+                'split must give clusters a count from 2, or "auto", as in {"2": 3}.'
+            )
+        if renames is not None and not isinstance(renames, Mapping):
+            raise RevisionError('names must give clusters their new names, as in {"0": "Alice"}.')
+        edits = cls(
+            {} if known is None else parse_known(known, n, names),
+            None if level is None else int(level),
+            [[*map(_name, each)] for each in merge or ()],
+            {_name(name): x if x == "auto" else int(x) for name, x in (split or {}).items()},
+            {_name(old): _name(new) for old, new in (renames or {}).items()},
+        )
+        if edits == cls():
+            raise RevisionError(f"The revision changes nothing. Give one of {', '.join(FIELDS)}.")
+        return edits
+
+    def known_after(self, known: Mapping[int, str]) -> dict[int, str]:
+        """A class is renamed with its cluster."""
+        renamed = {sample: self.names.get(name, name) for sample, name in known.items()}
+        return {i: name for i, name in sorted((renamed | self.known).items()) if name is not None}
+
+    def check(self, clusters: Clusters, known: Mapping[int, str], levels: Sequence[int]) -> None:
+        merged = [name for each in self.merge for name in each]
+        for name in (*merged, *self.split, *self.names):
+            if name not in clusters.names:
+                listed = ", ".join(map(quoted, clusters.names[:20]))
+                raise RevisionError(
+                    f"There is no cluster {quoted(name)}. They begin with {listed}."
+                )
+        if self.level is not None:
+            self._check_level(levels)
+        gone = {*self.split, *(name for each in self.merge for name in each[1:])}
+        if twice := _repeated([*merged, *self.split]) or next(
+            (x for x in self.names if x in gone), ""
+        ):
+            raise RevisionError(f"The cluster {quoted(twice)} is in two edits that contradict.")
+        if twice := _repeated(self.names.get(x, x) for x in clusters.names if x not in gone):
+            raise RevisionError(
+                f"The name {quoted(twice)} would be used twice. To join them, merge."
+            )
+        self._check_against_known(clusters, known)
+
+    def _check_level(self, levels: Sequence[int]) -> None:
+        if self.level not in levels:
+            listed = ", ".join(map(str, levels))
+            raise RevisionError(f"No level has {self.level} clusters. The levels have {listed}.")
+        if self.merge or self.split or self.names:
+            raise RevisionError(
+                "level replaces the clusters that the other edits name. Send it first."
+            )
+
+    def _check_against_known(self, clusters: Clusters, known: Mapping[int, str]) -> None:
+        after = self.known_after(known)
+        standing = {name for sample, name in known.items() if sample not in self.known}
+        for names in self.merge:
+            inside = np.isin(clusters.labels, [*map(clusters.names.index, names)])
+            classes = sorted({name for sample, name in after.items() if inside[sample]})
+            if len(classes) > 1:
+                raise RevisionError(
+                    f"The merge would join samples known as {quoted(classes[0])} and as "
+                    f"{quoted(classes[1])}. Forget one class's labels, with null."
+                )
+            if lost := standing.intersection(names[1:]):
+                raise RevisionError(
+                    f"Samples are known as {quoted(min(lost))}, so that name must come first."
+                )
+        sizes = np.bincount(clusters.labels[clusters.labels >= 0])
+        for name, count in self.split.items():
+            if name in standing:
+                raise RevisionError(
+                    f"Samples are known as {quoted(name)}, and a class is one cluster. Forget "
+                    "their labels with null, or give some of its samples another class."
+                )
+            if (size := sizes[clusters.names.index(name)]) < (2 if count == "auto" else count):
+                raise RevisionError(f"{quoted(name)} has too few samples to split so: {size}.")
+
+
+def _name(value: Any) -> str:
+    return as_name(value, RevisionError)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)
+
+
+def _is_count(value: Any, least: int) -> bool:
+    return (
+        isinstance(value, int | np.integer) and not isinstance(value, bool) and int(value) >= least
+    )
+
+
+def _repeated(names: Iterable[str]) -> str:
+    return next((name for name, uses in Counter(names).items() if uses > 1), "")
