@@ -50,8 +50,7 @@ _WITH_K: dict[str, Change] = {
     "Blending: one winner instead": _set(
         choice, "weights_of", partial(score.weights_of, scale=1e-9)
     ),
-    "`refine` of loose clusters": _set(choice, "relearn", lambda blend, nodes: blend.labels),
-    "`refine` of flat clusters": _set(choice, "reassign", lambda nodes, labels: labels),
+    "`refine`": _set(choice, "relearn", lambda blend, nodes: blend.labels),
 }
 _COUNTING: dict[str, Change] = {
     "Agreement": _set(count, "_AGREEMENT_WEIGHT", 0),
@@ -70,7 +69,8 @@ def _sets(data: Path) -> Iterator[tuple[str, Labelled]]:
         yield "Development kinds" if kind in datasets.DEVELOPED_ON else kind, labelled
     yield from (("tracks", each) for each in list(datasets.hopkins(data))[1::2])
     for seed in (101, 102, 103):
-        yield "small groups", noisy_subspaces([10, 14, 700, 300], 40, 3, 0.03, seed)[:2]
+        for sizes in ([10, 14, 700, 300], [15, 2000, 1000]):
+            yield "small groups", noisy_subspaces(sizes, 40, 3, 0.03, seed)[:2]
         yield "crossing planes", noisy_subspaces([120] * 3, 3, 2, 0.01, seed)[:2]
 
 

@@ -11,6 +11,7 @@ from sklearn.cluster import KMeans, SpectralClustering
 from sklearn.decomposition import PCA
 from sklearn.metrics import euclidean_distances
 from sklearn.neighbors import kneighbors_graph
+from sklearn.semi_supervised import LabelSpreading
 
 from solver.base.linalg import Array, unit_rows
 from solver.graph.spectral import Spectrum, laplacian_spectrum
@@ -33,6 +34,33 @@ def leiden(X: Array, seed: int, resolution: float = 1) -> Array:
     kind = leidenalg.RBConfigurationVertexPartition
     found = leidenalg.find_partition(graph, kind, seed=seed, resolution_parameter=resolution)
     return np.array(found.membership)
+
+
+def label_spreading(X: Array, known: Array, classes: Array) -> Array:
+    """On 10 neighbours. A high alpha suits so few labels better than the default does."""
+    partly = np.full(len(X), -1)
+    partly[known] = classes
+    with warnings.catch_warnings(action="ignore"):
+        model = LabelSpreading("knn", n_neighbors=10, alpha=0.9, max_iter=200)
+        return model.fit(X, partly).transduction_
+
+
+def poisson_learning(X: Array, known: Array, classes: Array) -> Array:
+    """Calder et al. (ICML 2020), on their graph: 10 neighbours with Gaussian weights."""
+    links = kneighbors_graph(X, 10, mode="distance")
+    squares = links.data.reshape(len(X), -1) ** 2
+    links.data = np.exp(-4 * squares / (squares.max(axis=1, keepdims=True) + 1e-300)).ravel()
+    links = scipy.sparse.csr_array(links + links.T) / 2
+    degrees, sources = links.sum(axis=1), np.zeros((len(X), classes.max() + 1))
+    sources[known, classes] = 1
+    sources[known] -= sources[known].mean(axis=0)
+    # It iterates until a walk from the known samples has mixed, or 1,000 times.
+    scores, walk = np.zeros_like(sources), np.isin(np.arange(len(X)), known) / len(known)
+    for step in range(1000):
+        scores, walk = (sources + links @ scores) / degrees[:, None], links @ (walk / degrees)
+        if step > 50 and np.abs(walk - degrees / degrees.sum()).max() < 1 / len(X):
+            break
+    return scores.argmax(axis=1)
 
 
 def auto_sc_embedding(X: Array, k: int) -> Array:

@@ -6,7 +6,7 @@ from solver.choose.choice import choose, weigh
 from solver.choose.count import CountCandidate, count_clusters
 from solver.explain.answer import Answer
 from solver.graph.affinity import DENSE, FROM_Z
-from solver.graph.candidates import Candidate
+from solver.graph.candidates import Branches, Candidate
 from solver.graph.catalogue import all_graphs, drafts_for, from_solution, graphs_of_solution, viewed
 from solver.graph.coverage import nodes_for
 from solver.graph.nodes import Nodes
@@ -16,6 +16,8 @@ from solver.lrr.trace import Observer, Tracer, TraceRow
 
 # A solve's cost grows with the rank, so a lower one that scores so nearly as well is taken.
 _AS_GOOD = 0.005
+# Where the spectrum falls off a cliff, a draft has far more directions than its solve, and stays.
+_SAME_RANK = 1.4
 
 
 def search(
@@ -89,5 +91,9 @@ def _graphs(nodes: Nodes, k: int, solution: LrrSolution, options: Options) -> li
     solved = graphs_of_solution(nodes, solution)
     if options.affinity == "auto":
         return solved
-    replaced = {(type(each), each.affinity, each.mu) for each in solved}
-    return solved + [x for x in all_graphs(nodes, k) if (type(x), x.affinity, x.mu) not in replaced]
+
+    def is_replaced(draft: Candidate) -> bool:
+        is_alike = draft.mu == solution.mu and (draft.rank or 0) < _SAME_RANK * solution.rank
+        return is_alike and not isinstance(draft, Branches)
+
+    return solved + [each for each in all_graphs(nodes, k) if not is_replaced(each)]

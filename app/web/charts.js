@@ -4,7 +4,15 @@ import { el } from "./dom.js";
 
 export const [BLUE, ORANGE, GREEN, GREY] = ["#2456c8", "#e07b1a", "#14936b", "#a3abba"];
 const PALETTE = [BLUE, ORANGE, GREEN, "#c8365c", "#7d4fc4", "#1aa7c4", "#8c6239", "#d86fc0", "#8fa31e", "#4a5468"];
-export const colourOf = (label) => (label < 0 ? GREY : PALETTE[label]) ?? `hsl(${(label * 137.5) % 360} 62% ${36 + (label % 3) * 11}%)`;
+let slots = [];
+
+// Labels are numbered afresh in each revision, while their colours should stay.
+export const useColourSlots = (given) => (slots = given);
+
+export function colourOf(label) {
+  const slot = slots[label] ?? label;
+  return slot < 0 ? GREY : (PALETTE[slot] ?? `hsl(${(slot * 137.5) % 360}, 62%, ${36 + (slot % 3) * 11}%)`);
+}
 
 Object.assign(Chart.defaults, { animation: false, maintainAspectRatio: false, color: "#596275", borderColor: "#eceef3" });
 Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;

@@ -100,6 +100,7 @@ export function dataPicker(readingOptions, onChange) {
         el("p.shape", {}, shapeOf(first)),
         help(`${first.name}, read as a ${first.shape.join(" × ")} array`),
         ...first.warnings.map((text) => notice("note", text)),
+        first === ownDataset ? el("div.row", {}, offersOfLabels(first.warnings)) : "",
         first === ownDataset && first.shape.length > 2 ? el("div.row", {}, axesButtons(first.shape)) : "",
       );
     } else {
@@ -109,6 +110,12 @@ export function dataPicker(readingOptions, onChange) {
   }
 
   const answer = (text, name, value) => button(text, () => ((form.elements[name].value = value), upload()));
+
+  // The reader says in its warnings what could be the true labels.
+  function offersOfLabels(warnings) {
+    const names = form.elements.labels_variable.value ? [] : warnings.flatMap((text) => text.match(/labels_variable=(.+?)(?: scores against it)?\.$/)?.[1] ?? []);
+    return names.map((name) => answer(`Use ${name} as true labels`, "labels_variable", name));
+  }
 
   // Every set of axes that leaves one for the features.
   function axesButtons(shape) {

@@ -20,6 +20,8 @@ const TITLES = {
   index: "Column of row names",
   decimal: "Decimal mark",
   labels_variable: "True labels in the file",
+  known_variable: "Known labels in the file",
+  known_labels: "Known labels from a file",
   true_labels: "True labels from a file",
 };
 const WORDS = { "": "automatic", true: "yes", false: "no" };

@@ -3,14 +3,19 @@ import { convergence } from "./convergence.js";
 import { badge, button, card, el, help, notice, pause, shapeOf, UNFINISHED, when } from "./dom.js";
 import { candidateTable } from "./pictures.js";
 import { showResult } from "./result.js";
+import { workbench } from "./workbench.js";
 
 const SLOW_START_MILLISECONDS = 10_000;
+// The pictures below the map read the whole matrix, so they wait for a pause in the edits.
+const SETTLED_MILLISECONDS = 1200;
 
 export async function jobPage(main, id) {
   const path = `/v1/jobs/${id}`;
   let job = await request(path);
   const state = el("span.row", { role: "status" });
   const [notices, trouble, result] = [el("div.stack.notices"), el("div.stack"), el("div.stack")];
+  const [bench, warnings] = [el("div.stack"), el("div.stack.notices")];
+  const again = el("a.button", { href: `/?from=${job.id}` }, "Run again with other options");
   const report = (problem) => trouble.replaceChildren(notice("error", problem.message));
   const cancel = button("Cancel", () => request(`${path}/cancel`, { method: "POST" }).catch(report));
   const plots = convergence(job.options.tol);
@@ -27,18 +32,19 @@ export async function jobPage(main, id) {
         state,
         cancel,
         job.experiment_id && el("a.button", { href: `/experiments/${job.experiment_id}` }, "Its experiment"),
-        el("a.button", { href: `/?from=${job.id}` }, "Run again with other options"),
+        again,
         button("Delete", () => remove(job).catch(report)),
       ),
     ),
     bar,
     trouble,
+    bench,
     notices,
     tried,
     result,
     plots.element,
   );
-  notices.append(...job.dataset.warnings.map((text) => notice("note", text)));
+  notices.append(warnings, ...job.dataset.warnings.map((text) => notice("note", text)));
 
   let trace = { rows: [], attempt: job.attempts };
   for (;;) {
@@ -61,7 +67,16 @@ export async function jobPage(main, id) {
     }
   }
   if (job.error) notices.prepend(notice("error", job.error.detail));
-  if (job.status === "succeeded") await showResult(result, notices, path, job.dataset, report);
+  if (job.status !== "succeeded") return;
+  main.classList.add("wide");
+  let timer = null;
+  await workbench(bench, job, (shown, found) => {
+    job = shown;
+    again.href = `/?from=${job.id}`;
+    warnings.replaceChildren(...found.warnings.map((text) => notice("warning", text)));
+    clearTimeout(timer);
+    timer = setTimeout(() => showResult(result, `/v1/jobs/${job.id}`, found, job.dataset, report), timer ? SETTLED_MILLISECONDS : 0);
+  });
 }
 
 function doing({ status, progress, attempts, created_at }) {

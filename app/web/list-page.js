@@ -68,7 +68,7 @@ function pagedList(kind, draw) {
 function jobTable(jobs, tick) {
   const cells = (job) => {
     const { mu, n_clusters, scores, stability } = job.outcome ?? job.options;
-    const link = el("a", { href: `/jobs/${job.id}` }, job.dataset.name);
+    const link = el("a", { href: `/jobs/${job.id}` }, job.dataset.name, job.parent_id && " (revised)");
     const figures = [short(mu, 3), `${n_clusters}`, percent(scores?.accuracy), scores?.ari.toFixed(2), stability?.toFixed(2)];
     return [el("div.ticked", {}, tick(job), link), badge(job.status), ...figures, `${count(job.dataset.n_samples)} × ${count(job.dataset.n_features)}`, when(job.created_at)];
   };

@@ -3,13 +3,10 @@
 import { request } from "./api.js";
 import { axis, BLUE, colourOf, GREY, plot, swatch } from "./charts.js";
 import { button, card, count, el, help, later, notice, short } from "./dom.js";
+import { imageSize, keepImageSize, likeness, nameOf, rangeOf } from "./likeness.js";
 
-const [CURVE_WIDTH, CURVE_HEIGHT] = [200, 110];
-const HOLE = [230, 90, 120];
-
-export function members(path, dataset) {
-  const key = `ladmap-image-${dataset.sha256}`;
-  const query = JSON.parse(localStorage.getItem(key)) ?? {};
+export function members(path, dataset, titles) {
+  const query = imageSize(dataset);
   const holder = el("div.stack");
   const load = (first) => request(`${path}/pictures/clusters?${new URLSearchParams({ ...query, first })}`);
   const firstPage = load(0);
@@ -21,7 +18,7 @@ export function members(path, dataset) {
     // Most entries of a sparse sample are 0, and their order means nothing.
     const bare = dataset.n_stored !== null && !page.image;
     function add({ clusters, next_first, image }) {
-      grid.append(...clusters.map((cluster) => clusterBox(cluster, image, bare)));
+      grid.append(...clusters.map((cluster) => clusterBox(cluster, titles[cluster.label], image, bare)));
       Object.assign(more, { first: next_first, hidden: next_first === null });
     }
     add(page);
@@ -41,14 +38,14 @@ export function members(path, dataset) {
       try {
         const page = await request(`${path}/pictures/clusters?${new URLSearchParams(wanted)}`);
         for (const name in query) delete query[name];
-        localStorage.setItem(key, JSON.stringify(Object.assign(query, wanted)));
+        keepImageSize(dataset, Object.assign(query, wanted));
         trouble.replaceChildren();
         redraw(Promise.resolve(page));
       } catch (problem) {
         trouble.replaceChildren(notice("error", problem.message));
       }
     };
-    return el("details", {}, el("summary", {}, "Show the samples as images"), el("div.stack", {}, form, trouble));
+    return el("details", {}, el("summary", {}, "Give the height and width of the samples, if they are images"), el("div.stack", {}, form, trouble));
   }
 
   redraw(firstPage);
@@ -57,15 +54,15 @@ export function members(path, dataset) {
   return { element: card("What is in each cluster", about, isFlat && !dataset.grid && sizeForm(), holder), firstPage };
 }
 
-function clusterBox({ label, size, typical, doubtful, features }, image, bare) {
+function clusterBox({ label, size, typical, doubtful, features }, title, image, bare) {
   const range = rangeOf([...typical, ...doubtful].map(({ values }) => values));
   const figure = (each) => el("figure", { title: nameOf(each) }, likeness(each.values, image, image ? rangeOf([each.values]) : range, colourOf(label)), el("figcaption", {}, nameOf(each)));
-  const strip = (title, some) => some.length > 0 && [el("h4", {}, title), bare ? el("p", {}, some.map(nameOf).join(", ")) : el("div.strip", {}, some.map(figure))];
+  const strip = (heading, some) => some.length > 0 && [el("h4", {}, heading), bare ? el("p", {}, some.map(nameOf).join(", ")) : el("div.strip", {}, some.map(figure))];
   const chip = (each) => el("span.chip", { title: `mean ${short(each.mean, 3)} here, ${short(each.mean_elsewhere, 3)} elsewhere` }, each.name ?? `#${each.feature}`);
   return el(
     "section",
     {},
-    el("h3", {}, swatch(label), `Cluster ${label} `, el("span.help", {}, `${count(size)} samples`)),
+    el("h3", {}, swatch(label), /^[\d.]+$/.test(title) ? `Cluster ${title} ` : `${title} `, el("span.help", {}, `${count(size)} samples`)),
     !image && features.length > 0 && [el("h4", {}, "Strongest features"), el("div.chips", {}, features.map(chip))],
     strip("Most typical", typical),
     strip("Most doubtful", doubtful),
@@ -81,41 +78,8 @@ function repairs({ repairs, image }) {
   return el("section.stack.notices", {}, el("h3", {}, "Before and after the repairs"), el("div.strip.repairs", {}, repairs.map(pair)), help(`Samples that changed much: as uploaded above, and mended below.${holes}`));
 }
 
-const nameOf = ({ name, sample }) => name ?? `#${sample}`;
-
-function rangeOf(lists) {
-  const known = lists.flat().filter((value) => value !== null);
-  const low = Math.min(...known);
-  return [low, Math.max(...known) - low || 1];
-}
-
-function likeness(values, image, [low, span], colour) {
-  const [height, width, channels] = image ?? [CURVE_HEIGHT, CURVE_WIDTH];
-  const canvas = el(image ? "canvas.thumbnail" : "canvas.curve", { width, height, "aria-hidden": "true" });
-  const context = canvas.getContext("2d");
-  const shares = values.map((value) => (value === null ? null : (value - low) / span));
-  if (image) {
-    const pixels = context.createImageData(width, height);
-    for (let at = 0; at < width * height; at++) {
-      const own = [0, 1, 2].map((channel) => shares[at * channels + (channel % channels)]);
-      pixels.data.set([...(own.includes(null) ? HOLE : own.map((share) => 255 * share)), 255], 4 * at);
-    }
-    context.putImageData(pixels, 0, 0);
-    return canvas;
-  }
-  Object.assign(context, { strokeStyle: colour, lineWidth: 3, lineJoin: "round", lineCap: "round" });
-  shares.forEach((share, index) => {
-    if (share === null) return;
-    const point = [4 + ((width - 8) * index) / Math.max(1, shares.length - 1), 4 + (height - 8) * (1 - share)];
-    if (shares[index - 1] == null) context.moveTo(...point);
-    context.lineTo(...point);
-  });
-  context.stroke();
-  return canvas;
-}
-
-export function meanSpectra({ clusters, axis: labels }) {
-  const datasets = clusters.map(({ label, mean }) => ({ label: `${label}`, data: mean, borderColor: colourOf(label), backgroundColor: colourOf(label), borderWidth: 1.5, pointRadius: 0 }));
+export function meanSpectra({ clusters, axis: labels }, titles) {
+  const datasets = clusters.map(({ label, mean }) => ({ label: titles[label], data: mean, borderColor: colourOf(label), backgroundColor: colourOf(label), borderWidth: 1.5, pointRadius: 0 }));
   const options = { scales: { x: axis("band"), y: axis("mean value", { ticks: {} }) }, interaction: { mode: "index", intersect: false }, plugins: { legend: { display: true } } };
   return plot("Mean spectrum of each cluster", "line", { labels, datasets }, options, "plot.square").element;
 }

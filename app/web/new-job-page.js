@@ -50,6 +50,7 @@ export async function newJobPage(main) {
 
   async function startExperiment() {
     if (filledIn(form).has("true_labels")) throw new Error("An experiment takes true labels only from its datasets. Name them under “More ways to read the file”.");
+    if (filledIn(form).has("known_labels")) throw new Error("An experiment takes known labels only from its datasets. Name them under “More ways to read the file”.");
     const given = lists().map(([name, values]) => [name, values.length > 1 ? values : values[0]]);
     const body = JSON.stringify({ dataset_ids: datasets.map(({ id }) => id), options: Object.fromEntries(given) });
     return `/experiments/${(await request("/v1/experiments", { method: "POST", body })).id}`;

@@ -20,18 +20,6 @@ export function affinityPicture({ labels, rows }) {
   return canvas;
 }
 
-export function viewPicture({ points, labels }) {
-  if (!points.length) return help(NOTHING);
-  const dataset = { data: points.map(([x, y]) => ({ x, y })), backgroundColor: labels.map(colourOf), borderWidth: 0, pointRadius: 2.5 };
-  const hidden = { display: false, bounds: "data" };
-  const options = {
-    layout: { padding: 8 },
-    scales: { x: hidden, y: hidden },
-    plugins: { tooltip: { callbacks: { label: (item) => `cluster ${labels[item.dataIndex]}` } } },
-  };
-  return plot("Samples coloured by cluster", "scatter", { datasets: [dataset] }, options, "plot.square").element;
-}
-
 function bars(description, [x, y], labels, dataset, tooltip = {}) {
   const scales = { x: axis(x, { grid: { display: false } }), y: axis(y, { ticks: {} }) };
   return plot(description, "bar", { labels, datasets: [dataset] }, { scales, plugins: { tooltip: { callbacks: tooltip } } }).element;
@@ -49,9 +37,8 @@ export function eigenvaluePicture({ eigenvalues, n_clusters }) {
   return plot("Laplacian eigenvalues", "scatter", { datasets: [{ ...dataset, clip: false }] }, { scales }).element;
 }
 
-export function sizePicture({ clusters }) {
-  const labels = clusters.map((_, label) => label);
-  const dataset = { data: clusters.map((each) => each.size), backgroundColor: labels.map(colourOf) };
+export function sizePicture({ clusters, cluster_names: labels }) {
+  const dataset = { data: clusters.map((each) => each.size), backgroundColor: labels.map((_, label) => colourOf(label)) };
   const tooltip = { afterLabel: (item) => `dimension ${clusters[item.dataIndex].dimension}` };
   return bars("Samples in each cluster", ["cluster", "samples"], labels, dataset, tooltip);
 }
@@ -62,8 +49,8 @@ export function outlierPicture({ edges, counts }) {
   return bars("Histogram of outlier scores", ["score", "samples"], labels, dataset);
 }
 
-export function outlierTable({ highest }) {
-  const cells = ({ sample, name, label, score }) => [name ?? `${sample}`, `${label}`, score.toFixed(3)];
+export function outlierTable({ highest }, titles) {
+  const cells = ({ sample, name, label, score }) => [name ?? `${sample}`, titles[label] ?? "none", score.toFixed(3)];
   return table("tight", ["Sample", "Cluster", "Score"], highest.map(cells));
 }
 

@@ -1,33 +1,30 @@
 // A succeeded job: its figures, downloads and pictures.
 
 import { download, fetchBlob, request } from "./api.js";
-import { button, card, count, el, help, later, notice } from "./dom.js";
+import { button, card, count, el, help, later } from "./dom.js";
 import { meanSpectra, members } from "./members.js";
 import { overlapTable } from "./overlaps.js";
-import { affinityPicture, candidateTable, eigenvaluePicture, mapPicture, outlierPicture, outlierTable, sizePicture, viewPicture } from "./pictures.js";
+import { affinityPicture, candidateTable, eigenvaluePicture, mapPicture, outlierPicture, outlierTable, sizePicture } from "./pictures.js";
 
 const DOWNLOADS = { "Labels (.csv)": "labels.csv", "Everything (.npz)": "result.npz", "Everything (.mat)": "result.mat" };
 
-export async function showResult(holder, notices, path, dataset, report) {
-  const result = await request(`${path}/result`);
-  notices.prepend(...result.warnings.map((text) => notice("warning", text)));
+export function showResult(holder, path, result, dataset, report) {
+  const titles = result.cluster_names;
   const outliers = request(`${path}/pictures/outliers`);
   const mended = result.repairs.missing_entries || result.repairs.replaced_entries ? { "Mended matrix (.npy)": "arrays/repaired.npy" } : {};
-  const inside = members(path, dataset);
+  const inside = members(path, dataset, titles);
   const downloads = Object.entries({ ...DOWNLOADS, ...mended, ...(dataset.grid && { "Map (.png)": "labels.png" }) }).map(([text, name]) => button(text, () => download(`${path}/${name}`).catch(report)));
-  holder.append(
+  holder.replaceChildren(
     el("section.card", { "aria-label": "Result" }, figures(result), el("div.row", {}, el("span.help", {}, "Download"), downloads)),
     dataset.grid ? scene(path, result, inside.firstPage) : "",
     inside.element,
-    result.scores ? confusion(path) : "",
+    result.scores ? confusion(path, titles) : "",
     el(
       "div.grid",
       {},
       card("Affinity, sorted by cluster", later(request(`${path}/pictures/affinity`).then(affinityPicture)),
         help("How alike a few hundred samples are: dark is alike. The coloured strips mark the clusters.")),
-      card("Samples in two dimensions", later(request(`${path}/pictures/view`).then(viewPicture)),
-        help("A t-SNE map of at most about 300 samples. Distances between groups mean little.")),
-      card("Highest outlier scores", later(outliers.then(outlierTable)),
+      card("Highest outlier scores", later(outliers.then((found) => outlierTable(found, titles))),
         help("The share of a sample that its cluster cannot explain.")),
     ),
     el(
@@ -41,19 +38,19 @@ export async function showResult(holder, notices, path, dataset, report) {
   );
 }
 
-function scene(path, { scores, n_clusters }, firstPage) {
+function scene(path, { scores, n_clusters, cluster_names }, firstPage) {
   const map = (name, description) => later(fetchBlob(`${path}/${name}.png`).then((blob) => mapPicture(blob, description)));
   return el(
     "div.grid",
     {},
-    card("Map of the clusters", map("labels", "Map of the clusters"), help("Each pixel in its cluster's colour.")),
+    scores && card("Map of the clusters", map("labels", "Map of the clusters"), help("Each pixel in its cluster's colour.")),
     scores && card("True map", map("true_labels", "True map"), help("A class has the colour of the cluster that matches it best. Ignored pixels are white.")),
-    card("Mean spectra", later(firstPage.then(meanSpectra)), help(`The mean of each cluster's pixels${n_clusters > 24 ? ", for the first 24" : ""}.`)),
+    card("Mean spectra", later(firstPage.then((page) => meanSpectra(page, cluster_names))), help(`The mean of each cluster's pixels${n_clusters > 24 ? ", for the first 24" : ""}.`)),
   );
 }
 
-function confusion(path) {
-  const drawn = request(`${path}/pictures/confusion`).then((table) => overlapTable(table, "Cluster \\ true label"));
+function confusion(path, titles) {
+  const drawn = request(`${path}/pictures/confusion`).then((table) => overlapTable(table, "Cluster \\ true label", titles));
   return card("Clusters against the true labels", later(drawn, "plot"), help("How many samples of each cluster have each true label, for the largest 100 of each."));
 }
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from solver.base.linalg import Array, row_dots
+from solver.base.linalg import Array
 
 # Noise alone does not make one singular value this many times the next.
 CLEAR_DROP = 3.0
@@ -28,16 +28,6 @@ def inverse_root(gram: Array, ridge: float) -> tuple[Array, float]:
     """R with R R^T = (gram + ridge I)^-1, and log det(I + gram / ridge)."""
     factor = np.linalg.cholesky(gram + ridge * np.eye(len(gram)), upper=True)
     return dtrtri(factor.T, lower=1)[0].T, float(np.log(np.diag(factor) ** 2 / ridge).sum())
-
-
-def ridge_leverage(members: Array, ridge: float, points: Array) -> tuple[Array, float]:
-    """x^T (members^T members + ridge I)^-1 x for each float32 point x, and the `log_volume`."""
-    root, volume = inverse_root(_small_gram(members), ridge)
-    if len(members) > members.shape[1]:
-        whitened = points @ root.astype(np.float32)
-        return row_dots(whitened, whitened), volume
-    explained = points @ (members.T @ root).astype(np.float32)
-    return np.maximum(0, row_dots(points, points) - row_dots(explained, explained)) / ridge, volume
 
 
 def left_out(leverage: Array) -> Array:

@@ -9,7 +9,7 @@ from solver.base.partitions import adjusted_rand, shared_information
 from solver.base.threads import as_they_come
 from solver.choose.blend import Blend
 from solver.choose.levels import levels_around
-from solver.choose.refinement import reassign, relearn
+from solver.choose.refinement import relearn
 from solver.choose.score import Judge, weights_of
 from solver.graph.candidates import Candidate
 from solver.graph.nodes import Nodes
@@ -55,10 +55,10 @@ def weigh(graphs: list[Candidate], nodes: Nodes, k: int, observer: Observer) -> 
 
 def choose(blend: Blend, nodes: Nodes, *, refine: bool) -> Choice:
     judge, labels = Judge.of(nodes, blend.k), blend.labels
-    if refine and 1 < blend.k < len(labels):
-        second = reassign(nodes, labels) if judge.is_flat else relearn(blend, nodes)
-        gain = judge.score(second, blend.links) - judge.score(labels, blend.links)
-        labels = second if gain > (0 if judge.is_flat else -_OWN_BIAS) else labels
+    if refine and 1 < blend.k < len(labels) and not judge.is_flat:
+        second = relearn(blend, nodes)
+        loss = judge.score(labels, blend.links) - judge.score(second, blend.links)
+        labels = second if loss < _OWN_BIAS else labels
     partitions = levels_around(labels, blend.links)
     levels = [
         Level(int(each.max()) + 1, judge.score(each, blend.links), each is labels)

@@ -3,10 +3,7 @@
 import numpy as np
 
 from solver.base.linalg import Array, descending_eigh, unit_rows
-from solver.base.partitions import by_first_appearance, groups
-from solver.base.scatter import left_out, ridge_leverage
 from solver.choose.blend import Blend
-from solver.graph.flats import noise_level
 from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
 from solver.graph.neighbours import Points, neighbour_graph
 from solver.graph.nodes import Nodes
@@ -15,19 +12,13 @@ from solver.graph.spectral import diffusion_map, quick_partition, spectrum_for
 _DIRECTIONS_PER_CLUSTER, _SPARE_DIRECTIONS, _MOST_DIRECTIONS = 10, 20, 300
 # Of the mean variance within clusters. It keeps directions with almost none from taking over.
 _METRIC_RIDGE = 0.3
-# Shrinks each flat's covariance towards that of all the data.
-_POOLING = 0.1
-_ROUNDS = 5
-
-
-def _n_directions(k: int) -> int:
-    return min(_DIRECTIONS_PER_CLUSTER * k + _SPARE_DIRECTIONS, _MOST_DIRECTIONS)
 
 
 def relearn(blend: Blend, nodes: Nodes) -> Array:
     """Add a graph in which what varies within clusters, such as lighting, counts for less."""
     labels, k = blend.labels, blend.k
-    points = nodes.of_directions(_n_directions(k)).weighted(1).astype(np.float32)
+    count = min(_DIRECTIONS_PER_CLUSTER * k + _SPARE_DIRECTIONS, _MOST_DIRECTIONS)
+    points = nodes.of_directions(count).weighted(1).astype(np.float32)
     within = points[: len(labels)] - centres_of(points[: len(labels)], labels, k)[labels]
     squares, axes = descending_eigh(within.T @ within)
     metric = axes / np.sqrt(np.abs(squares) + _METRIC_RIDGE * squares.mean() + 1e-12)
@@ -36,24 +27,3 @@ def relearn(blend: Blend, nodes: Nodes) -> Array:
     joined = np.hstack([blend.embedding, diffusion_map(spectrum, k)]) * 0.5**0.5
     starts = [quick_partition(spectrum, k), *[labels] * (k < MANY_CLUSTERS)]
     return k_means(joined, [centres_of(joined, each, k) for each in starts], nodes.seed)
-
-
-def reassign(nodes: Nodes, labels: Array) -> Array:
-    """Move each sample to the flat Gaussian that best explains it without its own help."""
-    k = int(labels.max()) + 1
-    kept = _n_directions(k)
-    spreads = np.sqrt(noise_level(nodes, k) + _POOLING * nodes.energy[:kept])
-    points = nodes.directions[: len(labels), :kept] / spreads
-    single = points.astype(np.float32)
-
-    def cost(rows: Array) -> Array:
-        leverage, volume = ridge_leverage(points[rows], size := len(rows), single)
-        leverage[rows] = left_out(leverage[rows])
-        return size * leverage + (volume - 2 * np.log(size))
-
-    for _ in range(_ROUNDS):
-        moved = np.argmin([cost(rows) for rows in groups(labels)], axis=0)
-        if len(np.unique(moved)) < k or np.array_equal(moved, labels):
-            break
-        labels = moved
-    return by_first_appearance(labels)

@@ -14,6 +14,8 @@ _STEPS, _REPELLED_BY, _PIECES = 150, 8, 60
 # So much attraction for the repulsion keeps clusters whole, and leaves room between them.
 _ATTRACTION = 8.0
 _LONGEST_MOVE = 2.0
+# It keeps unlinked pieces from drifting off, and shrinking the rest.
+_GRAVITY = 0.02
 
 
 def lay_out(network: Network) -> Array:
@@ -28,6 +30,7 @@ def lay_out(network: Network) -> Array:
         away = places[:, None] - places[rng.integers(n, size=(n, _REPELLED_BY))]
         squares = np.abs(away) ** 2
         force += (away * (4 / ((0.1 + squares) * (1 + squares)))).sum(axis=1)
+        force -= _GRAVITY * places * np.abs(places) / n**0.5
         move = force * (0.3 * (1 - step / _STEPS))
         places = places + move / np.maximum(1, np.abs(move) / _LONGEST_MOVE)
     places = _among_their_voters(places, network, rng)

@@ -38,10 +38,10 @@ def questions(
         own, near = titles[labels[node]], (walk[[node]] @ walk).tocoo()
         others = np.bincount(labels[near.col], near.data * (labels[near.col] != labels[node]), 1)
         if grouping.doubt[node] > _IN_DOUBT and others.any():
-            return f"It lies between {own} and {titles[others.argmax()]}."
+            return f"It lies between the clusters {own} and {titles[others.argmax()]}."
         if own not in classes:
-            return f"It stands for many in {own}, where nothing is known yet."
-        return f"It stands for a part of {own} that is far from every answer."
+            return f"It stands for many in cluster {own}, where nothing is known yet."
+        return f"It stands for a part of cluster {own} that is far from every answer."
 
     asked = []
     for _ in range(min(limit, int(is_open.sum()))):

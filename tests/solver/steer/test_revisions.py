@@ -161,16 +161,17 @@ def test_any_conversation_keeps_the_promises(kind, data):
         assert not {each.sample for each in found.questions(3)} & set(known)
         assert 0 <= found.confidence.min() <= found.confidence.max() <= 1
         if not (edits.get("known_labels") or "level" in edits):
-            touched = [*renames, *edits.get("split", ()), *sum(edits.get("merge", []), [])]
+            touched = [*renames, *edits.get("split", ()), *np.ravel(edits.get("merge", []))]
             others = np.array([each not in touched for each in names_of(before)])
             np.testing.assert_array_equal(names[others], names_of(before)[others])
 
 
-@pytest.mark.parametrize("max_landmarks", [5000, 100])
+@pytest.mark.parametrize("max_landmarks", [5000, 300])
 def test_clusters_that_are_apart_in_the_graph_are_apart_on_the_map(max_landmarks):
-    found = pipeline.run(X, Options(n_clusters=5), max_landmarks=max_landmarks)
+    many, truth, _ = noisy_subspaces([150] * 5, 40, 3, 0.02)
+    found = pipeline.run(many, Options(n_clusters=5), max_landmarks=max_landmarks)
     points = lay_out(found._material.network)
-    distances = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(len(X))
-    alike = TRUTH[:, None] == TRUTH
+    distances = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(len(many))
+    alike = truth[:, None] == truth
     assert distances[~alike].min() > 3 * np.median(distances.min(axis=1)) > 0
-    assert (TRUTH[distances.argmin(axis=1)] == TRUTH).all()
+    assert (truth[distances.argmin(axis=1)] == truth).all()

@@ -1,0 +1,163 @@
+"""What known labels and answered questions gain, beside peers; and what a revision costs."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from sqlalchemy import func, select
+
+from app.store.tables import Chunk, Iteration, Result
+from benchmarks import datasets, harness, peers
+from benchmarks.deployment import Deployment
+from ladmap import Client, cluster
+from solver.base.linalg import Array, unit_rows
+from solver.base.synthetic import noisy_subspaces
+from solver.explain.clustering import Clustering
+from solver.explain.scoring import accuracy
+
+_ROUNDS = 5
+_PEERS: dict[str, Callable[[Array, Array, Array], Array]] = {
+    "Poisson learning": peers.poisson_learning,
+    "LabelSpreading": peers.label_spreading,
+}
+_ASKED, _WRONG = "Our questions, in 5 rounds", "The same, with a tenth of the answers wrong"
+_HALF = "3 labels for each of half of the classes"
+
+
+def _on_the_others(truth: Array, labels: Array, known: Array) -> float:
+    return 100 * accuracy(np.delete(truth, known), np.delete(labels, known))
+
+
+def _conversation(first: Clustering, truth: Array, wrong: float, seed: int) -> Iterator[float]:
+    """The accuracy after each round."""
+    rng, k, found, asked = np.random.default_rng(seed), int(truth.max()) + 1, first, []
+    total = min(max(3 * k, 20), len(truth) // 3)
+    errors = (rng.permutation(total) < round(wrong * total)) * rng.integers(1, k, total)
+    for batch in np.array_split(errors, _ROUNDS):
+        samples = [each.sample for each in found.questions(len(batch))]
+        found = found.revise(dict(zip(samples, (truth[samples] + batch) % k, strict=True)))
+        asked += samples
+        yield _on_the_others(truth, found.labels, np.array(asked))
+
+
+def _one_draw(X: Array, truth: Array, seed: int) -> dict[tuple[str, str], float]:
+    rng, k = np.random.default_rng(seed), int(truth.max()) + 1
+    first, members = (
+        cluster(X, n_clusters=k, seed=seed),
+        [np.flatnonzero(truth == c) for c in range(k)],
+    )
+    found = {("No labels", "ladmap"): 100 * accuracy(truth, first.labels)}
+
+    def drawn(count: int, classes: Array) -> Array:
+        return np.concatenate([rng.permutation(members[each])[:count] for each in classes])
+
+    def ours(known: Array) -> float:
+        steered = first.revise(dict(zip(known, truth[known], strict=True)))
+        return _on_the_others(truth, steered.labels, known)
+
+    for count in (1, 2, 3):
+        known, case = drawn(count, np.arange(k)), f"{count} random label(s) a class"
+        found[case, "ladmap"] = ours(known)
+        for name, peer in _PEERS.items():
+            found[case, name] = _on_the_others(
+                truth, peer(unit_rows(X), known, truth[known]), known
+            )
+    found[_HALF, "ladmap"] = ours(drawn(3, rng.permutation(k)[: (k + 1) // 2]))
+    for case, wrong in ((_ASKED, 0), (_WRONG, 0.1)):
+        for turn, score in enumerate(_conversation(first, truth, wrong, seed), 1):
+            found[case, "ladmap" if turn == _ROUNDS else f"round {turn}"] = score
+    return found
+
+
+def _accuracy(data: Path, seeds: range, step: int, picture: Path) -> None:
+    rows = {}
+    for name, (X, labels) in list(datasets.suite(data))[::step]:
+        truth = np.unique(labels, return_inverse=True)[1]
+        rows[name] = pd.DataFrame([_one_draw(X, truth, seed) for seed in seeds]).mean()
+    sets = pd.DataFrame(rows).T
+    developed = sets.index.map(datasets.kind_of).isin(datasets.DEVELOPED_ON)
+    means, parts = dict(sets.mean()), [dict(sets[x].mean()) for x in (developed, ~developed)]
+
+    def row(case: str) -> list[str]:
+        figures = [each.get((case, "ladmap")) for each in (means, *parts)]
+        figures += [means.get((case, peer)) for peer in _PEERS]
+        return [case, *("" if each is None else f"{each:.1f}" for each in figures)]
+
+    headings = ["Accuracy on the other samples, %", "ladmap", "Development kinds", "Other kinds"]
+    harness.table([*headings, *_PEERS], map(row, dict.fromkeys(case for case, _ in means)))
+    _draw(means, picture)
+
+
+def _draw(means: dict[tuple[str, str], float], picture: Path) -> None:
+    figure, axes = plt.subplots(figsize=(7, 4.2), layout="constrained")
+    start, turns = (
+        means["No labels", "ladmap"],
+        [*(f"round {x}" for x in range(1, _ROUNDS)), "ladmap"],
+    )
+    for case, title in ((_ASKED, "ladmap, its own questions"), (_WRONG, "the same, a tenth wrong")):
+        scores = [start, *(means[case, turn] for turn in turns)]
+        axes.plot(np.linspace(0, 3, _ROUNDS + 1), scores, "o-", label=title)
+    for method in ("ladmap", *_PEERS):
+        scores = [start] * (method == "ladmap")
+        scores += [means[f"{count} random label(s) a class", method] for count in (1, 2, 3)]
+        axes.plot(range(4 - len(scores), 4), scores, "s--", label=f"{method}, random labels")
+    axes.set(xlabel="Answers for each class (at least 20 questions in all)", xticks=range(4))
+    axes.set(ylabel="Accuracy on the other samples, %", title="Mean over the suite")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+    figure.savefig(picture, dpi=110)
+
+
+def _stored_bytes(service: Deployment) -> int:
+    """Files and summaries as they are, and trace rows at 100 bytes each."""
+    with service.db.read() as session:
+        sizes = (func.sum(func.length(x)) for x in (Chunk.data, Result.summary))
+        rows = session.scalar(select(func.count()).select_from(Iteration)) or 0
+        return sum(session.scalar(select(each)) or 0 for each in sizes) + 100 * rows
+
+
+def _cost(name: str, X: Array, truth: Array, threads: int) -> list[str]:
+    k = len(np.unique(truth))
+    with Deployment(threads=threads) as service, Client(service.start().url) as client:
+        run = partial(client.cluster, n_clusters=k, progress=False)
+        warm = run(noisy_subspaces([20] * k, 100, 2).X).job_id
+        client.delete(client.revise(warm, {client.questions(warm)[0].sample: "a"}).job_id)
+        client.delete(warm)
+        started = time.perf_counter()
+        job_id = run(X).job_id
+        first, alone, rounds = time.perf_counter() - started, _stored_bytes(service), []
+        asked = client.questions(job_id)
+        for _ in range(10):
+            started = time.perf_counter()
+            job_id = client.revise(job_id, {x.sample: truth[x.sample] for x in asked}).job_id
+            asked = client.questions(job_id)
+            rounds.append(time.perf_counter() - started)
+        space = _stored_bytes(service) / alone
+    figures = first, np.median(rounds), np.median(rounds) / first, max(rounds) / first, space
+    return [name, *(f"{each:.2f}" for each in figures)]
+
+
+def main() -> None:
+    flags, parts = harness.parser(__doc__, data=True), ["accuracy", "cost"]
+    flags.add_argument("--only", choices=parts, nargs="+", default=parts)
+    flags.add_argument("--picture", type=Path, default=Path("steering.png"))
+    arguments = harness.start(flags)
+    data, quick = arguments.data, arguments.quick
+    if data and "accuracy" in arguments.only:
+        _accuracy(data, range(1 if quick else 3), 5 if quick else 1, arguments.picture)
+    if "cost" in arguments.only:
+        n = 10_000 if quick else 100_000
+        cases = [(f"{n:,} x 100", *noisy_subspaces([n // 10] * 10, 100, 5, 0.02)[:2])]
+        if data:
+            X, truth = datasets.load(data, "YaleB 38")
+            cases.insert(0, ("YaleB 38", X.astype(np.uint8), truth))
+        headings = ["First job, s", "A round, s", "Round ÷ job", "At worst", "Space ÷ the job's"]
+        harness.table(["Through HTTP", *headings], (_cost(*x, arguments.threads) for x in cases))
+
+
+if __name__ == "__main__":
+    main()
