@@ -14,7 +14,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("code", blocks("docs/examples.md", "python"), ids=range(5))
+@pytest.mark.parametrize("code", blocks("docs/examples.md", "python"), ids=range(6))
 def test_an_example_prints_what_it_says(code, embedded, capsys):
     exec(code.replace("http://localhost:8000", embedded.url), {})
     promised = float(re.search(r"# about ([\d.]+)", code)[1])
@@ -45,9 +45,8 @@ def test_the_readmes_shell_example_shows_labels_or_the_error(
 
 
 def test_every_warning_code_is_explained_and_every_link_leads_somewhere():
-    source = "".join(
-        (ROOT / "solver" / x).read_text() for x in ("explain/diagnosis.py", "lrr/solution.py")
-    )
+    files = "explain/diagnosis.py", "explain/revision.py", "lrr/solution.py"
+    source = "".join((ROOT / "solver" / each).read_text() for each in files)
     codes = re.findall(r'(?:Notice\(|^    (?="\w+": _))"(\w+)"', source, re.MULTILINE)
     explained = (ROOT / "docs/troubleshooting.md").read_text()
     assert len(codes) > 12

@@ -45,6 +45,13 @@ class Findings:
     def is_partition(self) -> bool:
         return len(self.subspaces) > 1 and self.answer.nodes.n_landmarks >= _FEWEST_SAMPLES
 
+    @property
+    def is_doubtful(self) -> bool:
+        """The graphs disagree, or agree no more than they may on noise and find no groups."""
+        if not self.is_partition or self.stability > _BEYOND_CHANCE:
+            return False
+        return self.stability < _STABLE or not has_structure(self.answer.nodes)
+
 
 def _mu_too_large(found: Findings) -> str | None:
     solution, nodes = found.answer.solution, found.answer.nodes
@@ -125,7 +132,7 @@ def _not_counted(found: Findings) -> str | None:
 
 def _unstable(found: Findings) -> str | None:
     counts, asked = found.answer.counts, found.asked
-    if not found.is_partition or found.stability >= _STABLE:
+    if not found.is_doubtful:
         return None
     advice = "Look at members of each cluster before you rely on them, and at the other levels"
     if counts:
@@ -149,9 +156,8 @@ def _no_structure(found: Findings) -> str | None:
 
 
 def _not_subspaces(found: Findings) -> str | None:
-    doubtful = found.is_partition and found.stability < _STABLE
     blurred = found.stability < _VERY_UNSTABLE and found.confidence.mean() < _LEAST_CONFIDENCE
-    in_vain = doubtful and (blurred or not has_structure(found.answer.nodes))
+    in_vain = found.is_doubtful and (blurred or not has_structure(found.answer.nodes))
     if not (found.is_shapeless or in_vain):
         return None
     return (

@@ -83,13 +83,13 @@ def test_flat_samples_become_thumbnails_and_repairs_are_shown(phone, embedded):
     wait_for_pictures(phone)
     expect(phone.get_by_text("No clear jump")).to_be_visible()
     expect(phone.locator(".repairs figcaption")).to_have_text("#3")
-    phone.get_by_text("Show the samples as images").click()
+    phone.get_by_text("if they are images").click()
     for height, outcome in (("3", ".notice.error"), ("4", "canvas.thumbnail")):
         phone.get_by_label("Height").fill(height)
         phone.get_by_label("Width").fill("5")
         button(phone, "Draw").click()
-        expect(phone.locator(outcome).first).to_be_visible()
-    expect(phone.locator("canvas.curve")).to_have_count(0)
+        expect(phone.locator(outcome).last).to_be_visible()
+    expect(phone.locator(".members canvas.curve")).to_have_count(0)
     assert fits(phone)
 
 

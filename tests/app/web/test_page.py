@@ -53,6 +53,7 @@ def test_from_a_dropped_table_to_downloads_and_another_run(page, embedded):
     button(page, "Run").click()
 
     wait_for_pictures(page)
+    until(lambda: page.locator(".surface > canvas").evaluate(INKED), "the map")
     assert [canvas.evaluate(INKED) for canvas in page.locator("canvas").all()] == [True] * 38
     expect(page.locator("h1")).to_have_text(f"{MARKUP}.csv")
     expect(page.locator(".members")).to_contain_text(MARKUP)
