@@ -108,7 +108,7 @@ def _draw(means: dict[tuple[str, str], float], picture: Path) -> None:
     axes.set(xlabel="Answers for each class (at least 20 questions in all)", xticks=range(4))
     axes.set(ylabel="Accuracy on the other samples, %", title="Mean over the suite")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper left", fontsize="small")
     figure.savefig(picture, dpi=110)
 
 
