@@ -91,7 +91,10 @@ def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subs
     squares, vectors = descending_eigh(members.gram())
     values = np.sqrt(np.maximum(squares, 0))
     dimension, sharp = estimate_dimension(values, size - affine)
-    if dimension == 1 and (beyond := _above_the_noise(values[: size - affine], max(size, d))) > 1:
+    is_mean = (
+        dimension == 1 and np.linalg.norm(members.transposed_times(np.ones((size, 1)))) > size / 2
+    )
+    if is_mean and (beyond := _above_the_noise(values[:size], max(size, d))) > 1:
         dimension, sharp = min(beyond, _MOST_LOOSE_DIMENSIONS), False
     if is_sparse(X) and not sharp and dimension > _MOST_LOOSE_DIMENSIONS:
         dimension = int((values[:-1] / (values[1:] + 1e-7))[:_MOST_LOOSE_DIMENSIONS].argmax()) + 1

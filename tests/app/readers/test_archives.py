@@ -91,8 +91,8 @@ def test_labels_come_from_the_same_file(labels):
 
 def test_labels_that_fit_the_other_axis_bring_a_warning():
     content = mat({"X": X.T, "y": LABELS})
-    assert "give samples=columns" in read(content)[1].warnings[-1]
-    assert "transposed" not in read(content, samples="columns")[1].warnings[-1]
+    assert "give samples=columns" in " ".join(read(content)[1].warnings)
+    assert "transposed" not in " ".join(read(content, samples="columns")[1].warnings)
 
 
 def zeros():
