@@ -2,8 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,11 +28,6 @@ class TrueLabels:
         if left_out.all():
             raise Problem(422, "invalid_labels", "ignore_label leaves no true label to score by.")
         return np.where(left_out[self.codes], -1, self.codes)
-
-
-class LabelFiles(NamedTuple):
-    true: Path | None
-    known: Path | None
 
 
 def _is_same(name: str, value: float | str) -> bool:

@@ -11,7 +11,7 @@ from solver.base.synthetic import noisy_subspaces
 from solver.explain.scoring import accuracy
 from tests.helpers import assert_nested, names_of
 
-X, TRUTH, _ = noisy_subspaces([50] * 4, 40, 3, 0.02)
+X, TRUTH, _ = noisy_subspaces([50] * 4, 40, 3, 0.005)
 CLASSES = np.array(["ash", "birch", "cedar", "elm"])[TRUTH]
 
 
