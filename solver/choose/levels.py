@@ -1,5 +1,8 @@
 """The tree of partitions around the answer: its clusters joined above, and split below."""
 
+from bisect import bisect_left
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse
 
@@ -14,15 +17,14 @@ _LEAST_STEP = 1.35
 _FINEST, _FEWEST_MEMBERS = 4, 3
 
 
-def levels_around(labels: Array, graph: Graph) -> list[Array]:
-    """From coarse to fine: `labels`, and the cuts before the widest gaps."""
+def levels_around(labels: Array, graph: Graph, apart: Sequence[int] = ()) -> list[Array]:
+    """From coarse to fine: `labels`, and the cuts before the widest gaps that keep `apart` so."""
     k = int(labels.max()) + 1
     above = Tree.of(scipy.sparse.csr_array(links_between(graph, labels)))
     below = Tree.of(graph, within=labels)
-    coarser, finer = (
-        np.arange(2, k),
-        np.arange(k + 1, min(_FINEST * k, len(labels) // _FEWEST_MEMBERS) + 1),
-    )
+    fewest = 2 + bisect_left(range(2, k), len(apart), key=lambda x: len({*above.cut(x)[[*apart]]}))
+    coarser = np.arange(fewest, k)
+    finer = np.arange(k + 1, min(_FINEST * k, len(labels) // _FEWEST_MEMBERS) + 1)
     counts = np.r_[coarser, finer]
     gaps = np.r_[above.gap(coarser), below.gap(finer)]
     kept = [k]

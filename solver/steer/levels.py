@@ -27,10 +27,11 @@ def levels_of(grouping: Grouping, network: Network) -> tuple[list[Level], Array]
     graph = scipy.sparse.block_array([[links, ties.T], [ties, None]], format="csr")
 
     found: dict[int, tuple[Level, Array]] = {}
-    for partition in levels_around(np.r_[own, np.arange(k)], graph):
+    for partition in levels_around(
+        np.r_[own, np.arange(k)], graph, np.unique(labels[known]).tolist()
+    ):
         each = by_first_appearance(np.where(labels < 0, -1, partition[proxies]))
-        if len(np.unique(each[known])) == len(np.unique(labels[known])):
-            count = int(each.max()) + 1
-            found[count] = Level(count, modularity(links, each[network.nodes]), count == k), each
+        count = int(each.max()) + 1
+        found[count] = Level(count, modularity(links, each[network.nodes]), count == k), each
     levels, columns = zip(*found.values(), strict=True)
     return list(levels), np.column_stack(columns)

@@ -147,3 +147,13 @@ def test_a_pickled_result_can_be_revised():
 def test_bad_labels_are_refused_with_their_cause(given, cause):
     with pytest.raises(InputError, match=cause):
         cluster(X, known_labels=given)
+
+
+def test_levels_that_would_join_classes_leave_room_for_finer_ones():
+    samples, truth, _ = noisy_subspaces([15] * 24, 80, 2, 0.005)
+    known = {i: truth[i] for i in firsts(truth, range(24), 1)}
+    counts = [
+        each.n_clusters for each in cluster(samples, n_clusters=24, known_labels=known).levels
+    ]
+    assert counts[0] == 24
+    assert len(counts) > 2
