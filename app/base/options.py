@@ -1,6 +1,7 @@
 """The options that the service adds to the solver's. Each reaches the API and the CLI from here."""
 
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -71,3 +72,8 @@ class UploadOptions(OptionGroup):
 
     name: Name | None = None
     """A name for the dataset. By default, the file's."""
+
+
+class LabelFiles(NamedTuple):
+    true: Path | None
+    known: Path | None

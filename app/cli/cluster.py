@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from app.base.options import JobOptions, UploadOptions
+from app.base.options import JobOptions, LabelFiles, UploadOptions
 from app.cli.output import (
     FORMATS,
     check_grid,
@@ -17,7 +17,7 @@ from app.cli.output import (
 )
 from app.cli.output import as_json as result_json
 from app.cli.report import print_experiment, print_summary, print_warnings
-from app.cli.shared import LabelFiles, api_key_flag, flags_of, json_flag, load_settings
+from app.cli.shared import api_key_flag, flags_of, json_flag, load_settings
 from ladmap._progress import ProgressBar
 
 if TYPE_CHECKING:

@@ -14,10 +14,9 @@ from app.base.arrays import npy_pieces, read_npy
 from app.base.errors import Problem
 from app.base.matrices import as_uploaded
 from app.base.meter import Meter
-from app.base.options import JobOptions, UploadOptions
+from app.base.options import JobOptions, LabelFiles, UploadOptions
 from app.base.truth import TrueLabels, checked_against
 from app.cli.output import WriteBundle
-from app.cli.shared import LabelFiles
 from app.outputs import exports
 from app.outputs.bundle import beside_the_arrays, small_arrays
 from app.outputs.summarise import summarise

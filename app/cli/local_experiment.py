@@ -7,8 +7,8 @@ from typing import Any, get_args
 
 from app.base.combinations import Combination, combine
 from app.base.errors import Problem
+from app.base.options import LabelFiles
 from app.cli.local import LocalFile, split_options
-from app.cli.shared import LabelFiles
 from app.outputs.experiments import summarise_settings
 from app.runtime.settings import Settings
 from ladmap._documents import DatasetDocument, JobError, Outcome, Progress, Status

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from app.base.errors import Problem
+from app.base.options import LabelFiles
 from app.cli.output import WriteBundle, check_grid
-from app.cli.shared import LabelFiles
 from ladmap import Client, Experiment, Result, ServiceError
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
 import click
 
@@ -25,11 +25,6 @@ api_key_flag = click.option(
     "--api-key", envvar="LADMAP_API_KEY", show_envvar=True, help="If the service has keys."
 )
 _SHORT_FLAGS = {"n_clusters": ["-k"]}
-
-
-class LabelFiles(NamedTuple):
-    true: Path | None
-    known: Path | None
 
 
 def flags_of(
