@@ -16,7 +16,7 @@ from app.base.arrays import Download, file_pieces, npy_pieces, read_npy
 from app.outputs import exports
 from app.outputs.bundle import beside_the_arrays
 from app.outputs.example import example
-from app.store import datasets, downloads, jobs, results
+from app.store import datasets, downloads, groupings, jobs, results
 from app.store.database import Database
 from app.store.tables import Job
 from ladmap._documents import ArrayName
@@ -42,15 +42,14 @@ def get_array(
 
 @router.get("/jobs/{job_id}/labels.csv", responses=download("text/csv"))
 def get_labels_csv(request: Request, job: SucceededJob, service: ServiceDep) -> Response:
-    summary = results.load_full_summary(service.db, job)
-    is_steered = job.parent_id or "known_labels" in summary.options
+    is_steered = job.parent_id or groupings.load_known(service.db, job)
     rows = partial(
         exports.labels_csv,
         results.load_array(service.db, job, "labels"),
         results.load_array(service.db, job, "confidence"),
         results.load_array(service.db, job, "outlier_scores"),
         datasets.load_names(service.db, job.dataset),
-        summary.cluster_names if is_steered else None,
+        results.load_summary(service.db, job).cluster_names if is_steered else None,
     )
     return attachment(request, Download(None, rows), job.id, "labels.csv", "text/csv")
 
