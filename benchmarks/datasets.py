@@ -24,6 +24,7 @@ _SETS = {
     "pendigits": ("pendigits", "DATA", "labels", True),
     "tr45": ("tr45_sparse", "X", "y", False),
 }
+SCENES = {"Indian Pines": ("Indian_subset", "Indian_subset"), "Pavia": ("Pavia_subset", "paviaU")}
 
 
 def _labelled(matrix: Array, labels: Array) -> Labelled:
@@ -74,6 +75,15 @@ def numeric_tables(folder: Path) -> Iterator[tuple[str, Labelled]]:
         labels, numbers = pd.factorize(table.pop("label"))[0], table.select_dtypes("number")
         if numbers.shape[1]:
             yield f"tables_{file.stem}", _labelled(numbers.fillna(numbers.median()), labels)
+
+
+def scene(folder: Path, name: str) -> tuple[Array, Array, tuple[int, int]]:
+    """Its pixels, their labels with -1 for none, and its height and width."""
+    file, variable = SCENES[name]
+    content = loadmat(folder / f"{file}.mat")
+    cube, truth = content[variable], content[f"{variable}_gt"].ravel()
+    labels = np.unique(np.r_[0, truth], return_inverse=True)[1][1:] - 1
+    return cube.reshape(len(truth), -1).astype(float), labels, cube.shape[:2]
 
 
 def kind_of(name: str) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy.io import loadmat
 
 from benchmarks import datasets, harness
 from ladmap import cluster
@@ -22,11 +21,8 @@ def _row(name: str, X: Array, truth: Array, grid: tuple[int, ...] | None = None)
 
 def _rows(data: Path | None) -> Iterator[list[object]]:
     if data:
-        content = loadmat(data / "Indian_subset.mat")
-        cube, truth = content["Indian_subset"], content["Indian_subset_gt"].ravel().astype(int)
-        yield _row(
-            "Indian Pines, labelled pixels", cube.reshape(len(truth), -1), truth - 1, cube.shape[:2]
-        )
+        for name in datasets.SCENES:
+            yield _row(f"{name}, labelled pixels", *datasets.scene(data, name))
         for name in ("video_keck", "video_ut"):
             yield _row(f"`{name}`", *datasets.npz(data / "suite" / f"{name}.npz"))
     for kind in ("fields", "roads", "stripes"):

@@ -37,7 +37,7 @@ from ladmap._forms import UPLOAD_OPTIONS, as_json, multipart
 from ladmap._progress import ProgressBar
 from ladmap._result import Result
 
-Data = ArrayLike | str | os.PathLike[str]
+Data = ArrayLike | Mapping[str, Any] | str | os.PathLike[str]
 _DEFAULT_URL = "http://127.0.0.1:8000"
 
 

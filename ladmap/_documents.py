@@ -28,6 +28,17 @@ class Document(BaseModel):
     model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
 
 
+class Column(Document):
+    name: str
+    role: Literal["id", "number", "category", "vector", "date", "text"]
+    used: bool
+
+
+class View(Document):
+    name: str
+    n_features: int
+
+
 class DatasetDocument(Document):
     id: str
     name: str
@@ -45,6 +56,10 @@ class DatasetDocument(Document):
     sample_axes: list[int]
     grid: list[int] | None = None
     """Height and width, if two axes count the samples."""
+    columns: list[Column] | None = None
+    """Of a table. With over 1,000, the numbers that are used are not listed."""
+    views: list[View] | None = None
+    """If there are several. They lie side by side in the matrix."""
     warnings: list[str]
     """All that the reader skipped or guessed."""
     created_at: datetime

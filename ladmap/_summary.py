@@ -14,9 +14,17 @@ class Seconds(Document):
     """All the other mathematics, the search for mu and n_clusters included."""
 
 
+class Marker(Document):
+    name: str
+    effect: float
+    """The cluster's mean less that of the rest, in standard deviations of the feature."""
+
+
 class ClusterInfo(Document):
     size: int
     dimension: int
+    markers: list[Marker] = Field(default_factory=list)
+    """Up to 10 features or categories that set it apart, strongest first."""
 
 
 class CountCandidate(Document):
@@ -83,6 +91,8 @@ class Summary(Document):
     nothing of the labels. Null, like mu_range, in a result stored before it was measured."""
     repairs: Repairs = Field(default_factory=Repairs)
     """What was done to the matrix before the solve."""
+    view_weights: list[float] | None = None
+    """Each view's share, in the order of the dataset's `views`. They sum to 1."""
     scores: Scores | None
     """Agreement with the true labels, if any were sent. Known samples are left out."""
     warnings: list[str]
@@ -93,6 +103,7 @@ class Summary(Document):
     @model_validator(mode="after")
     def _completed(self) -> Self:
         """A result that was stored without levels shows its one, and its labels as names."""
+        self.options = {"treat_as": "points"} | self.options
         self.cluster_names = self.cluster_names or [*map(str, range(self.n_clusters))]
         if not self.levels:
             score = next((each.score for each in self.candidates if each.chosen), 0.0)

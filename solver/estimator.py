@@ -1,6 +1,7 @@
 """The scikit-learn face of `cluster`."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,12 +15,12 @@ from sklearn.base import (
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
-from solver.base.frames import match_features, names_on
+from solver.base.frames import is_annotated, is_frame, match_features, names_on
 from solver.base.linalg import Array
-from solver.base.options import Affinity, SolverName
-from solver.base.validation import as_matrix
+from solver.base.options import Affinity, SolverName, TreatAs
+from solver.explain.markers import Marker
 from solver.pipeline import cluster
-from solver.steer.known import parse_known
+from solver.table.given import holds_numbers
 
 
 class LowRankSubspaceClustering(
@@ -39,6 +40,8 @@ class LowRankSubspaceClustering(
     mu_, stability_ : float
     n_iter_ : int
     subspaces_ : list of Subspace
+    markers_ : list of list of Marker
+    view_weights_ : list of float, or None
     affinity_matrix_ : sparse array of shape (n_samples, n_samples)
         The graph that was cut. A repeated sample, or one that was left to vote, has no links.
     feature_names_in_ : ndarray of str
@@ -52,6 +55,8 @@ class LowRankSubspaceClustering(
         n_clusters: int | Literal["auto"] = "auto",
         *,
         mu: float | Literal["auto"] = "auto",
+        treat_as: TreatAs | None = None,
+        batch: str | ArrayLike | None = None,
         normalize: bool | None = None,
         repair: bool | None = None,
         affine: bool = False,
@@ -66,6 +71,8 @@ class LowRankSubspaceClustering(
     ) -> None:
         self.n_clusters = n_clusters
         self.mu = mu
+        self.treat_as = treat_as
+        self.batch = batch
         self.normalize = normalize
         self.repair = repair
         self.affine = affine
@@ -83,15 +90,14 @@ class LowRankSubspaceClustering(
 
         `known_labels` gives classes by a sample's name or index, or as a list with None if unknown.
         """
-        names, X = names_on(X, 0), self._checked(X, reset=True)
-        if known_labels is not None:
-            known_labels = parse_known(known_labels, np.shape(X)[0], names)
+        X = self._checked(X, reset=True)
         options = self.get_params()
         seed = options.pop("random_state")
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
         self.clustering_ = result = cluster(X, seed=int(seed), known_labels=known_labels, **options)
         self.labels_ = result.labels
+        self.view_weights_ = result.view_weights
         self.n_clusters_ = result.n_clusters
         self.cluster_names_ = result.cluster_names
         self.levels_, self.level_labels_ = result.levels, result.level_labels
@@ -115,9 +121,8 @@ class LowRankSubspaceClustering(
     def transform(self, X: ArrayLike) -> Array:
         """The distance from each row of X to each cluster's subspace."""
         check_is_fitted(self)
-        return self.clustering_._described.model.distances(
-            as_matrix(self._checked(X, reset=False), holes=True)
-        )
+        matrix = self.clustering_._like_the_upload(self._checked(X, reset=False))
+        return self.clustering_._described.model.distances(matrix)
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
         """Minus the mean squared distance to the assigned subspaces. `y` is ignored.
@@ -133,16 +138,27 @@ class LowRankSubspaceClustering(
         return self.clustering_._affinity_matrix()
 
     @property
+    def markers_(self) -> list[list[Marker]]:
+        check_is_fitted(self)
+        return self.clustering_.markers
+
+    @property
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
     def _checked(self, X: Any, *, reset: bool) -> Any:
+        """scikit-learn's checks, for what holds only numbers. A frame keeps its names."""
+        if isinstance(X, Mapping) or is_annotated(X):
+            return X
+        if is_frame(X) and (not holds_numbers(X) or (not reset and self.clustering_.columns)):
+            return validate_data(self, X, skip_check_array=True) if reset else X
         fitted = [] if reset else list(getattr(self, "feature_names_in_", ()))
         if order := match_features(fitted, names_on(X, 1)):
             X = X.iloc[:, order]
         X = X.astype(float).filled(np.nan) if np.ma.is_masked(X) else X
         allowed = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
-        return validate_data(self, X, dtype=np.float64, reset=reset, **allowed)
+        checked = validate_data(self, X, dtype=np.float64, reset=reset, **allowed)
+        return X if reset and is_frame(X) else checked
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

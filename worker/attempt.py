@@ -9,6 +9,7 @@ import structlog
 from app.base.errors import Problem, is_disk_full, storage_full
 from app.base.matrices import as_uploaded
 from app.base.options import JobOptions
+from app.outputs.bundle import layout_of
 from app.outputs.summarise import summarise
 from app.store import datasets, results
 from app.store.database import is_outage
@@ -17,7 +18,6 @@ from app.store.staging import Staging
 from ladmap._summary import Summary
 from solver import pipeline
 from solver.base.errors import InputError
-from solver.base.linalg import Array
 from solver.explain.blocks import repaired_blocks
 from solver.lrr.trace import Observer
 from worker.keeper import Keeper
@@ -54,8 +54,12 @@ class Attempt:
         db, job, keeper = self._db, self._job, self._keeper
         X = self._patiently(lambda: datasets.open_matrix(db, job.dataset).whole())
         known = self._patiently(lambda: datasets.load_known(db, job.dataset_id, job.id))
-        names = self._patiently(lambda: datasets.load_names(db, job.dataset)) if known else None
-        clustering = pipeline.Study(X, job.dataset.sample_shape, consume=True, names=names).run(
+        about = self._patiently(
+            lambda: datasets.load_about(
+                db, job.dataset, self._options.batch, with_names=bool(known)
+            )
+        )
+        clustering = pipeline.Study(X, about, consume=True).run(
             self._options.for_solver(),
             Observer(keeper.on_row, keeper.on_progress, keeper.on_candidates),
             known,
@@ -64,15 +68,17 @@ class Attempt:
         true_labels = self._patiently(lambda: datasets.load_true_labels(db, job))
         summary = summarise(clustering, true_labels, self._options.ignore_label)
 
-        def as_npy(blocks: Iterator[Array]) -> Iterator[bytes]:
-            for piece in as_uploaded(blocks, job.dataset.shape, job.dataset.sample_axes):
+        mended = clustering._mended
+
+        def as_npy() -> Iterator[bytes]:
+            for piece in as_uploaded(repaired_blocks(mended), *layout_of(clustering, job.dataset)):
                 keeper.check()
                 yield piece
 
         def stage(staging: Staging) -> None:
             results.stage(staging, clustering)
-            if clustering._mended.is_changed:
-                staging.add("repaired", lambda: as_npy(repaired_blocks(clustering._mended)))
+            if mended.is_changed:
+                staging.add("solved" if mended.form.step else "repaired", as_npy)
 
         self._succeed(summary, stage)
 

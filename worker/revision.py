@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.base.options import JobOptions
 from app.outputs.summarise import summarise_revision
 from app.store import blobs, datasets, groupings, models, results, revisions
 from app.store.database import Database
@@ -14,6 +13,8 @@ from app.store.staging import Staging
 from app.store.tables import Job
 from ladmap._summary import Summary
 from solver.base.notices import Notice
+from solver.base.options import Options
+from solver.explain.markers import Features
 from solver.explain.revision import Described, Material, revised
 from solver.pipeline import labels_alone
 
@@ -45,7 +46,7 @@ class Revision:
             models.load_matrix(db, job, model),
             np.arange(len(scores)),
             network,
-            JobOptions.model_validate(job.options).with_defaults().for_solver(),
+            Options(**{name: summary.options[name] for name in ("normalize", "affine", "seed")}),
             datasets.load_names(db, job.dataset),
             labels_alone,
         )
@@ -62,7 +63,16 @@ class Revision:
             datasets.load_true_labels(self.db, self.job),
             self.job.options.get("ignore_label"),
         )
-        return summarise_revision(self.request.summary, described, truth, ignored, seconds)
+        parent, labels = self.request.summary, described.grouping.clusters.labels
+        markers = self._features().markers(labels, parent.options["treat_as"])
+        return summarise_revision(parent, described, markers, truth, ignored, seconds)
+
+    def _features(self) -> Features:
+        db, job, X = self.db, self.job, self.material.X
+        is_changed = any(blobs.find(db, name, job_id=job.id) for name in ("repaired", "solved"))
+        if is_changed or len(self.parent.model.units.features):
+            X = datasets.open_matrix(db, job.dataset).whole()
+        return Features(X, np.arange(X.shape[0]), datasets.load_about(db, job.dataset, None))
 
     def stage(self, staging: Staging, described: Described) -> None:
         if not blobs.find(self.db, "network", job_id=self.job.id):

@@ -12,7 +12,7 @@ from app.base.errors import Problem
 from app.base.truth import TrueLabels
 from app.outputs import maps, members, overlaps, pictures, samples
 from app.outputs.likenesses import Likeness
-from app.store import datasets, models, owned, results
+from app.store import blobs, datasets, models, owned, results
 from app.store.database import Database
 from app.store.tables import Job
 from solver.steer.layout import lay_out
@@ -55,6 +55,7 @@ async def get_clusters_picture(
     def draw() -> members.ClustersPicture:
         repairs = results.load_summary(db, job).repairs
         is_mended = bool(repairs.missing_entries or repairs.replaced_entries)
+        is_mended = is_mended and not blobs.find(db, "solved", job_id=job.id)
         contents = members.Contents(
             datasets.open_matrix(db, dataset),
             datasets.open_mended(db, job) if is_mended else None,

@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import StreamingResponse
+from starlette.concurrency import run_in_threadpool
 
 from app.api.access import OwnJob
 from app.api.bodies import SMALL_BYTES, read_body, with_upload
@@ -63,7 +64,8 @@ def get_result(job: SucceededJob, service: ServiceDep) -> ResultDocument:
 @router.post("/predict", response_model=Prediction, openapi_extra={"requestBody": FILE_BODY})
 async def predict(request: Request, job: SucceededJob, service: ServiceDep) -> Response:
     """Assign new samples to the job's clusters, with no new solve. Nothing is stored."""
-    like = Arrangement(job.dataset.shape, job.dataset.sample_axes)
+    reading = await run_in_threadpool(datasets.load_reading, service.db, job.dataset)
+    like = Arrangement(job.dataset.shape, job.dataset.sample_axes, reading)
     async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
         return await with_upload(
             service, *body.file_and_options(), partial(_assign, service, job), like

@@ -16,6 +16,11 @@ class Combination(NamedTuple):
     options: JobOptions
 
 
+def _is_swept(name: str, value: Any) -> bool:
+    """A list of batches is one value."""
+    return isinstance(value, list) and name != "batch"
+
+
 def combine(given: Mapping[str, Any], n_datasets: int, most_jobs: int) -> list[Combination]:
     """By the options' names, the last varying fastest, so that their order makes no difference."""
     if unknown := [name for name in given if name not in JobOptions.model_fields]:
@@ -23,7 +28,7 @@ def combine(given: Mapping[str, Any], n_datasets: int, most_jobs: int) -> list[C
         raise Problem(
             422, "unknown_option", f"Unknown option {shown(unknown[0])}. The options are: {known}."
         )
-    lists = {name: x if isinstance(x, list) else [x] for name, x in sorted(given.items())}
+    lists = {name: x if _is_swept(name, x) else [x] for name, x in sorted(given.items())}
     if empty := [name for name, values in lists.items() if not values]:
         raise Problem(422, "invalid_option", f"{empty[0]} is an empty list, which makes no job.")
     if (count := n_datasets * math.prod(map(len, lists.values()))) > most_jobs:

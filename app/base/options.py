@@ -8,6 +8,7 @@ from pydantic import Field
 from solver.base.options import OptionGroup, Options, expecting
 
 Name = Annotated[str, Field(min_length=1, max_length=255)]
+Columns = Annotated[str, Field(min_length=1, max_length=1_000_000)] | None
 
 
 class JobOptions(Options):
@@ -45,13 +46,22 @@ class UploadOptions(OptionGroup):
     """For 3 or more axes, those that count the samples: 0 for stacked images, 0,1 for a cube."""
 
     variable: Name | None = None
-    """Which array, sheet or layer of the file, such as fea or obj.X. Found if unambiguous."""
+    """Which array, sheet or layer of the file, such as obj.X. Several, as in a,b, are views."""
 
     labels_variable: Name | None = None
     """The variable, column or attribute that holds true labels. They only score the result."""
 
     known_variable: Name | None = None
     """The partly filled variable or column of known labels. They steer every job on the dataset."""
+
+    use_columns: Columns = None
+    """Cluster by only these columns of a table: names between commas, or a JSON list."""
+
+    drop_columns: Columns = None
+    """Leave out these columns of a table."""
+
+    categories: Columns = None
+    """Columns that are categories, though they hold numeric codes or would be left out."""
 
     missing: Annotated[
         Annotated[float, Field(allow_inf_nan=False)] | None, expecting("a finite number")

@@ -1,6 +1,7 @@
 """`ladmap cluster`."""
 
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +12,7 @@ from app.cli.output import (
     FORMATS,
     check_grid,
     check_output,
+    check_writable,
     libraries_off_stdout,
     write_output,
     write_table,
@@ -21,8 +23,9 @@ from app.cli.shared import api_key_flag, flags_of, json_flag, load_settings
 from ladmap._progress import ProgressBar
 
 if TYPE_CHECKING:
-    from ladmap import Client
+    from ladmap import Client, Result
 
+_Annotate = Callable[["Result"], None]
 _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -35,6 +38,11 @@ _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
     "--output",
     type=click.Path(dir_okay=False, writable=True, allow_dash=True, path_type=Path),
     help="Write the labels (.csv, .tsv, .npy, .png) or all (.npz, .mat, .json). - is stdout.",
+)
+@click.option(
+    "--annotate",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Write a copy of FILE with the columns cluster, confidence and outlier_score added.",
 )
 @flags_of(JobOptions)
 @click.option("--true-labels", type=_EXISTING_FILE, help="A list or a map to score against.")
@@ -51,6 +59,7 @@ _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 def cluster(
     file: tuple[Path, ...],
     output: Path | None,
+    annotate: Path | None,
     true_labels: Path | None,
     known_labels: Path | None,
     url: str | None,
@@ -65,9 +74,8 @@ def cluster(
     job for each combination, and a table of them all.
     """
     options = {name: value for name, value in flags.items() if value is not None}
-    swept = [
-        x for x in JobOptions.model_fields if "," in options.get(x, "") and x != "ignore_label"
-    ]
+    sweepable = [x for x in JobOptions.model_fields if x not in ("ignore_label", "batch")]
+    swept = [name for name in sweepable if "," in options.get(name, "")]
     options |= {name: [value.strip() for value in options[name].split(",")] for name in swept}
     is_experiment = len(file) > 1 or bool(swept)
     if output == Path("-") and as_json:
@@ -76,8 +84,12 @@ def cluster(
         raise click.UsageError(
             "An experiment on a service takes --known-variable, not --known-labels."
         )
+    inputs = [*file, *filter(None, (true_labels, known_labels))]
+    if annotate:
+        if is_experiment or (output and output.resolve() == annotate.resolve()):
+            raise click.UsageError("--annotate takes a single job, and a file of its own.")
+        check_writable(annotate, inputs, "--annotate")
     if output:
-        inputs = [*file, *filter(None, (true_labels, known_labels))]
         check_output(output, inputs, (".csv", ".json") if is_experiment else FORMATS)
     with ExitStack() as cleanup:
         client = None
@@ -94,7 +106,12 @@ def cluster(
             progress,
             client,
         )
-        (_experiment if is_experiment else _job)(request)
+        if is_experiment:
+            _experiment(request)
+        else:
+            _job(
+                request, cleanup.enter_context(_annotating(request, annotate)) if annotate else None
+            )
 
 
 class _Request(NamedTuple):
@@ -107,7 +124,14 @@ class _Request(NamedTuple):
     client: "Client | None"
 
 
-def _job(request: _Request) -> None:
+def _annotating(request: _Request, output: Path) -> AbstractContextManager[_Annotate]:
+    from app.cli.annotate.copy import annotated
+    from app.cli.local import split_options
+
+    return annotated(request.files[0], output, split_options(request.options)[1], load_settings())
+
+
+def _job(request: _Request, annotate: _Annotate | None) -> None:
     (file,), labels, options, output, as_json, progress, client = request
     if client:
         from app.cli.remote import cluster_file
@@ -131,7 +155,9 @@ def _job(request: _Request) -> None:
         print_summary(result)
     if output:
         write_output(output, result, bundle)
-    elif not as_json:
+    if annotate:
+        annotate(result)
+    if not (output or annotate or as_json):
         click.echo("Add -o labels.csv to keep the labels.", err=True)
 
 

@@ -18,7 +18,7 @@ from app.base.options import JobOptions, LabelFiles, UploadOptions
 from app.base.truth import TrueLabels, checked_against
 from app.cli.output import WriteBundle
 from app.outputs import exports
-from app.outputs.bundle import beside_the_arrays, small_arrays
+from app.outputs.bundle import beside_the_arrays, layout_of, small_arrays
 from app.outputs.summarise import summarise
 from app.readers.intake import read_known, read_labels, read_upload
 from app.readers.upload import Upload, stays_stored
@@ -69,7 +69,7 @@ class LocalFile:
             with labels.known.open("rb") as file:
                 given = read_known(file, upload.n_samples, settings)
             known = first_known(parse_known(given, upload.n_samples, names), "auto")
-        study = Study(X, upload.sample_shape, consume=True, names=names)
+        study = Study(X, upload.about, consume=True)
         return cls(study, upload, truth, known, settings)
 
     @property
@@ -116,7 +116,8 @@ class LocalFile:
         self, found: Clustering, summary: Summary, suffix: str, file: IO[bytes]
     ) -> None:
         upload, solution, X = self.upload, found.solution, found.repaired
-        layout = partial(as_uploaded, shape=upload.shape, sample_axes=upload.sample_axes)
+        shape, axes = layout_of(found, upload)
+        layout = partial(as_uploaded, shape=shape, sample_axes=axes)
         large: dict[str, Iterable[bytes]] = {}
         if found._mended.is_changed:
             large["repaired"] = layout(repaired_blocks(found._mended))

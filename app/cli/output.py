@@ -35,11 +35,15 @@ def check_output(output: Path, inputs: list[Path], formats: tuple[str, ...] = FO
     promises = suffix in (*FORMATS, *_OTHERS.split()) or not kind.startswith(_PLAIN)
     if promises and suffix not in formats:
         raise click.UsageError(f"--output cannot write {suffix}. Use {', '.join(formats)}.")
+    check_writable(output, inputs, "--output")
+
+
+def check_writable(output: Path, inputs: list[Path], flag: str) -> None:
     if output.exists() and any(map(output.samefile, inputs)):
-        raise click.UsageError("--output is an input file, which would be overwritten.")
+        raise click.UsageError(f"{flag} is an input file, which would be overwritten.")
     is_new = output != Path("-") and not output.exists()
     if is_new and not (output.parent.is_dir() and os.access(output.parent, os.W_OK)):
-        raise click.UsageError(f"--output cannot be written in {str(output.parent)!r}.")
+        raise click.UsageError(f"{flag} cannot be written in {str(output.parent)!r}.")
 
 
 def check_grid(output: Path | None, grid: list[int] | None) -> None:

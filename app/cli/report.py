@@ -10,7 +10,15 @@ from app.cli.shared import print_table
 if TYPE_CHECKING:
     from ladmap import Experiment, Result
 
-_MOST_LISTED = 20
+_MOST_LISTED, _MOST_MARKERS = 20, 5
+_TREATMENTS = {
+    "auto": "views of several kinds, each as its own",
+    "points": "points, as they are",
+    "table": "a table: numbers standardised, and categories encoded",
+    "counts": "counts: at equal depth, as logarithms, on the most variable features",
+    "distances": "distances between the samples",
+    "similarities": "similarities between the samples",
+}
 
 
 def _listed(numbers: list[int] | list[str]) -> str:
@@ -28,11 +36,13 @@ def _stability_row(result: "Result") -> list[list[str]]:
 def print_summary(result: "Result") -> None:
     verdict = "(certified): about Z, not the labels" if result.converged else "(NOT converged)"
     scaled = "on normalised samples" if result.options["normalize"] else "on samples not normalised"
-    apart = int((result.labels < 0).sum())
+    weights, apart = result.view_weights, int((result.labels < 0).sum())
     samples = f"{len(result.labels)} samples" + f", {apart} of them in no cluster" * bool(apart)
     rows = [
         ["clusters", f"{result.n_clusters}, of {samples}"],
         *[["names", printable(_listed(result.cluster_names))]] * ("known_labels" in result.options),
+        ["treated as", _TREATMENTS[result.options["treat_as"]]],
+        *([["view weights", _listed([f"{x:.2f}" for x in weights])]] if weights else []),
         ["sizes", _listed(result.cluster_sizes)],
         ["dimensions", _listed([each.dimension for each in result.clusters])],
         ["levels", _listed([each.n_clusters for each in result.levels]) + " clusters"],
@@ -47,6 +57,19 @@ def print_summary(result: "Result") -> None:
             ["accuracy", f"{scores.accuracy:.1%} (NMI {scores.nmi:.3f}, ARI {scores.ari:.3f})"]
         )
     print_table(rows + ([["job", result.job_id]] if result.job_id else []))
+    _print_markers(result)
+
+
+def _print_markers(result: "Result") -> None:
+    rows = [
+        [name, ", ".join(f"{x.name[:40]} {x.effect:+.1f}" for x in each.markers[:_MOST_MARKERS])]
+        for name, each in zip(result.cluster_names, result.clusters, strict=True)
+        if each.markers
+    ]
+    if rows:
+        heading = ["cluster", "markers, in standard deviations from the rest"]
+        click.echo()
+        print_table([heading, *([*map(printable, row)] for row in rows[:_MOST_LISTED])])
 
 
 def print_warnings(result: "Result") -> None:

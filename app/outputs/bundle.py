@@ -1,7 +1,7 @@
 """What result.npz and result.mat hold, whether the job ran on a service or here."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -11,6 +11,20 @@ from solver.base.linalg import Array
 
 if TYPE_CHECKING:
     from solver.explain.clustering import Clustering
+
+
+class _Arranged(Protocol):
+    @property
+    def shape(self) -> list[int]: ...
+    @property
+    def sample_axes(self) -> list[int]: ...
+
+
+def layout_of(clustering: "Clustering", upload: _Arranged) -> tuple[list[int], list[int]]:
+    """The shape and sample axes of E and `repaired`: the upload's, if they have its features."""
+    if clustering._mended.form.step:
+        return [len(clustering.labels), clustering._mended.X.shape[1]], [0]
+    return upload.shape, upload.sample_axes
 
 
 def small_arrays(clustering: "Clustering") -> dict[str, Array]:

@@ -7,6 +7,7 @@ from app.base.truth import TrueLabels
 from ladmap._documents import Scores
 from ladmap._summary import Seconds, Summary
 from solver.explain.clustering import Clustering
+from solver.explain.markers import Marker
 from solver.explain.revision import Described
 from solver.explain.scoring import scores
 
@@ -19,13 +20,14 @@ def summarise(clustering: Clustering, truth: TrueLabels | None, ignored: Ignored
     certificate = ("mu", "converged", "iterations", "objective", "duality_gap", "rank")
     return Summary.model_validate(
         {name: getattr(solution, name) for name in certificate}
-        | _of_the_labels(clustering._described, truth, ignored)
+        | _of_the_labels(clustering._described, clustering.markers, truth, ignored)
         | {
             "mu_range": list(clustering.mu_range),
             "options": options | ({} if ignored is None else {"ignore_label": ignored}),
             "eigenvalues": clustering.eigenvalues.tolist(),
             "n_clusters_candidates": [*map(asdict, clustering.n_clusters_candidates)],
             "candidates": [*map(asdict, clustering.candidates)],
+            "view_weights": clustering.view_weights,
             "stability": clustering.stability,
             "repairs": asdict(clustering.repairs),
             "seconds": Seconds(
@@ -38,18 +40,19 @@ def summarise(clustering: Clustering, truth: TrueLabels | None, ignored: Ignored
 def summarise_revision(
     parent: Summary,
     described: Described,
+    markers: list[list[Marker]],
     truth: TrueLabels | None,
     ignored: Ignored,
     seconds: float,
 ) -> Summary:
-    own = _of_the_labels(described, truth, ignored)
+    own = _of_the_labels(described, markers, truth, ignored)
     options = parent.options | {"n_clusters": own["n_clusters"]}
     changed = {"options": options, "seconds": Seconds(solve=0, cluster=seconds)}
     return Summary.model_validate(dict(parent) | own | changed)
 
 
 def _of_the_labels(
-    described: Described, truth: TrueLabels | None, ignored: Ignored
+    described: Described, markers: list[list[Marker]], truth: TrueLabels | None, ignored: Ignored
 ) -> dict[str, Any]:
     clusters, subspaces = described.grouping.clusters, described.model.subspaces
     scored = truth and Scores(**scores(truth.without(ignored), clusters.labels, described.unscored))
@@ -57,7 +60,10 @@ def _of_the_labels(
         "n_clusters": len(subspaces),
         "cluster_sizes": [each.size for each in subspaces],
         "cluster_names": clusters.names,
-        "clusters": subspaces,
+        "clusters": [
+            {"size": each.size, "dimension": each.dimension, "markers": own}
+            for each, own in zip(subspaces, markers, strict=True)
+        ],
         "levels": described.grouping.levels,
         "scores": scored,
         "warnings": [each.text for each in described.notices],

@@ -1,6 +1,6 @@
 """Which axes of an array count its samples."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from app.base.errors import Problem
 from app.base.options import UploadOptions
@@ -8,8 +8,11 @@ from app.readers.upload import shape_text
 
 
 class Arrangement(NamedTuple):
+    """How a dataset was read. `reading` is its `Findings.reading`."""
+
     shape: list[int]
     sample_axes: list[int]
+    reading: dict[str, Any] | None = None
 
 
 def sample_axes(

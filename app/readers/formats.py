@@ -51,7 +51,7 @@ _LIBSVM_LINE = re.compile(r"[-+\d.,eE]*((^| )(qid|\d+):[-+\w.]+)*( ?#.*)?")
 _ANNOUNCED = {
     r"\A\s*ENVI\s*\n": ("an ENVI header, without its data", "Send a zip of both files."),
     r"(?i)\A\s*<(\?xml|!doctype|html)": ("XML or a web page", _SAVE),
-    r'\A\s*(\{\s*"|\[\s*[\[{])': ("JSON", _TO_NPY.format("json or pandas.read_json")),
+    r'\A\s*(\{\s*"|\[\s*[\[{])': ("JSON", "Save it as JSON Lines, with a sample on each line."),
     r"\A%YAML|\A# %ECSV": ("YAML or ECSV", _SAVE),
     r"(?m)\A# \.PCD|^DATA ascii$": ("a PCD point cloud", _TO_NPY.format("open3d")),
     r"\A# vtk DataFile": ("a VTK file", _TO_NPY.format("meshio")),
@@ -95,11 +95,23 @@ def sniff(file: IO[bytes]) -> str:
     return "text"
 
 
+def _is_json_lines(head: str) -> bool:
+    """A document on one line is none, if it holds a matrix or a list of records."""
+    first, _, rest = head.lstrip("\x1e \t\r\n").partition("\n")
+    first, is_long = first.rstrip(), not rest and len(head) > 60_000
+    if re.match(r"\[\s*[-\d]", first):
+        return first.endswith("]") and first.count("[") == 1 and rest.lstrip().startswith("[")
+    is_whole = re.match(r'\{\s*"', first) and (first.endswith("}") or is_long)
+    return bool(is_whole and (rest.strip() or not re.search(r"\[\s*[\[{]", first)))
+
+
 def sniff_text(text: IO[str]) -> str:
     """Only what announces no format is a plain table."""
     text.seek(0)
     head = text.read(2**16).lstrip("\ufeff")
     text.seek(0)
+    if _is_json_lines(head):
+        return "jsonl"
     for banner, name in _BANNERS.items():
         if re.search(banner, head):
             return name

@@ -5,8 +5,8 @@ import json
 from typing import Any
 
 from app.base.errors import shown
-from app.readers.text.numbers import is_hole
 from app.readers.upload import invalid_labels
+from solver.table.numbers import is_hole
 
 _SAMPLE_TITLES = ("", "sample", "name", "id", "index")
 

@@ -30,7 +30,7 @@ def labels_of(given: ArrayLike) -> TrueLabels:
     return TrueLabels(codes.astype(np.int64).reshape(labels.shape), [*map(_name, values.tolist())])
 
 
-def known_in(column: ArrayLike) -> list[str | None]:
+def known_in(column: ArrayLike | Sequence[str | None]) -> list[str | None]:
     values = np.asarray(column, object).ravel()
     try:
         known = parse_known(values, len(values), None)

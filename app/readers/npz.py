@@ -1,6 +1,7 @@
 """NumPy's .npz archives, and SciPy's sparse matrices, which are saved as those."""
 
 import math
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -30,6 +31,9 @@ def read_npz(source: Source) -> Matrix:
                 source.name_axis(axis, each.load().tolist())
             if source.options.labels_variable != name:
                 variables.remove(each)
+    if (asked := source.options.variable) and "," in asked:
+        update = {"variable": re.sub(r"\.npy(?=[,\"]|$)", "", asked)}
+        source.options = source.options.model_copy(update=update)
     return pick(variables, source)
 
 

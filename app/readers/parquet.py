@@ -1,7 +1,6 @@
-"""A Parquet table. Its matrix is its columns of numbers, or one column of lists."""
+"""A Parquet table."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,57 +10,121 @@ import pyarrow.parquet as pq
 from app.base.errors import shown
 from app.readers.labels import known_in, labels_of
 from app.readers.source import Source
-from app.readers.text.layout import INDEX_TITLE, warn_of_labels
+from app.readers.tables import count_samples, matrix_of
+from app.readers.text.header import INDEX_TITLE
+from app.readers.text.layout import warn_of_labels
 from app.readers.totals import without_totals
 from app.readers.upload import invalid_matrix
-from app.readers.variables import Variable, named, one_of, unknown_column
+from app.readers.variables import Variable, named, unknown_column
+from ladmap._frames import FROM_A_FRAME
 from solver.base.linalg import Array
+from solver.table.assembly import with_ids
+from solver.table.fields import Field, Place, of_numbers, of_values, text_of
+from solver.table.roles import is_vector
+from solver.table.wishes import Wishes
 
 
 def read_parquet(source: Source) -> Array:
-    file, options = pq.ParquetFile(source.file, pre_buffer=False), source.options
-    schema, n_rows = file.schema_arrow, file.metadata.num_rows
-    if len(set(schema.names)) < len(schema.names):
-        raise invalid_matrix("Two columns of the table have the same name. Rename one.")
-    asked, known = options.labels_variable, options.known_variable
-    for column in (x for x in (asked, known) if x not in (None, *schema.names)):
-        raise unknown_column(str(column), schema.names)
-    source.check_size((n_rows, len(schema.names)))
-    source.check_size((sum(_lengths(file)),))
-    table = file.read(use_threads=False)
+    table, options = _read(source), source.options
+    schema, aside = table.schema, (options.labels_variable, options.known_variable)
     indexes = [x for x in (schema.pandas_metadata or {}).get("index_columns", []) if type(x) is str]
-    left = [name for name in schema.names if name not in (asked, known, *indexes)]
-    names = _names_column(indexes, left, schema, source)
-    left = [name for name in left if name != names]
-    numbers = [name for name in left if _is_number(schema.field(name).type)]
-    lists = [name for name in left if _is_list(schema.field(name).type)]
-    matrices = [Variable(x, (n_rows,), True, partial(_from_lists, table[x], x)) for x in lists]
-    if len(numbers) > 1 or (numbers and not lists):
-        load = partial(_from_columns, table, numbers)
-        matrices.append(Variable("columns", (n_rows, len(numbers)), True, load))
-    if not matrices:
-        raise invalid_matrix("The table has no column of numbers.")
-    chosen = one_of(matrices) if options.variable is None else named(matrices, options.variable)
-    used = [chosen.name] if chosen.name in lists else numbers
-    if skipped := sorted({*left} - {*used}):
-        source.warn(f"Skipped {len(skipped)} other column(s), such as {shown(skipped[0])}.")
-    if used is numbers:
-        source.name_axis(1, numbers)
-        warn_of_labels({schema.names.index(name): name for name in numbers}, source.found.warnings)
-    X = chosen.load()
-    filled = np.flatnonzero(~np.isnan(X).all(axis=1) | (names is not None))
-    if len(filled) < len(X):
-        source.warn(f"Skipped {len(X) - len(filled)} empty row(s).")
-        X, table = X[filled], table.take(filled)
-    if names is not None:
-        source.name_axis(0, ["" if name is None else name for name in table[names].to_pylist()])
-    X = without_totals(X, source)
-    if asked is not None:
-        labels = table[asked].to_pylist()[: len(X)]
+    left, wishes = [x for x in schema.names if x not in (*aside, *indexes)], source.wishes
+    wishes, said = wishes.among(schema.names), list[str]()
+    names = _names_column(
+        indexes, [x for x in left if not wishes.insists_on(x)], schema, source, said
+    )
+    only = _only_matrix(table, [name for name in left if name != names], source)
+    if only is None and not (indexes or options.index):
+        names = None
+    else:
+        source.found.warnings += said
+
+    def field(place: Place) -> Field:
+        if place.name in aside:
+            return Field(place.name, "category")
+        is_name = place.name == names or place.name in indexes
+        is_offered = wishes.insists_on(place.name) or (not is_name and place.name in (only or left))
+        found = _field(place, table[place.name], wishes if is_offered else Wishes(use=()))
+        if is_name and found.role == "number":
+            return Field(place.name, "id", texts=[*map(text_of, table[place.name].to_pylist())])
+        return found
+
+    fields = [field(Place(name, i)) for i, name in enumerate(schema.names, start=1)]
+    titles = {
+        i: x.name for i, x in enumerate(fields) if x.role == "number" and x.name in (only or left)
+    }
+    warn_of_labels(titles, source.found.warnings)
+    rows = _sample_rows(source, fields, names, only, len(table))
+    fields = fields if len(rows) == len(table) else [each.rows(rows) for each in fields]
+    if options.labels_variable is not None:
+        labels = table[options.labels_variable].take(rows).to_pylist()
         source.found.labels = labels_of(np.array(["" if x is None else x for x in labels]))
-    if known is not None:
-        source.found.known = known_in(table[known].to_pylist()[: len(X)])
+    if options.known_variable is not None:
+        source.found.known = known_in(table[options.known_variable].take(rows).to_pylist())
+    source.rows, titled = rows.tolist(), next((x for x in fields if x.name == names), None)
+    fields = with_ids(fields, wishes) if only is None and options.index is not False else fields
+    offered = {*(only or left)} - {names}
+    X = matrix_of(source, fields, wishes, len(rows), names=titled, only=offered, aside=aside)
+    if source.samples_are_columns:
+        return without_totals(X, source)
     return X
+
+
+def _read(source: Source) -> Any:
+    file, options = pq.ParquetFile(source.file, pre_buffer=False), source.options
+    titles = file.schema_arrow.names
+    if len(set(titles)) < len(titles):
+        raise invalid_matrix("Two columns of the table have the same name. Rename one.")
+    for column in {options.labels_variable, options.known_variable} - {None, *titles}:
+        raise unknown_column(str(column), titles)
+    source.check_size((file.metadata.num_rows, len(titles)))
+    source.check_size((sum(_lengths(file)),))
+    return file.read(use_threads=False)
+
+
+def _only_matrix(table: Any, left: list[str], source: Source) -> set[str] | None:
+    """Its numbers, or its one column of lists: all that was read before columns had roles."""
+    numbers = [name for name in left if _is_number(table[name].type)]
+    matrices = {name: [name] for name in left if _is_list(table[name].type)}
+    if len(numbers) > 1 or (numbers and not matrices):
+        matrices["columns"] = numbers
+    if source.options.variable is not None:
+        listed = [Variable(x, (len(table),), True, lambda: None) for x in matrices]
+        return {*matrices[named(listed, source.options.variable).name]}
+    texts = (
+        x for name in table.column_names for x in table[name][:3].to_pylist() if type(x) is str
+    )
+    if FROM_A_FRAME in (table.schema.metadata or {}) or any(map(is_vector, texts)):
+        return None
+    return {*matrices.popitem()[1]} if len(matrices) == 1 else None
+
+
+def _sample_rows(
+    source: Source, fields: list[Field], names: str | None, only: set[str] | None, n_rows: int
+) -> Array:
+    """Without those that are empty, or that sum up the others."""
+    parts = [x.numbers for x in fields if x.numbers is not None and x.name in (only or [x.name])]
+    numbers, rows = np.column_stack(parts or [np.zeros((n_rows, 0))]), np.arange(n_rows)
+    if only and names is None:
+        rows = np.flatnonzero(~np.isnan(numbers).all(axis=1))
+        if len(rows) < n_rows:
+            source.warn(f"Skipped {n_rows - len(rows)} empty row(s).")
+    if source.samples_are_columns:
+        return rows
+    titled = [each.rows(rows) for each in fields if each.name == names or not only]
+    return rows[: count_samples(source, titled, numbers[rows])]
+
+
+def _field(place: Place, column: Any, wishes: Wishes) -> Field:
+    if _is_number(column.type):
+        return of_numbers(place.name, _floats(column), wishes)
+    if _is_list(column.type) and not (column.null_count or wishes.excludes(place.name)):
+        lists = column.combine_chunks()
+        if len(lists.value_lengths().unique()) == 1 and not wishes.like:
+            return Field(place.name, "vector", _floats(lists.flatten()).reshape(len(lists), -1))
+    if pa.types.is_dictionary(column.type) and not wishes.role_of(place.name):
+        wishes = Wishes(categories={place.name})
+    return of_values(place, column.to_pylist(), wishes)
 
 
 def _lengths(file: Any) -> list[int]:
@@ -70,7 +133,9 @@ def _lengths(file: Any) -> list[int]:
     return [group.column(i).num_values for group in groups for i in range(group.num_columns)]
 
 
-def _names_column(indexes: list[str], left: list[str], schema: Any, source: Source) -> str | None:
+def _names_column(
+    indexes: list[str], left: list[str], schema: Any, source: Source, said: list[str]
+) -> str | None:
     """pandas' index, a first column that is called an id, or else the first of text."""
     if indexes or source.options.index is False or not left:
         return indexes[0] if indexes else None
@@ -79,7 +144,7 @@ def _names_column(indexes: list[str], left: list[str], schema: Any, source: Sour
     texts = [name for name in left if "string" in str(schema.field(name).type)]
     titled = [left[0]] if INDEX_TITLE.fullmatch(left[0]) else []
     if found := titled + texts:
-        source.warn(f"Took the column {shown(found[0])} as the row names.")
+        said.append(f"Took the column {shown(found[0])} as the row names.")
     return found[0] if found else None
 
 
@@ -95,14 +160,3 @@ def _is_list(kind: Any) -> bool:
 def _floats(column: Any) -> Array:
     floats = column.cast(pa.float64(), safe=False).fill_null(math.nan)
     return floats.to_numpy(zero_copy_only=False)
-
-
-def _from_columns(table: Any, names: list[str]) -> Array:
-    return np.column_stack([_floats(table[name]) for name in names])
-
-
-def _from_lists(column: Any, name: str) -> Array:
-    lists = column.combine_chunks()
-    if lists.null_count or len(lists.value_lengths().unique()) != 1:
-        raise invalid_matrix(f"The lists in the column {shown(name)} differ in length.")
-    return _floats(lists.flatten()).reshape(len(lists), -1)

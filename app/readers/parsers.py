@@ -4,15 +4,18 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
-from app.base.errors import Problem
+from app.base.errors import Problem, refusal
 from app.base.options import UploadOptions
 from app.readers.expansion import unpacked
 from app.readers.formats import sniff, sniff_text, unsupported
 from app.readers.source import Source
+from app.readers.upload import invalid_matrix
+from solver.base.errors import CellError, ColumnError, InputError
 from solver.base.sparse import Matrix
 
 _LABELS = {"labels_variable", "known_variable"}
-_TABLE, _NAMED = {"header", "index"} | _LABELS, {"variable"} | _LABELS
+_COLUMNS = {"use_columns", "drop_columns", "categories"}
+_TABLE, _NAMED = {"header", "index"} | _LABELS | _COLUMNS, {"variable"} | _LABELS
 _TEXT = _TABLE | {"decimal", "encoding"}
 _MOST_WRAPPINGS = 2
 
@@ -31,13 +34,15 @@ PARSERS = {
     "mat-v7.3": Parser("hdf5.read_hdf5", _NAMED),
     "hdf5": Parser("hdf5.read_hdf5", _NAMED),
     "text": Parser("text.table.read_text_table", _TEXT),
-    "mtx": Parser("text.market.read_market", _TEXT - _LABELS),
-    "octave": Parser("text.octave.read_octave", _TEXT | _NAMED),
+    "mtx": Parser("text.market.read_market", _TEXT - _LABELS - _COLUMNS),
+    "octave": Parser("text.octave.read_octave", (_TEXT | _NAMED) - _COLUMNS),
+    "jsonl": Parser("text.json_lines.read_json_lines", {"encoding"} | _LABELS | _COLUMNS),
     "arff": Parser("text.arff.read_arff", _TEXT),
     "libsvm": Parser("text.libsvm.read_libsvm", {"labels_variable", "encoding"}),
     "gct": Parser("text.gct.read_gct", {"labels_variable", "encoding"}),
     **dict.fromkeys(("xlsx", "xls", "ods"), Parser("workbook.read_workbook", _TABLE | _NAMED)),
-    "parquet": Parser("parquet.read_parquet", {"index"} | _NAMED),
+    "parquet": Parser("parquet.read_parquet", {"index"} | _NAMED | _COLUMNS),
+    "zip": Parser("zipped_views.read_zipped_views", _TEXT | _NAMED),
     "envi": Parser("envi.read_envi", {"variable"}),
     "images": Parser("images.read_images", {"labels_variable"}),
 }
@@ -69,7 +74,14 @@ def parse(source: Source, format: str) -> Matrix:
     source.found.format = format
     module, _, name = PARSERS[format].where.rpartition(".")
     parser: Callable[[Source], Matrix] = getattr(import_module(f"app.readers.{module}"), name)
-    return parser(source)
+    try:
+        return parser(source)
+    except CellError as error:
+        raise Problem(422, "invalid_cell", str(error), row=error.row, column=error.column) from None
+    except ColumnError as error:
+        raise refusal(error) from None
+    except InputError as error:
+        raise invalid_matrix(str(error)) from None
 
 
 def refuse_unused(options: UploadOptions, format: str) -> None:

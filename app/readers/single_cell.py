@@ -1,6 +1,7 @@
 """Single-cell counts in HDF5: AnnData's .h5ad, and 10x Genomics' .h5. Cells are the samples."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -9,10 +10,12 @@ import numpy as np
 
 from app.base.errors import shown
 from app.readers.source import Source
-from app.readers.upload import invalid_labels
+from app.readers.upload import invalid_labels, storable
 from app.readers.variables import Variable, choose_among, load, named, one_of
 from solver.base.linalg import Array
 from solver.base.sparse import Matrix
+from solver.table.assembly import MOST_VALUES
+from solver.table.fields import text_of
 
 Read: TypeAlias = Callable[[Any], Array]
 
@@ -60,6 +63,7 @@ def read_anndata(file: Any, variables: list[Variable], read: Read, source: Sourc
             named([Variable(x, (), False, lambda: None) for x in columns], name)
     if chosen.name == "X" or chosen in others:
         source.name_axis(0, _index(file["obs"], read))
+        source.found.annotations = _annotations(file["obs"], columns, read)
         if not chosen.name.startswith("obsm."):
             genes = file.get("raw/var" if chosen.name == "raw.X" else "var")
             source.name_axis(1, _index(genes, read) if genes is not None else [])
@@ -77,6 +81,17 @@ def read_tenx(file: Any, variables: list[Variable], read: Read, source: Source) 
         source.name_axis(1, read(group[genes]))
     by_cell = replace(chosen, shape=chosen.shape[::-1], load=lambda: chosen.load().T)
     return load(by_cell, variables, source)
+
+
+def _annotations(frame: Any, columns: list[str], read: Read) -> dict[str, list[str | None]]:
+    """Those with few enough values to name batches."""
+    found = {}
+    for name in columns:
+        with suppress(KeyError, TypeError, ValueError, IndexError):  # Any kind may be in there.
+            values = _column(frame, name, read, has_gaps=True)
+            if values.ndim == 1 and len(set(values.tolist())) <= MOST_VALUES:
+                found[storable(name)] = [*map(text_of, values.tolist())]
+    return found
 
 
 def _columns(frame: Any) -> list[str]:

@@ -1,7 +1,7 @@
 """What every parser is given, and where it leaves all that it learns besides the numbers."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import IO, Any
@@ -10,6 +10,10 @@ from app.base.options import UploadOptions
 from app.readers.axes import Arrangement
 from app.readers.text.encoding import find_encoding
 from app.readers.upload import Findings, check_decoded_size, storable
+from solver.base.about import Column
+from solver.base.errors import ColumnError
+from solver.table.numbers import Mark
+from solver.table.wishes import Wishes
 
 
 @dataclass
@@ -18,7 +22,8 @@ class Source:
     `labels_for` is a number of samples, if it has only their true labels.
 
     A parser sets `own_axes` if its format says which axes count the samples, and `turned` if it
-    has made the file's columns into rows for that reason.
+    has made the file's columns into rows for that reason. That of a table sets `rows` to where
+    in the file each sample is.
     """
 
     file: IO[bytes]
@@ -30,6 +35,9 @@ class Source:
     axis_names: dict[int, list[str]] = field(default_factory=dict)
     own_axes: list[int] | None = None
     turned: bool = False
+    rows: Sequence[int] | None = None
+    header_row: int | None = None
+    mark: Mark = "point"
 
     @cached_property
     def text(self) -> IO[str]:
@@ -42,6 +50,21 @@ class Source:
     @property
     def samples_are_columns(self) -> bool:
         return self.options.samples == "columns" or (self.options.sample_axes or "").strip() == "1"
+
+    @property
+    def fitted(self) -> dict[str, Any]:
+        """How the job's own data was read, if this file has new samples."""
+        return (self.like and self.like.reading) or {}
+
+    @property
+    def wishes(self) -> Wishes:
+        options = self.options
+        asked = Wishes(options.use_columns, options.drop_columns, options.categories)
+        if asked and self.samples_are_columns:
+            raise ColumnError("Columns can be chosen only if each row is a sample.")
+        if columns := self.fitted.get("columns"):
+            return Wishes.like_those([Column(**each) for each in columns])
+        return asked
 
     def warn(self, warning: str) -> None:
         self.found.warnings.append(warning)

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple, Protocol
 from app.base.errors import Problem, size_text
 from app.base.matrices import MatrixFile
 from app.base.truth import TrueLabels
+from solver.base.about import About, Column, View
+
+_MOST_COLUMNS = 1000
 
 
 class SparseFindings(NamedTuple):
@@ -18,7 +21,7 @@ class SparseFindings(NamedTuple):
 
 @dataclass
 class Findings:
-    """All that a reader learns besides the numbers."""
+    """All that a reader learns besides the numbers. `columns` and `views` are plain, for JSON."""
 
     format: str
     variable: str | None = None
@@ -29,6 +32,16 @@ class Findings:
     known: list[str | None] | None = None
     warnings: list[str] = field(default_factory=list)
     sparse: SparseFindings | None = None
+    columns: list[dict[str, Any]] | None = None
+    views: list[dict[str, Any]] | None = None
+    annotations: dict[str, list[str | None]] = field(default_factory=dict)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """What it takes to read new samples in the same way, and to know the features."""
+        is_plain = all(x["role"] == ("number" if x["used"] else "id") for x in self.columns or ())
+        parts = {"columns": None if is_plain else self.columns, "views": self.views}
+        return {name: part for name, part in parts.items() if part}
 
     @property
     def known_labels(self) -> dict[int, str] | None:
@@ -71,10 +84,38 @@ class Upload:
     def description(self) -> dict[str, Any]:
         own = ["name", "sha256", "shape", "sample_axes"]
         own += ["n_samples", "n_features", "n_missing", "n_stored"]
-        found = ("format", "variable", "warnings")
-        return {name: getattr(self, name) for name in own} | {
-            name: getattr(self.findings, name) for name in found
-        }
+        found = ("format", "variable", "warnings", "views")
+        return (
+            {name: getattr(self, name) for name in own}
+            | {name: getattr(self.findings, name) for name in found}
+            | {"columns": _listed(self.findings.columns)}
+        )
+
+    @property
+    def about(self) -> About:
+        found = self.findings
+        return about_of(
+            self.sample_shape, found.names, found.feature_names, found.reading, found.annotations
+        )
+
+
+def _listed(columns: list[dict[str, Any]] | None) -> list[dict[str, Any]] | None:
+    """Every job's document repeats these, so a very wide table leaves out its used numbers."""
+    if columns and len(columns) > _MOST_COLUMNS:
+        columns = [x for x in columns if not (x["used"] and x["role"] == "number")][:_MOST_COLUMNS]
+    return columns and [{name: x[name] for name in ("name", "role", "used")} for x in columns]
+
+
+def about_of(
+    grid: list[int],
+    names: list[str] | None,
+    feature_names: list[str] | None,
+    reading: dict[str, Any],
+    annotations: dict[str, list[str | None]],
+) -> About:
+    columns = [Column(**each) for each in reading.get("columns", ())]
+    views = [View(**each) for each in reading.get("views", ())]
+    return About(grid, names, feature_names, columns, views, annotations)
 
 
 class _Counted(Protocol):

@@ -11,6 +11,8 @@ from app.readers.labels import is_vector, known_in, labels_of
 from app.readers.npy import check_shape
 from app.readers.source import Source
 from app.readers.upload import invalid_matrix, shape_text, storable
+from app.readers.views import as_one, cell_of, listed_in
+from solver.base.errors import InputError
 from solver.base.sparse import Matrix, dense
 
 # A matrix this many times larger than any other is plainly the data.
@@ -48,13 +50,18 @@ def pick(variables: list[Variable], source: Source) -> Matrix:
         chosen = one_of([each for each in variables if each.size == source.labels_for] or variables)
         source.check_size(chosen.shape)
         return chosen.load()
-    if options.variable is None:
+    if views := listed_in(options.variable, [each.name for each in variables], source):
+        chosen = as_one([named(variables, name) for name in views], variables, source)
+    elif options.variable is not None:
+        chosen = named(variables, options.variable)
+    elif cell := _only_cell(variables):
+        chosen = _views_of_cell(cell, variables, source)
+    else:
         chosen = _plain_choice(variables)
         if len(variables) > 1:
             source.warn(f"Took the variable {chosen} as the matrix.")
-    else:
-        chosen = named(variables, options.variable)
-    if options.labels_variable is options.sample_axes is None and len(chosen.shape) == 2:
+    is_told = source.found.views or options.labels_variable or options.sample_axes
+    if not is_told and len(chosen.shape) == 2:
         source.found.warnings += _orientation_warnings(variables, chosen, options)
     if options.labels_variable is None:
         source.found.warnings += _offers_of_labels(variables, chosen, options)
@@ -111,16 +118,42 @@ def named(variables: list[Variable], name: str) -> Variable:
     raise choose_among("unknown_variable", lead, variables)
 
 
-def _plain_choice(variables: list[Variable]) -> Variable:
+def _rivals(variables: list[Variable]) -> list[Variable]:
+    """The matrices, unless one is plainly the data."""
     matrices = [each for each in variables if each.numeric and not is_vector(each.shape)]
     matrices.sort(key=lambda each: -each.size)
+    is_plain = len(matrices) > 1 and matrices[0].size >= _PLAINLY_LARGER * matrices[1].size
+    return matrices[:1] if is_plain else matrices
+
+
+def _only_cell(variables: list[Variable]) -> list[Variable]:
+    """The matrices of a cell array, if nothing beside it could be the data."""
+    rivals = _rivals(variables)
+    if len(rivals) < 2 or (cell := cell_of(rivals[0].name)) is None:
+        return []
+    others = [each.size for each in rivals if cell_of(each.name) != cell]
+    is_alone = rivals[0].size >= _PLAINLY_LARGER * max(others, default=0)
+    return [each for each in variables if is_alone and cell_of(each.name) == cell and each.numeric]
+
+
+def _views_of_cell(cell: list[Variable], variables: list[Variable], source: Source) -> Variable:
+    try:
+        chosen = as_one(cell, variables, source)
+    except InputError as error:
+        advice = " The option variable can also pick one."
+        raise choose_among("variable_required", f"{error} The file has", cell, advice) from None
+    source.warn(f"Took the {len(cell)} matrices in {shown(chosen.name)} as views of the samples.")
+    return chosen
+
+
+def _plain_choice(variables: list[Variable]) -> Variable:
+    matrices = _rivals(variables)
     if not matrices and len(variables) == 1:
         return variables[0]
     if not matrices:
         held = ", ".join(map(str, variables[:_MOST_LISTED])) or "nothing readable"
         raise invalid_matrix(f"The file has no numeric matrix. It holds {held}.")
-    plain = len(matrices) == 1 or matrices[0].size >= _PLAINLY_LARGER * matrices[1].size
-    return one_of(matrices[:1] if plain else matrices)
+    return one_of(matrices)
 
 
 def _offers_of_labels(

@@ -9,12 +9,12 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from app.base.errors import shown
 from app.readers.source import Source
-from app.readers.text.numbers import is_number
 from app.readers.text.rows import Row, as_row
 from app.readers.text.table import read_table
 from app.readers.upload import invalid_matrix, unreadable
 from app.readers.variables import Variable, named, one_of
 from solver.base.linalg import Array
+from solver.table.numbers import is_number
 
 # A sheet with fewer numbers is a cover or a note.
 _FEWEST_NUMBERS = 4
@@ -35,7 +35,7 @@ def read_workbook(source: Source) -> Array:
     ]
     if source.options.variable is not None:
         chosen = named(sheets, source.options.variable)
-    elif not (tables := [each for each in sheets if _has_numbers(each.load())]):
+    elif not (tables := _tables(sheets)):
         raise invalid_matrix("No sheet of the workbook has a table of numbers.")
     else:
         chosen = one_of(tables)
@@ -54,6 +54,12 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 def _text(cell: Any) -> str:
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def _tables(sheets: list[Variable]) -> list[Variable]:
+    """Those with numbers or, if there are none, those that may hold categories or vectors."""
+    with_numbers = [each for each in sheets if _has_numbers(each.load())]
+    return with_numbers or [each for each in sheets if each.shape[0] > 1 and each.size > 3]
 
 
 def _has_numbers(rows: Iterator[Row]) -> bool:

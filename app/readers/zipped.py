@@ -10,6 +10,7 @@ from app.readers.formats import unsupported
 from app.readers.source import Source
 from app.readers.upload import unreadable
 from app.readers.variables import Variable, choose_among
+from app.readers.views import listed_in
 from ladmap._packing import is_hidden, is_image
 
 _NOTES = re.compile(r"(readme|licen[cs]e|copying|notice)\b.*|.*\.(md|pdf|rst)", re.IGNORECASE)
@@ -32,6 +33,10 @@ def look_inside(source: Source) -> str | None:
     if asked in names:
         source.options = source.options.model_copy(update={"variable": None})
         names, source.found.variable = [asked], asked
+    elif (views := view_files(names, source)) and not all(
+        x.endswith(".npy") for x in views.values()
+    ):
+        return "zip"
     elif format := _format_of(names, source):
         return format
     files = [name for name in names if not _NOTES.fullmatch(PurePosixPath(name).name)] or names
@@ -42,6 +47,14 @@ def look_inside(source: Source) -> str | None:
     source.warn(f"Took the file {shown(files[0])} from the zip.")
     source.file = unpacked(archive.open(files[0]), source.file, source.limit)
     return None
+
+
+def view_files(names: list[str], source: Source) -> dict[str, str]:
+    """By the name that asks for each, which may lack its folder and its extension."""
+    known = {short: x for x in names for short in (PurePosixPath(x).stem, x.rpartition(".")[0])}
+    known |= {name: name for name in names}
+    asked = listed_in(source.options.variable, known, source)
+    return {name: known[name] for name in asked} if {*asked} <= known.keys() else {}
 
 
 def _format_of(names: list[str], source: Source) -> str | None:

@@ -11,19 +11,20 @@ from app.base.arrays import file_pieces, npy_pieces, read_npy
 from app.base.errors import Problem, not_found
 from app.base.matrices import MatrixFile
 from app.base.truth import TrueLabels
-from app.readers.upload import Upload
+from app.readers.upload import Upload, about_of
 from app.store import blobs, owned
 from app.store.database import Database
 from app.store.staging import Staging
 from app.store.tables import Blob, Dataset, Job
+from solver.base.about import About
 
 
 def stage(staging: Staging, upload: Upload) -> None:
     staging.add("matrix", partial(file_pieces, upload.matrix.file))
     found = upload.findings
-    for name, texts in (("names", found.names), ("feature_names", found.feature_names)):
-        if texts is not None:
-            stage_json(staging, name, texts)
+    for name in ("names", "feature_names", "reading", "annotations"):
+        if value := getattr(found, name):
+            stage_json(staging, name, value)
     stage_labels(staging, found.labels)
     stage_known(staging, found.known_labels)
 
@@ -89,9 +90,33 @@ def open_matrix(db: Database, dataset: Dataset) -> MatrixFile:
 
 
 def open_mended(db: Database, job: Job) -> MatrixFile:
+    """With the upload's features."""
     if blob := blobs.find(db, "repaired", job_id=job.id):
         return MatrixFile(blobs.open_blob(db, blob), job.dataset.sample_axes)
     return open_matrix(db, job.dataset)
+
+
+def open_solved(db: Database, job: Job) -> MatrixFile:
+    """With the features that were solved, which for counts, distances and views are others."""
+    if blob := blobs.find(db, "solved", job_id=job.id):
+        return MatrixFile(blobs.open_blob(db, blob), [0])
+    return open_mended(db, job)
+
+
+def load_reading(db: Database, dataset: Dataset) -> dict[str, Any]:
+    return _load_json(db, "reading", dataset_id=dataset.id) or {}
+
+
+def load_about(db: Database, dataset: Dataset, batch: object, *, with_names: bool = False) -> About:
+    """The annotations are loaded only if `batch` may name one."""
+    annotations = isinstance(batch, str) and _load_json(db, "annotations", dataset_id=dataset.id)
+    return about_of(
+        dataset.sample_shape,
+        load_names(db, dataset) if with_names else None,
+        load_names(db, dataset, "feature_names"),
+        load_reading(db, dataset),
+        annotations or {},
+    )
 
 
 def load_names(db: Database, dataset: Dataset, which: str = "names") -> list[str] | None:

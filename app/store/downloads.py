@@ -31,6 +31,11 @@ def open_array(db: Database, job: Job, name: ArrayName, limit: int) -> Download:
     if blob is None and name in _DERIVED:
         content = b"".join(npy_pieces(_DERIVED[name](db, job)))
         return Download(len(content), lambda: iter([content]))
+    if name in ("E", "repaired") and (solved := blobs.find(db, "solved", job_id=job.id)):
+        if name == "E":
+            shape = read_header(blobs.open_blob(db, solved))[0]
+            return Download(solved.size, lambda: as_uploaded(_errors(db, job), shape, [0]))
+        blob = solved
     if blob is None and name == "repaired" and dataset.n_stored is None:
         blob = blobs.find(db, "matrix", dataset_id=dataset.id)  # No entry was changed.
     if blob or name not in ("E", "repaired"):
@@ -73,7 +78,9 @@ def open_all(db: Database, job: Job, limit: int) -> tuple[dict[str, Download], l
     """And the names of those over the limit. `repaired` is left out if it is just the upload."""
     arrays, omitted = {}, []
     for name in get_args(ArrayName):
-        if name == "repaired" and not blobs.find(db, name, job_id=job.id):
+        if name == "repaired" and not any(
+            blobs.find(db, x, job_id=job.id) for x in (name, "solved")
+        ):
             continue
         if name == "label_map" and not job.dataset.grid:
             continue
@@ -89,7 +96,7 @@ def open_all(db: Database, job: Job, limit: int) -> tuple[dict[str, Download], l
 def _errors(db: Database, job: Job) -> Iterator[Array]:
     def beside(*names: str) -> Iterator[Any]:
         arrays = [RowReader(blobs.open_blob(db, results.find_blob(db, job, x))) for x in names]
-        for block in datasets.open_mended(db, job).blocks():
+        for block in datasets.open_solved(db, job).blocks():
             yield block, *(each.take(block.shape[0]) for each in arrays)
 
     model, s = models.load_bare_model(db, job), results.load_array(db, job, "s")

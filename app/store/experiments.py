@@ -77,7 +77,7 @@ def _plan(
         known = datasets.load_known(db, dataset.id)
         for setting, each in enumerate(combinations):
             try:
-                admitted = submission.admit(each, dataset, truth, known, settings, memory)
+                admitted = submission.admit(db, each, dataset, truth, known, settings, memory)
             except (Problem, InputError) as error:
                 code = (error if isinstance(error, Problem) else refusal(error)).code
                 raise Problem(422, code, f"On {shown(dataset.name)}: {error}") from None

@@ -10,7 +10,7 @@ from sqlalchemy import select
 from app.store import blobs, datasets
 from app.store.database import Database
 from app.store.groupings import load_packed
-from app.store.results import find_blob, load_array, load_level_labels
+from app.store.results import find_blob, load_array, load_level_labels, load_summary
 from app.store.tables import Job
 from ladmap._summary import Summary
 from solver.base.linalg import Array
@@ -62,13 +62,16 @@ def _fitted(db: Database, job_id: str) -> dict[str, Array]:
     with db.read() as session:
         job = session.scalars(select(Job).filter_by(id=job_id)).one()
     labels, scores = (load_array(db, job, name) for name in ("labels", "outlier_scores"))
-    X, affine = load_matrix(db, job, load_bare_model(db, job)), job.options["affine"]
+    X, affine = (
+        load_matrix(db, job, load_bare_model(db, job)),
+        load_summary(db, job).options["affine"],
+    )
     return subspace_arrays(subspaces_of(X, np.arange(len(labels)), labels, scores, affine=affine))
 
 
 def load_matrix(db: Database, job: Job, model: Model) -> Matrix:
     """As it was clustered."""
-    return model.units.apply(in_best_form(datasets.open_mended(db, job).whole()))
+    return model.units.apply(in_best_form(datasets.open_solved(db, job).whole()))
 
 
 def load_landmarks(db: Database, job: Job) -> tuple[Points, Array]:
@@ -82,7 +85,7 @@ def load_network(db: Database, job: Job, of: str = "") -> Network:
     if stored := load_packed(db, job, "network"):
         return Network.from_arrays(stored)
     labels, scores = (load_array(db, job, of + name) for name in ("labels", "outlier_scores"))
-    blocks = datasets.open_mended(db, job).blocks()
+    blocks = datasets.open_solved(db, job).blocks()
     return network_of(load_bare_model(db, job, of), blocks, labels, scores)
 
 

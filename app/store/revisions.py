@@ -20,7 +20,10 @@ from solver.lrr.trace import TraceRow
 from solver.steer.edits import Edits
 from solver.steer.grouping import Clusters
 
-_SHARED = ("U", "s", "V", "model", "factors", "network", "repaired", "true_labels", "label_names")
+_SHARED = (
+    *("U", "s", "V", "model", "factors", "network", "repaired", "solved"),
+    *("true_labels", "label_names"),
+)
 _STARTED_FROM = ("labels", "level_labels", "outlier_scores", "steering")
 
 

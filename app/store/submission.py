@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from sqlalchemy import func, select
@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from app.base.errors import Problem
 from app.base.options import JobOptions
+from app.base.suitability import check_suits
 from app.base.truth import TrueLabels, checked_against
 from app.readers.upload import Upload, stays_stored
 from app.runtime.settings import Settings
@@ -52,7 +53,9 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
         if repeated := earlier(session, owner, key, submission.fingerprint):
             return repeated, False
     truth, memory = _true_labels(db, submission), workers.largest_memory(db)
-    admitted = admit(submission.options, source, truth, _known(db, submission), settings, memory)
+    admitted = admit(
+        db, submission.options, source, truth, _known(db, submission), settings, memory
+    )
     with Staging(db, owner) as dataset_blobs, Staging(db, owner) as job_blobs:
         if isinstance(source, Upload):
             datasets.stage(dataset_blobs, source)
@@ -87,6 +90,7 @@ def refuse_early(db: Database, settings: Settings, owner: str, key: str | None) 
 
 
 def admit(
+    db: Database,
     options: JobOptions,
     source: Upload | Dataset,
     truth: TrueLabels | None,
@@ -107,8 +111,18 @@ def admit(
     needed = check_feasible(
         source.n_samples, source.n_features, options, memory, stays_stored(source)
     )
+    _check_suits(db, options, source)
     limit = options.time_limit or settings.time_limit
     return {"options": options.model_dump() | {"time_limit": limit}, "memory_bytes": needed}
+
+
+def _check_suits(db: Database, options: JobOptions, source: Upload | Dataset) -> None:
+    shape = source.n_samples, source.n_features
+    if isinstance(source, Upload):
+        check_suits(options, shape, lambda: source.about, lambda: source.matrix)
+    else:
+        about = partial(datasets.load_about, db, source, options.batch)
+        check_suits(options, shape, about, partial(datasets.open_matrix, db, source))
 
 
 def next_turn(session: Session) -> int:

@@ -85,6 +85,8 @@ class Dataset(Owned):
     n_missing: Mapped[int] = mapped_column(server_default="0")
     n_stored: Mapped[int | None]
     warnings: Mapped[list[str]]
+    columns: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
+    views: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
     # Uploaded with a job, and so deleted with the last job that uses it.
     came_with_job: Mapped[bool]
 

@@ -5,6 +5,7 @@ import { button, card, count, el, help, notice, shapeOf, when } from "./dom.js";
 import { fields, filledIn } from "./fields.js";
 
 const MOST_AXES_OFFERED = 5;
+const MOST_COLUMNS_SHOWN = 60;
 
 // `onChange` gets the chosen datasets.
 export function dataPicker(readingOptions, onChange) {
@@ -23,7 +24,7 @@ export function dataPicker(readingOptions, onChange) {
     {},
     el("p", {}, "Drop a matrix here"),
     el("div.row", {}, button("Choose a file", () => input.click()), button("Try an example", chooseExample)),
-    help("NumPy, MATLAB, CSV, Excel, Parquet, .h5ad, Matrix Market, or a zip of images or of an ENVI scene"),
+    help("NumPy, MATLAB, CSV, Excel, Parquet, JSON Lines, .h5ad, Matrix Market, or a zip of images or of an ENVI scene"),
     input,
   );
   const list = el("div.choices");
@@ -99,6 +100,7 @@ export function dataPicker(readingOptions, onChange) {
       outcome.replaceChildren(
         el("p.shape", {}, shapeOf(first)),
         help(`${first.name}, read as a ${first.shape.join(" × ")} array`),
+        columnsOf(first),
         ...first.warnings.map((text) => notice("note", text)),
         first === ownDataset ? el("div.row", {}, offersOfLabels(first.warnings)) : "",
         first === ownDataset && first.shape.length > 2 ? el("div.row", {}, axesButtons(first.shape)) : "",
@@ -107,6 +109,14 @@ export function dataPicker(readingOptions, onChange) {
       outcome.replaceChildren(...(first ? [el("p.shape", {}, `${datasets.length} datasets`), help(datasets.map(({ name }) => name).join(", "))] : []));
     }
     onChange(datasets);
+  }
+
+  // Only where the file holds more than one matrix of numbers.
+  function columnsOf({ columns, views }) {
+    const chip = (name, note, used = true) => el(used ? "span.chip" : "span.chip.lower", {}, name, " ", el("span.help", {}, note));
+    if (views) return el("div.chips", {}, views.map(({ name, n_features }) => chip(name, `view of ${count(n_features)} features`)));
+    if (!columns?.some(({ role }) => role !== "number")) return "";
+    return el("div.chips", {}, columns.slice(0, MOST_COLUMNS_SHOWN).map(({ name, role, used }) => chip(name, used || role === "id" ? role : `${role}, left out`, used)));
   }
 
   const answer = (text, name, value) => button(text, () => ((form.elements[name].value = value), upload()));

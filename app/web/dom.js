@@ -38,7 +38,7 @@ export function later(content, kind = "plot.square") {
 }
 
 export const UNFINISHED = ["queued", "running"];
-export const short = (number, digits = 4) => (typeof number === "number" ? `${+number.toPrecision(digits)}` : `${number ?? ""}`);
+export const short = (value, digits = 4) => (typeof value === "number" ? `${+value.toPrecision(digits)}` : Array.isArray(value) ? `${value.length} values` : `${value ?? ""}`);
 export const percent = (share) => (share == null ? "" : `${(100 * share).toFixed(1)}%`);
 export const count = (number) => number.toLocaleString("en");
 export const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

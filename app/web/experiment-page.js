@@ -52,7 +52,7 @@ export async function experimentPage(main, id) {
 }
 
 function contents({ summary, rows }) {
-  const varied = Object.keys(summary[0].options).filter((name) => new Set(summary.map(({ options }) => options[name])).size > 1);
+  const varied = Object.keys(summary[0].options).filter((name) => new Set(summary.map(({ options }) => `${options[name]}`)).size > 1);
   const others = varied.filter((name) => name !== "mu" && name !== "n_clusters");
   const asked = (setting, names) => names.map((name) => short(setting.options[name]));
   const settingCells = (each) => [

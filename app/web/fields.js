@@ -6,6 +6,11 @@ import { el } from "./dom.js";
 const TITLES = {
   n_clusters: "Number of clusters",
   mu: "Error weight μ",
+  treat_as: "What the numbers are",
+  batch: "Batches",
+  use_columns: "Only these columns",
+  drop_columns: "Columns to leave out",
+  categories: "Columns of categories",
   affine: "Affine subspaces",
   spatial: "Neighbours' window",
   ignore_label: "True label to ignore",
@@ -76,7 +81,7 @@ export function filledIn(form) {
 export function fill(form, values) {
   for (const [name, value] of Object.entries(values)) {
     const input = form.elements[name];
-    if (input && input.type !== "file" && value !== null) input.value = value;
+    if (input && input.type !== "file" && value !== null) input.value = name === "batch" && Array.isArray(value) ? JSON.stringify(value) : value;
     if (input?.closest("details") && input.value !== (input.dataset.preset ?? "")) input.closest("details").open = true;
   }
 }

@@ -2,10 +2,10 @@
 
 import { request } from "./api.js";
 import { axis, BLUE, colourOf, GREY, plot, swatch } from "./charts.js";
-import { button, card, count, el, help, later, notice, short } from "./dom.js";
+import { button, card, count, el, help, later, notice } from "./dom.js";
 import { imageSize, keepImageSize, likeness, nameOf, rangeOf } from "./likeness.js";
 
-export function members(path, dataset, titles) {
+export function members(path, dataset, result) {
   const query = imageSize(dataset);
   const holder = el("div.stack");
   const load = (first) => request(`${path}/pictures/clusters?${new URLSearchParams({ ...query, first })}`);
@@ -15,10 +15,10 @@ export function members(path, dataset, titles) {
   function draw(page) {
     const grid = el("div.grid.members");
     const more = button("Show more clusters", () => load(more.first).then(add));
-    // Most entries of a sparse sample are 0, and their order means nothing.
-    const bare = dataset.n_stored !== null && !page.image;
+    // Only points make curves: elsewhere the features' order means nothing.
+    const bare = (dataset.n_stored !== null || dataset.views || result.options.treat_as !== "points") && !page.image;
     function add({ clusters, next_first, image }) {
-      grid.append(...clusters.map((cluster) => clusterBox(cluster, titles[cluster.label], image, bare)));
+      grid.append(...clusters.map((cluster) => clusterBox(cluster, result, image, bare)));
       Object.assign(more, { first: next_first, hidden: next_first === null });
     }
     add(page);
@@ -49,21 +49,22 @@ export function members(path, dataset, titles) {
   }
 
   redraw(firstPage);
-  const isFlat = dataset.shape.length - dataset.sample_axes.length === 1;
-  const about = help("Typical members have the most neighbours in their cluster and fit it best, and doubtful ones the least. The features are those furthest above their mean elsewhere.");
+  const isFlat = dataset.shape.length - dataset.sample_axes.length === 1 && result.options.treat_as === "points" && !dataset.views;
+  const about = help("Typical members have the most neighbours in their cluster and fit it best, and doubtful ones the least. A marker's figure is how far the cluster's mean is from that of the rest, in standard deviations.");
   return { element: card("What is in each cluster", about, isFlat && !dataset.grid && sizeForm(), holder), firstPage };
 }
 
-function clusterBox({ label, size, typical, doubtful, features }, title, image, bare) {
+function clusterBox({ label, size, typical, doubtful }, result, image, bare) {
+  const [title, { markers }] = [result.cluster_names[label], result.clusters[label]];
   const range = rangeOf([...typical, ...doubtful].map(({ values }) => values));
   const figure = (each) => el("figure", { title: nameOf(each) }, likeness(each.values, image, image ? rangeOf([each.values]) : range, colourOf(label)), el("figcaption", {}, nameOf(each)));
   const strip = (heading, some) => some.length > 0 && [el("h4", {}, heading), bare ? el("p", {}, some.map(nameOf).join(", ")) : el("div.strip", {}, some.map(figure))];
-  const chip = (each) => el("span.chip", { title: `mean ${short(each.mean, 3)} here, ${short(each.mean_elsewhere, 3)} elsewhere` }, each.name ?? `#${each.feature}`);
+  const chip = ({ name, effect }) => el(effect > 0 ? "span.chip" : "span.chip.lower", {}, name, " ", el("span.help", {}, `${effect > 0 ? "+" : "−"}${Math.abs(effect).toFixed(1)}`));
   return el(
     "section",
     {},
     el("h3", {}, swatch(label), /^[\d.]+$/.test(title) ? `Cluster ${title} ` : `${title} `, el("span.help", {}, `${count(size)} samples`)),
-    !image && features.length > 0 && [el("h4", {}, "Strongest features"), el("div.chips", {}, features.map(chip))],
+    !image && markers.length > 0 && [el("h4", {}, "Markers"), el("div.chips", {}, markers.map(chip))],
     strip("Most typical", typical),
     strip("Most doubtful", doubtful),
   );

@@ -32,13 +32,13 @@ export async function newJobPage(main) {
   );
 
   const typed = () => [...filledIn(form)].filter(([name, value]) => !(value instanceof File) && value !== form.elements[name].dataset.preset);
-  const lists = () => typed().map(([name, text]) => [name, name === "ignore_label" ? [text] : text.split(",").map((each) => each.trim())]);
+  const lists = () => typed().map(([name, text]) => [name, ["ignore_label", "batch"].includes(name) ? [text] : text.split(",").map((each) => each.trim())]);
   const jobCount = () => lists().reduce((product, [, values]) => product * values.length, datasets.length);
 
   function changed() {
     run.disabled = !datasets.length;
     plan.textContent = jobCount() > 1 ? `An experiment of ${jobCount()} jobs` : "";
-    const state = `${new URLSearchParams([...datasets.map(({ id }) => ["dataset", id]), ...typed()])}`;
+    const state = `${new URLSearchParams([...datasets.map(({ id }) => ["dataset", id]), ...typed().filter(([, text]) => text.length < 500)])}`;
     history.replaceState(null, "", state ? `/?${state}` : "/");
   }
 

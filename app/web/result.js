@@ -12,10 +12,10 @@ export function showResult(holder, path, result, dataset, report) {
   const titles = result.cluster_names;
   const outliers = request(`${path}/pictures/outliers`);
   const mended = result.repairs.missing_entries || result.repairs.replaced_entries ? { "Mended matrix (.npy)": "arrays/repaired.npy" } : {};
-  const inside = members(path, dataset, titles);
+  const inside = members(path, dataset, result);
   const downloads = Object.entries({ ...DOWNLOADS, ...mended, ...(dataset.grid && { "Map (.png)": "labels.png" }) }).map(([text, name]) => button(text, () => download(`${path}/${name}`).catch(report)));
   holder.replaceChildren(
-    el("section.card", { "aria-label": "Result" }, figures(result), el("div.row", {}, el("span.help", {}, "Download"), downloads)),
+    el("section.card", { "aria-label": "Result" }, figures(result, dataset), el("div.row", {}, el("span.help", {}, "Download"), downloads)),
     dataset.grid ? scene(path, result, inside.firstPage) : "",
     inside.element,
     result.scores ? confusion(path, titles) : "",
@@ -68,7 +68,16 @@ function candidates(result) {
   );
 }
 
-function figures(result) {
+const TREATMENTS = {
+  auto: ["Views", "of several kinds, each treated as its own"],
+  points: ["Points", "the numbers as they are"],
+  table: ["A table", "numbers standardised, and categories encoded"],
+  counts: ["Counts", "at equal depth, as logarithms, on the most variable features"],
+  distances: ["Distances", "between the samples"],
+  similarities: ["Similarities", "between the samples"],
+};
+
+function figures(result, { views }) {
   const { scores, seconds, options, stability } = result;
   const steadiness = result.warning_codes.includes("unstable") ? "labels unstable" : "of the labels";
   const figure = (name, value, note) => el("div", {}, el("dt", {}, name), el("dd", {}, el("strong", {}, value), help(note)));
@@ -77,6 +86,8 @@ function figures(result) {
     "dl.figures",
     {},
     figure("Clusters", count(result.n_clusters), `${result.n_clusters_candidates.length ? "counted from the data, and cut " : ""}by ${options.affinity === "blend" ? "a blend of graphs" : `${options.affinity} affinity`}`),
+    figure("Treated as", ...TREATMENTS[options.treat_as]),
+    views && figure("Views", count(views.length), views.map(({ name }, place) => `${name} ${Math.round(100 * result.view_weights[place])}%`).join(", ")),
     scores && figure("Accuracy", `${(100 * scores.accuracy).toFixed(1)}%`, scored),
     stability !== null && figure("Stability", stability.toFixed(2), `${steadiness}: how well other good partitions agree`),
     figure("Duality gap", result.duality_gap.toExponential(1), result.converged ? "Z is certified optimal; the labels are not" : "Z has not converged"),

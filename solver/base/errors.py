@@ -11,3 +11,15 @@ class LabelsError(InputError):
 
 class RevisionError(InputError):
     """Edits that cannot be made."""
+
+
+class ColumnError(InputError):
+    """Columns that a table does not have, or that cannot be used as asked."""
+
+
+class CellError(InputError):
+    """One cell of a table that cannot be read. `row` and `column` count from 1."""
+
+    def __init__(self, message: str, row: int = 0, column: int = 0) -> None:
+        super().__init__(message)
+        self.row, self.column = row, column

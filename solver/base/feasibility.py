@@ -24,8 +24,7 @@ def check_feasible(
             f"affinity=abs needs the whole n x n matrix Z, so it takes at most "
             f"{MAX_EXACT_SAMPLES} samples, not {n_samples}. Use affinity=knn, which scales."
         )
-    needed = job_bytes(
-        n_samples, n_features, options.solver, stored if options.spatial == 1 else None
-    )
+    stays_sparse = options.spatial == 1 and options.treat_as != "table"
+    needed = job_bytes(n_samples, n_features, options.solver, stored if stays_sparse else None)
     require_memory(needed, options.solver, memory)
     return needed

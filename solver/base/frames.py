@@ -12,16 +12,23 @@ def is_frame(X: Any) -> bool:
     return hasattr(X, "columns") and hasattr(X, "iloc")
 
 
+def is_annotated(X: Any) -> bool:
+    """An AnnData."""
+    return all(hasattr(X, part) for part in ("X", "obs", "var"))
+
+
 def names_on(X: Any, axis: int) -> list[str] | None:
     """None for the 0, 1, 2 that pandas makes up."""
-    if not is_frame(X):
+    if not (is_frame(X) or is_annotated(X)):
         return None
-    names = [str(name) for name in X.axes[axis]]
+    names = [str(name) for name in (X.axes if is_frame(X) else (X.obs.index, X.var.index))[axis]]
     return None if names == [*map(str, range(len(names)))] else names
 
 
 def split_column(X: Any, column: Any, option: str) -> tuple[Any, Any]:
-    """The frame without that column, and the column."""
+    """The frame without that column, and the column. An annotation is no feature, and stays."""
+    if is_annotated(X):
+        return X, split_column(X.obs, column, option)[1]
     if not is_frame(X) or [*X.columns].count(column) != 1:
         raise InputError(f"{option} must name one column of a DataFrame, not {column!r}.")
     return X.drop(columns=[column]), X[column]

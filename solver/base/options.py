@@ -1,9 +1,20 @@
 """The options of a clustering, declared once for Python, HTTP, OpenAPI and the command line."""
 
+import json
+import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+)
 
 from solver.base.errors import InputError
 
@@ -13,6 +24,7 @@ Affinity: TypeAlias = Literal[
 SolverName: TypeAlias = Literal[
     "ladmap", "paper-accelerated", "paper-standard", "ladm", "adm", "apg"
 ]
+TreatAs: TypeAlias = Literal["auto", "points", "table", "counts", "distances", "similarities"]
 Auto: TypeAlias = Literal["auto"]
 
 
@@ -34,6 +46,28 @@ def _odd(number: int) -> int:
     if number % 2 == 0:
         raise ValueError("is even")
     return number
+
+
+def _as_batch(given: Any) -> Any:
+    """Forms send a list as JSON, and Python may have an array. A missing value is a batch too."""
+    if isinstance(given, str) and given.lstrip().startswith("["):
+        with suppress(ValueError, RecursionError):
+            given = json.loads(given)
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if not isinstance(given, list | tuple):
+        return given
+
+    def plain(value: Any) -> Any:
+        value = value.item() if hasattr(value, "item") else value
+        if value is None or (isinstance(value, float) and not math.isfinite(value)):
+            return ""
+        return value if isinstance(value, int | float | list | dict) else _storable(str(value))
+
+    return [*map(plain, given)]
+
+
+def _storable(text: str) -> str:
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
 
 
 class OptionGroup(BaseModel):
@@ -59,6 +93,16 @@ class Options(OptionGroup):
         expecting("a whole number from 1 to the number of samples, or 'auto'"),
     ] = "auto"
     """How many clusters to find. Give it if you know it; auto estimates it."""
+
+    treat_as: TreatAs | None = None
+    """What the numbers are. By default auto, if mu is auto, and otherwise points."""
+
+    batch: Annotated[
+        Annotated[str, Field(min_length=1, max_length=255)] | list[str | int | float] | None,
+        BeforeValidator(_as_batch),
+        expecting("a column's name, or a list with a number or a text for each sample"),
+    ] = None
+    """Remove what differs between batches: a column or annotation, or a value for each sample."""
 
     normalize: bool | None = None
     """Scale every sample to length 1 first. By default, only when mu is auto."""
@@ -108,7 +152,12 @@ class Options(OptionGroup):
     def with_defaults(self) -> Self:
         """Settle the options whose defaults follow from others."""
         free = self.mu == "auto"
-        implied = {"normalize": free, "repair": free, "refine": self.affinity in ("auto", "blend")}
+        implied = {
+            "treat_as": "auto" if free else "points",
+            "normalize": free,
+            "repair": free,
+            "refine": self.affinity in ("auto", "blend"),
+        }
         return self.model_copy(
             update={name: value for name, value in implied.items() if getattr(self, name) is None}
         )

@@ -57,8 +57,10 @@ def count_clusters(nodes: Nodes) -> list[CountCandidate]:
         # Such graphs are all alike, so they agree on cuts that mean nothing.
         evidence = gaps.mean(axis=1) + _steep_gaps(graphs, counts) - np.log(counts)
         evidence += _FIT_WEIGHT * _best_fits(nodes, graphs, counts) if has_few_dimensions else 0
+    elif nodes.form.kind == "counts":  # Types of cell nest, and all graphs agree on the lineages.
+        evidence = _agreement(linked, counts, gaps, 0)
     else:
-        evidence = _agreement(linked, counts, gaps) - _PARSIMONY * np.log(counts)
+        evidence = _agreement(linked, counts, gaps, _AGREEMENT_WEIGHT) - _PARSIMONY * np.log(counts)
     # Where several counts are about as good, their median is steadier than their best.
     best = max([np.searchsorted(np.cumsum(weights_of(evidence, _ROUGH)), 0.5), *clear])
     if not (has_structure(nodes) or any_is_real(nodes, (x.tree.cut(counts[best]) for x in linked))):
@@ -67,7 +69,7 @@ def count_clusters(nodes: Nodes) -> list[CountCandidate]:
     return [CountCandidate(int(counts[i]), float(np.exp(gaps[i].mean()))) for i in order]
 
 
-def _agreement(graphs: list[Candidate], counts: Array, gaps: Array) -> Array:
+def _agreement(graphs: list[Candidate], counts: Array, gaps: Array, say: float) -> Array:
     """A cut need agree with only one other graph's, as most graphs may be blind to the clusters."""
     modularities = np.transpose([each.tree.modularity(counts) for each in graphs])
 
@@ -77,7 +79,7 @@ def _agreement(graphs: list[Candidate], counts: Array, gaps: Array) -> Array:
             max(adjusted_rand(cut, other) for other in cuts if other is not cut) if weight else 0
             for cut, weight in zip(cuts, weights, strict=True)
         ]
-        return weights @ (modularity + _AGREEMENT_WEIGHT * np.array(agreement) + _GAP_WEIGHT * gap)
+        return weights @ (modularity + say * np.array(agreement) + _GAP_WEIGHT * gap)
 
     return np.array([*map(at, counts, modularities, gaps)])
 

@@ -38,10 +38,14 @@ class Judge:
     """`points` are the nodes' principal components, in units of the noise.
 
     Flat clusters touch, and their samples come in clumps, so there the links have no say.
+    Categories are constant in many a cluster, which would flatter it, so their Gaussians are round.
+    Pairwise entries say which samples are near, and nothing of shapes, so there the fit has none.
     """
 
     points: Array
     is_flat: bool
+    is_round: bool
+    fit_weight: float
     _shares: dict[bytes, float] = field(default_factory=dict)
 
     @classmethod
@@ -59,10 +63,11 @@ class Judge:
         # With fewer directions than the clusters could fill, even the last is mostly signal.
         noise = _NOISE_FACTOR * rest / span * min(1, span / signal) ** 8
         scores = components.scores[: nodes.n_landmarks, : signal + _SPARE_DIRECTIONS]
-        return cls(scores / max(noise, 1e-9 * variances[0]) ** 0.5, is_flat(nodes))
+        points, form = scores / max(noise, 1e-9 * variances[0]) ** 0.5, nodes.form
+        return cls(points, is_flat(nodes), form.is_discrete, _FIT_WEIGHT * (not form.is_pairwise))
 
     def score(self, labels: Array, graph: Graph, gap: float = 0) -> float:
-        fit = _FIT_WEIGHT * self.fit(labels)
+        fit = self.fit_weight * self.fit(labels)
         return fit + (fit if self.is_flat else modularity(graph, labels)) + _GAP_WEIGHT * gap
 
     def fit(self, labels: Array) -> float:
@@ -74,6 +79,9 @@ class Judge:
         """Rival partitions have many clusters in common."""
         if (key := rows.tobytes()) not in self._shares:
             members, size = self.points[rows], len(rows)
-            volume = log_volume(members - members.mean(axis=0), size) / 2
+            if self.is_round:
+                volume = members.shape[1] * float(np.log1p(members.var(axis=0).mean())) / 2
+            else:
+                volume = log_volume(members - members.mean(axis=0), size) / 2
             self._shares[key] = size * (float(np.log(size / len(self.points))) - volume)
         return self._shares[key]

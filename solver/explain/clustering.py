@@ -3,23 +3,24 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, cast
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from solver.base.about import NOTHING, Column
 from solver.base.errors import InputError
-from solver.base.frames import match_features, names_on
 from solver.base.linalg import Array
 from solver.base.notices import HasNotices, Notice
 from solver.base.sparse import Matrix, as_csr
 from solver.base.threads import thread_budget
-from solver.base.validation import as_matrix
 from solver.choose.choice import Level
 from solver.choose.count import CountCandidate
 from solver.explain.answer import Tried
 from solver.explain.blocks import repaired_blocks
+from solver.explain.markers import Features, Marker
 from solver.explain.revision import Described, Material, revised
 from solver.explain.scoring import Scores, scores
 from solver.explain.subspaces import Subspace
@@ -30,6 +31,7 @@ from solver.prepare.mending import Mended, Repairs
 from solver.steer.edits import Edits
 from solver.steer.known import as_option
 from solver.steer.questions import Question, questions
+from solver.table.given import take_like
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Clustering(HasNotices):
     _landmarks: Array = field(repr=False)
     _total_length: float = field(repr=False)
     _truth: Array | None = field(default=None, repr=False)
-    _feature_names: list[str] | None = field(default=None, repr=False)
+    _upload: Features | None = field(default=None, repr=False)
     _given_sparse: bool = field(default=False, repr=False)
     labels: Array = field(init=False)
     cluster_names: list[str] = field(init=False)
@@ -90,9 +92,28 @@ class Clustering(HasNotices):
     def n_clusters(self) -> int:
         return len(self.subspaces)
 
+    @cached_property
+    def markers(self) -> list[list[Marker]]:
+        """For each cluster, up to 10 features that set it apart, strongest first."""
+        assert self._upload
+        return self._upload.markers(self.labels, self.options["treat_as"])
+
+    @property
+    def view_weights(self) -> list[float] | None:
+        """Each view's share, in their order."""
+        return self._mended.form.view_weights
+
+    @property
+    def columns(self) -> Sequence[Column]:
+        """Of a DataFrame that holds more than numbers."""
+        return self._upload.about.columns if self._upload else ()
+
     @property
     def repaired(self) -> Matrix:
-        """The mended matrix, in the units of X. It is sparse if X was, and had no holes."""
+        """The mended matrix, in the units of X. It is sparse if X was, and had no holes.
+
+        Counts, distances and views give the components that were solved.
+        """
         if self._given_sparse and not self._mended.is_changed:
             return as_csr(self._mended.units.undo(self._mended.X[self._mended.places]))
         return np.vstack(list(repaired_blocks(self._mended)))
@@ -112,12 +133,13 @@ class Clustering(HasNotices):
 
         With `names`, the clusters' names come in place of the labels, and None in place of -1.
         """
-        if order := match_features(self._feature_names, names_on(X, 1)):
-            X = cast(Any, X).iloc[:, order]
-        matrix = as_matrix(X, holes=True)
+        matrix = self._like_the_upload(X)
         with thread_budget(*matrix.shape):
             labels, residuals = self._described.model.predict(matrix)
         return np.array([*self.cluster_names, None])[labels] if names else labels, residuals
+
+    def _like_the_upload(self, X: Any) -> Matrix:
+        return take_like(X, self._upload.about if self._upload else NOTHING)
 
     def questions(self, limit: int = 10) -> list[Question]:
         """The samples whose labels would help most. None of them is known."""

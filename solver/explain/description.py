@@ -61,6 +61,7 @@ def explain(
         subspaces,
         choice is not None and _distances_suffice(nodes, own, scores, subspaces),
         nodes.remember("factors", lambda: _factors(nodes)),
+        form=mended.form,
     )
     network = _network(answer, election, noise)
     described = Described(

@@ -168,7 +168,8 @@ def _not_subspaces(found: Findings) -> str | None:
 
 def _transposed(found: Findings) -> str | None:
     nodes, X = found.answer.nodes, found.answer.nodes.prepared.X
-    if found.answer.choice is None:
+    form = nodes.prepared.mended.form
+    if found.answer.choice is None or form.kind != "points" or form.step:
         return None
     if len(found.subspaces) > 1 and found.stability > _BEYOND_CHANCE and has_structure(nodes):
         return None

@@ -16,6 +16,7 @@ from solver.graph.landmarks import vote
 from solver.graph.neighbours import Points, search
 from solver.graph.placement import Placement
 from solver.prepare.factors import Factors
+from solver.prepare.forms.form import AS_POINTS, Form
 from solver.prepare.scaling import Scaling
 from solver.prepare.units import Units
 
@@ -42,6 +43,7 @@ class Model:
     by_distance: bool
     factors: Factors | None
     reach: Array | None = None
+    form: Form = AS_POINTS
 
     def with_reach(self, members: Matrix) -> Self:
         """`members` are the landmarks' samples."""
@@ -53,20 +55,17 @@ class Model:
 
         Only known entries count. A sample with none gets -1 and 0.
         """
-        n_features = len(self.subspaces[0].offset)
+        n_features = self.form.n_features or len(self.subspaces[0].offset)
         check_width(X.shape[0], X.shape[1], n_features)
         n, values = X.shape[0], entries(X)
         labels, residuals = np.full(n, -1), np.zeros(n)
-        # Rescaled features and filled holes make a sample dense.
-        plain = is_sparse(X) and not (len(self.units.features) or np.isnan(values).any())
+        plain = self._stays_sparse(X)
 
         def assign(block: slice) -> None:
-            if plain:
-                labels[block], residuals[block] = self._predict(X[block])
-                return
-            part = dense(X[block])
-            if len(rows := np.flatnonzero(~np.isnan(part).all(axis=1))):
-                found = self._predict(self.units.apply(part[rows]))
+            if is_sparse(part := self._as_solved(X[block])):
+                labels[block], residuals[block] = self._predict(part)
+            elif len(rows := np.flatnonzero(~np.isnan(part).all(axis=1))):
+                found = self._predict(part[rows])
                 labels[block.start + rows], residuals[block.start + rows] = found
 
         in_parallel(assign, row_blocks(n, max(100, values.size // n) if plain else n_features))
@@ -74,9 +73,16 @@ class Model:
 
     def distances(self, X: Matrix) -> Array:
         """From each sample to each subspace, over its known entries."""
-        if len(self.units.features) or np.isnan(entries(X)).any():
-            X = self.units.apply(dense(X))
-        return distances_from(self.subspaces, X)
+        return distances_from(self.subspaces, self._as_solved(X))
+
+    def _stays_sparse(self, X: Matrix) -> bool:
+        is_moved = len(self.units.features) or self.form.batches
+        return is_sparse(X) and not (is_moved or np.isnan(entries(X)).any())
+
+    def _as_solved(self, X: Matrix) -> Matrix:
+        X = self.form.step.apply(X) if self.form.step else X
+        X = X if self._stays_sparse(X) else self.units.apply(dense(X))
+        return self.form.batches.apply(X) if self.form.batches else X
 
     def _predict(self, X: Matrix) -> tuple[Array, Array]:
         labels = self._assign(X)
@@ -122,7 +128,13 @@ class Model:
             "landmarks": self.landmarks.rows,
         }
         reach = {} if self.reach is None else {"reach": self.reach}
-        return self.placement.to_arrays() | fixed | reach | self.labelled_arrays()
+        return (
+            self.placement.to_arrays()
+            | fixed
+            | reach
+            | self.form.to_arrays()
+            | self.labelled_arrays()
+        )
 
     def labelled_arrays(self) -> dict[str, Array]:
         """Those that a revision changes."""
@@ -148,6 +160,7 @@ class Model:
             by_distance,
             Factors(arrays["factors"].astype(np.float64), 1.0) if "factors" in arrays else None,
             arrays.get("reach"),
+            Form.from_arrays(arrays),
         )
 
 

@@ -117,6 +117,15 @@ class Mixture(Candidate):
         return Cut(labels, one_hot(labels), 0)
 
 
+class RoundMixture(Mixture):
+    """K-means."""
+
+    def _cut(self, k: int) -> Cut:
+        points = self.points.rows[: self.n_nodes]
+        labels = k_means(points, [centres_of(points, self.tree.cut(k), k)], self.seed, restarts=10)
+        return Cut(labels, one_hot(labels), 0)
+
+
 class Branches(Candidate):
     """It is cut along its tree, which keeps apart clusters too small to show in a spectrum."""
 

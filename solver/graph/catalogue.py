@@ -13,7 +13,7 @@ from solver.base.options import Affinity
 from solver.base.partitions import groups
 from solver.base.threads import in_parallel
 from solver.graph.affinity import abs_graph, embed, power_graph
-from solver.graph.candidates import FEW_CLUSTERS, Candidate, Dense, Mixture
+from solver.graph.candidates import FEW_CLUSTERS, Candidate, Dense, Mixture, RoundMixture
 from solver.graph.drafts import draft, ladder, mu_at
 from solver.graph.flats import Flatness
 from solver.graph.neighbours import Points
@@ -51,8 +51,9 @@ def _room_for_steep(nodes: Nodes) -> int:
 
 
 def _trees_in_z(nodes: Nodes, k: int | None) -> list[Candidate]:
-    """On real data a tree's first cuts only shed outliers. Among flats, they find rare groups."""
-    return [each.branches() for each in _neighbours_in_z(nodes, k)] if k and is_flat(nodes) else []
+    """On most data a tree's first cuts only shed outliers. Among flats or cells, rare groups."""
+    has_rare = k and (is_flat(nodes) or nodes.form.kind == "counts")
+    return [each.branches() for each in _neighbours_in_z(nodes, k)] if has_rare else []
 
 
 def _neighbours_in_views(nodes: Nodes, k: int | None) -> list[Candidate]:
@@ -60,8 +61,12 @@ def _neighbours_in_views(nodes: Nodes, k: int | None) -> list[Candidate]:
 
 
 def _mixture(nodes: Nodes, k: int | None) -> list[Candidate]:
-    """In few dimensions subspaces cross, and every graph links them where they do."""
-    return [viewed(nodes, "mixture")] * (nodes.basis.span <= VIEWS["mixture"].n_components)
+    """In few dimensions subspaces cross, and every graph links them where they do.
+
+    Among categories, a sample's neighbours are its near copies, and say nothing of larger groups.
+    """
+    has_few = nodes.basis.span <= VIEWS["mixture"].n_components
+    return [viewed(nodes, "mixture")] if has_few or nodes.form.is_discrete else []
 
 
 GRAPHS: list[Callable[[Nodes, int | None], list[Candidate]]] = [
@@ -101,6 +106,8 @@ def from_solution(nodes: Nodes, solution: LrrSolution, affinity: Affinity) -> Ca
 
 def is_flat(nodes: Nodes) -> bool:
     """Whether the clusters are subspaces that stand clear of the noise."""
+    if nodes.form.is_discrete or nodes.form.is_pairwise:
+        return False
     return is_tight(nodes) or _flatness(nodes).is_sharp
 
 
@@ -136,7 +143,8 @@ def _drafted(nodes: Nodes, affinity: Affinity, rank: int) -> Candidate:
 
 
 def viewed(nodes: Nodes, affinity: Affinity) -> Candidate:
-    kind = Mixture if affinity == "mixture" else Candidate
+    mixture = RoundMixture if nodes.form.is_discrete else Mixture
+    kind = mixture if affinity == "mixture" else Candidate
     return nodes.remember(
         affinity,
         lambda: kind(affinity, VIEWS[affinity].points(nodes), nodes.n_landmarks, nodes.seed),

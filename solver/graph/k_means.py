@@ -16,12 +16,12 @@ def centres_of(points: Array, labels: Array, n_clusters: int) -> Array:
     return members.T @ points / np.maximum(members.sum(axis=0), 1)[:, None]
 
 
-def k_means(points: Array, starts: list[Array], seed: int) -> Array:
-    """The best run from each of the given centres and from random ones. Points have length 1."""
+def k_means(points: Array, starts: list[Array], seed: int, restarts: int = _RESTARTS) -> Array:
+    """The best run from each of the given centres and from random ones."""
     n_clusters, rng = len(starts[0]), np.random.default_rng(seed)
     if n_clusters in (1, len(points)):
         return np.arange(len(points)) % n_clusters
-    restarts = _RESTARTS * (n_clusters < MANY_CLUSTERS)
+    restarts *= n_clusters < MANY_CLUSTERS
     starts = [*starts, *(_spread_centres(points, n_clusters, rng) for _ in range(restarts))]
     runs = [_lloyd(points, each) for each in starts]
     return by_first_appearance(min(runs, key=lambda run: round(run[0], 3))[1])
@@ -30,11 +30,12 @@ def k_means(points: Array, starts: list[Array], seed: int) -> Array:
 def _spread_centres(points: Array, count: int, rng: np.random.Generator) -> Array:
     """Greedy k-means++: each is the best of a few, drawn by their distance from the others."""
     chosen, across = [int(rng.integers(len(points)))], np.ascontiguousarray(points.T)
-    far = 1 - points[chosen[0]] @ across
+    halves = row_dots(points, points) / 2
+    far = halves + halves[chosen[0]] - points[chosen[0]] @ across
     for draws in rng.random((count - 1, 2 + int(np.log(count)))):
         odds = np.cumsum(np.maximum(far, 0), dtype=np.float64)
         tried = np.searchsorted(odds, draws * odds[-1])
-        after = np.minimum(1 - points[tried] @ across, far)
+        after = np.minimum(halves + halves[tried, None] - points[tried] @ across, far)
         best = after.sum(axis=1).argmin()
         chosen.append(tried[best])
         far = after[best]

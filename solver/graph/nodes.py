@@ -15,6 +15,7 @@ from solver.graph.landmarks import distinct, draw_graph_samples
 from solver.graph.rare import find_rare
 from solver.lrr.limits import mu_range
 from solver.prepare.basis import Basis
+from solver.prepare.forms.form import Form
 from solver.prepare.leading import leading_coordinates
 from solver.prepare.prepared import Prepared
 from solver.prepare.samples import Samples
@@ -74,6 +75,10 @@ class Nodes:
     @property
     def samples(self) -> Samples:
         return self.prepared.samples
+
+    @property
+    def form(self) -> Form:
+        return self.prepared.mended.form
 
     @property
     def basis(self) -> Basis:

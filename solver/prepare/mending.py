@@ -8,11 +8,14 @@ import numpy as np
 from solver.base.errors import InputError
 from solver.base.linalg import Array, in_safe_units, safe_scale
 from solver.base.options import Options
+from solver.base.partitions import by_first_appearance
 from solver.base.rows import as_rows
 from solver.base.sparse import Matrix, dense, is_sparse
 from solver.base.threads import cached
 from solver.prepare.copies import find_originals
 from solver.prepare.factors import Factors, fit_factors
+from solver.prepare.forms.batches import Batches, batches_mix
+from solver.prepare.forms.form import AS_POINTS, Form
 from solver.prepare.spatial import Neighbourhood
 from solver.prepare.spikes import are_gross, find_suspects
 from solver.prepare.units import AS_GIVEN, Units, find_units
@@ -56,12 +59,13 @@ class Mended:
     originals: Array
     repairs: Repairs
     window: int = 1
+    form: Form = AS_POINTS
 
     @property
     def is_changed(self) -> bool:
         """Whether any entry differs from the upload's, once it is back in the upload's units."""
-        repairs = self.repairs
-        return bool(repairs.missing_entries or repairs.replaced_entries or self.window > 1)
+        repairs, is_mixed = self.repairs, self.window > 1 or self.form.step or self.form.batches
+        return bool(repairs.missing_entries or repairs.replaced_entries or is_mixed)
 
     @cached
     def samples(self) -> Array:
@@ -75,11 +79,16 @@ class Mended:
         return spread
 
 
-def mend(X: Matrix, options: Options, order: Array | None = None) -> Mended:
-    """`order` is the sample in each row of X, if they are not in their own order."""
+def mend(
+    X: Matrix, options: Options, order: Array | None = None, units: Units | None = None
+) -> Mended:
+    """`order` is the sample in each row of X, if they are not in their own order.
+
+    With `units`, X is no matrix of points as they were measured, and has no gross errors to find.
+    """
     places = np.arange(X.shape[0]) if order is None else np.argsort(order)
     if is_sparse(X):  # It has no holes, and no evidence of units or gross errors.
-        return _with_copies(X, places, AS_GIVEN, None, 0, 0, options)
+        return _with_copies(X, places, AS_GIVEN, None, Repairs(0, 0, [], 0), options)
     holes = np.isnan(X) if np.isnan(X.min()) else None
     n_missing = 0
     if holes is not None:
@@ -88,14 +97,27 @@ def mend(X: Matrix, options: Options, order: Array | None = None) -> Mended:
             raise InputError("Every entry of the matrix is missing.")
         X, holes = (X, holes) if kept.all() else (X[kept], holes[kept])
         places = np.where(kept, np.cumsum(kept) - 1, -1)[places]
-    units = find_units(X) if options.repair else AS_GIVEN
+    is_searched = options.repair and units is None
+    units = find_units(X) if is_searched else units or AS_GIVEN
     X = units.apply(X)
-    suspects = find_suspects(in_safe_units(X)) if options.repair else None
+    suspects = find_suspects(in_safe_units(X)) if is_searched else None
     fill = None
     if holes is not None or suspects is not None:
         X, fill = _fill(X, suspects)
     n_replaced = int(fill.guessed.sum() - (0 if holes is None else holes.sum())) if fill else 0
-    return _with_copies(X, places, units, fill, n_missing, n_replaced, options)
+    rescaled = units.features.tolist() if is_searched else []
+    return _with_copies(
+        X, places, units, fill, Repairs(n_missing, n_replaced, rescaled, 0), options
+    )
+
+
+def without_batches(mended: Mended, codes: Array, options: Options) -> Mended:
+    """`codes` has each sample's batch. Batches that mix already are left as they are."""
+    if batches_mix(mended.X, codes := by_first_appearance(codes[mended.samples])):
+        return mended
+    step, X = Batches.fit(mended.X, codes)
+    moved = _with_copies(X, mended.places, mended.units, None, mended.repairs, options)
+    return replace(moved, form=replace(mended.form, batches=step))
 
 
 def with_neighbours(mended: Mended, grid: Sequence[int], options: Options) -> Mended:
@@ -104,14 +126,14 @@ def with_neighbours(mended: Mended, grid: Sequence[int], options: Options) -> Me
         return mended
     if len(grid) > _MOST_AXES:
         raise InputError(f"spatial works along at most {_MOST_AXES} sample axes, not {len(grid)}.")
-    kept, done = mended.places >= 0, mended.repairs
+    kept = mended.places >= 0
     around = Neighbourhood(dense(mended.X[mended.places[kept]]), grid, kept)
     window = around.choose_window() if options.spatial == "auto" else options.spatial
     if window == 1:
         return mended
-    counts = done.missing_entries, done.replaced_entries
     X, places = around.smooth(window), np.where(kept, np.cumsum(kept) - 1, -1)
-    return replace(_with_copies(X, places, mended.units, None, *counts, options), window=window)
+    mixed = _with_copies(X, places, mended.units, None, mended.repairs, options)
+    return replace(mixed, window=window, form=mended.form)
 
 
 def _with_copies(
@@ -119,14 +141,13 @@ def _with_copies(
     places: Array,
     units: Units,
     fill: Fill | None,
-    n_missing: int,
-    n_replaced: int,
+    done: Repairs,
     options: Options,
 ) -> Mended:
     originals = own = np.arange(X.shape[0])
     if options.repair:
         originals = find_originals(as_rows(X).in_safe_units()[0], affine=options.affine)
-    repairs = Repairs(n_missing, n_replaced, units.features.tolist(), int((originals != own).sum()))
+    repairs = replace(done, repeated_samples=int((originals != own).sum()))
     return Mended(X, places, units, fill, originals, repairs)
 
 

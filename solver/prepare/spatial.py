@@ -23,7 +23,7 @@ _EDGE_IN_A_SEQUENCE, _EDGE_ON_A_GRID = 4.0, 2.0
 _USUAL = 0.25
 # A sample keeps about so many times the noise that an average has left. With none of its own, its
 # nearest samples are just those beside it, and distant regions of one kind never meet.
-_OWN_NOISE, _MOST_OWN = 2.0, 0.4
+_OWN_IN_A_SEQUENCE, _OWN_ON_A_GRID, _MOST_OWN = 2.0, 1.0, 0.4
 # The automatic window ends where the likeness of samples has fallen to this share of neighbours'.
 _FADED = 1 / np.e
 _WIDEST_IN_A_SEQUENCE, _WIDEST_ON_A_GRID = 201, 15
@@ -64,7 +64,8 @@ class Neighbourhood:
             usual = float(np.quantile(across, _USUAL)) if len(across) else 0.0
             mixing = self._mixing(guide, step, max(edge * usual, 1e-12))
             X, guide = mixing @ X, mixing @ guide
-        own = min(_MOST_OWN, _OWN_NOISE / (2 * radius + 1) ** (len(self.grid) / 2))
+        noise = _OWN_IN_A_SEQUENCE if len(self.grid) == 1 else _OWN_ON_A_GRID
+        own = min(_MOST_OWN, noise / (2 * radius + 1) ** (len(self.grid) / 2))
         return (1 - own) * X + own * self.X
 
     def _mixing(self, guide: Array, step: int, edge: float) -> scipy.sparse.csr_array:

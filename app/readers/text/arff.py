@@ -13,10 +13,14 @@ from scipy.sparse import csr_array
 from app.base.errors import shown
 from app.readers.labels import known_in, labels_of
 from app.readers.source import Source
-from app.readers.text.numbers import parse
+from app.readers.tables import matrix_of
 from app.readers.upload import invalid_matrix, unreadable
 from app.readers.variables import unknown_column
+from solver.base.errors import ColumnError
 from solver.base.sparse import Matrix
+from solver.table.fields import Field, of_numbers, text_of
+from solver.table.numbers import parse
+from solver.table.roles import role_of
 
 _CLASS = re.compile(r"[\W_]*(class(es|[ _-]?label|att)?|labels?|target)[\W_]*", re.IGNORECASE)
 _DECLARATION = re.compile(r"""(?i)(@\w+)\s*('[^']*'|"[^"]*"|[^\s{]*)\s*(.*)""")
@@ -63,10 +67,11 @@ def _read(kinds: dict[str, Any], rows: Any, source: Source, *, is_sparse: bool) 
         asked = titles[int(asked) - 1]
     if (known := source.options.known_variable) not in (None, *titles):
         raise unknown_column(str(known), titles)
-    features, names = _sort_out(kinds, (asked, known), source, is_sparse=is_sparse)
+    features, names, classes = _sort_out(kinds, (asked, known), source, is_sparse=is_sparse)
     places = {titles.index(title): place for place, title in enumerate(features)}
     values, indices, starts = array.array("d"), array.array("i"), [0]
-    texts = {title: list[Any]() for title in (names, asked, known) if title is not None}
+    others = (names, asked, known) if is_sparse else {*titles} - {*features}
+    texts = {title: list[Any]() for title in others if title is not None}
     # A sparse row leaves out a number that is 0, and the first of an attribute's values.
     usual = [
         (own, titles.index(title), kinds[title][0] if isinstance(kinds[title], list) else 0)
@@ -82,21 +87,38 @@ def _read(kinds: dict[str, Any], rows: Any, source: Source, *, is_sparse: bool) 
         source.check_size((len(starts) - 1, len(features)), len(values) if is_sparse else None)
         for own, column, default in usual:
             own.append("" if (cell := cells.get(column, default)) is None else cell)
-    source.name_axis(1, features)
-    if names is not None:
-        source.name_axis(0, texts[names])
     if asked is not None:
         source.found.labels = labels_of(texts[asked])
     if known is not None:
         source.found.known = known_in(texts[known])
     shape = len(starts) - 1, len(features)
-    return csr_array((values, indices, starts), shape) if is_sparse else np.reshape(values, shape)
+    if is_sparse:
+        source.name_axis(1, features)
+        source.name_axis(0, texts[names] if names else ())
+        return csr_array((values, indices, starts), shape)
+    X, wishes = np.reshape(values, shape), source.wishes.among(titles)
+    fields = {title: of_numbers(title, X[:, i], wishes) for i, title in enumerate(features)}
+    for title, own in texts.items():
+        own = [*map(text_of, own)]
+        role = "category" if isinstance(kinds[title], list) else role_of(title, own)
+        fields[title] = Field(title, role, texts=None if title in (asked, known) else own)
+    # With any number, its matrix is as it was before columns had roles.
+    return matrix_of(
+        source,
+        [fields[title] for title in titles],
+        wishes,
+        len(X),
+        names=fields[names] if names and not wishes.insists_on(names) else None,
+        only={*features} or {title for title in titles if isinstance(kinds[title], list)},
+        aside=[title for title in (*classes, asked, known) if not wishes.insists_on(str(title))],
+        numbers=X,
+    )
 
 
 def _sort_out(
     kinds: dict[str, Any], asked: tuple[str | None, ...], source: Source, *, is_sparse: bool
-) -> tuple[list[str], str | None]:
-    """The features, and the attribute that names the samples."""
+) -> tuple[list[str], str | None, list[str]]:
+    """The attributes that hold numbers, the one that names the samples, and the classes."""
 
     def is_feature(kind: Any) -> bool:
         if not isinstance(kind, list):
@@ -112,9 +134,11 @@ def _sort_out(
         )
     left = [title for title in kinds if title not in (*classes, *asked)]
     features = [title for title in left if is_feature(kinds[title])]
-    if not features:
+    if is_sparse and not features:
         raise invalid_matrix("The ARFF file has no numeric attribute besides its class.")
+    if is_sparse and source.wishes:
+        raise ColumnError("The columns of a sparse ARFF file cannot be chosen.")
     names = next((title for title in left if kinds[title] == "STRING"), None)
-    if skipped := sorted({*left} - {*features, names}):
+    if is_sparse and (skipped := sorted({*left} - {*features, names})):
         source.warn(f"Skipped {len(skipped)} attribute(s) of text, such as {shown(skipped[0])}.")
-    return features, names
+    return features, names, classes

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from app.base.errors import Problem, shown
 from app.readers.text.layout import Layout
-from app.readers.text.numbers import Mark, is_grouped, is_hole, is_number, is_value, parse
 from app.readers.text.rows import Row
+from solver.table.numbers import Mark, is_amount, is_grouped, is_hole, is_value, parse, parse_amount
 
 _PLAIN = {"point": re.compile(r"[0-9eE.+|-]*"), "comma": re.compile(r"[0-9eE,+|-]*")}
 
@@ -15,14 +15,15 @@ _PLAIN = {"point": re.compile(r"[0-9eE.+|-]*"), "comma": re.compile(r"[0-9eE,+|-
 class Converter:
     def __init__(self, layout: Layout, mark: Mark, warnings: list[str]) -> None:
         self._layout, self._mark, self._warnings = layout, mark, warnings
-        self._seen_grouping = False
+        self._seen_grouping = self.has_seen_amounts = False
 
     def numbers(self, row: Row) -> list[float]:
         layout = self._layout
         for column in (*layout.spacers, *range(layout.width, len(row.cells))):
             if cell := row.cell(column):
-                raise bad_cell(row, column, f"is {shown(cell)}, where the other rows have no cell.")
-        if len(row.cells) == layout.width:
+                complaint = f"is {shown(cell)}, where the other rows have no cell."
+                raise bad_cell(row.number, column, complaint)
+        if layout.numbers and len(row.cells) > layout.numbers[-1]:
             joined = "|".join([row.cells[column] for column in layout.numbers])
             if _PLAIN[self._mark].fullmatch(joined):  # Twenty times faster than cell by cell.
                 with suppress(ValueError):
@@ -36,8 +37,15 @@ class Converter:
         if is_hole(cell) and column < row.written:
             return math.nan
         value = parse(cell, self._mark)
+        if value is None and (value := parse_amount(cell, self._mark)) is not None:
+            if not self.has_seen_amounts:
+                self._warnings.append(
+                    f"Read amounts as numbers: {shown(cell)} in row {row.number}, column "
+                    f"{column + 1} is {value:.15g}."
+                )
+            self.has_seen_amounts = True
         if value is None:
-            raise bad_cell(row, column, self._complaint(row, cell))
+            raise bad_cell(row.number, column, self._complaint(row, cell))
         if not self._seen_grouping and is_grouped(cell, self._mark):
             self._seen_grouping = True
             self._warnings.append(
@@ -49,7 +57,7 @@ class Converter:
     def _complaint(self, row: Row, cell: str) -> str:
         if not cell:
             return "is absent: the row is too short. A missing entry keeps its separator, or is NA."
-        if is_number(cell):
+        if is_amount(cell):
             return f"is {shown(cell)}, but the table's decimal mark is the {self._mark}."
         advice = ""
         if row.number == self._layout.first_row and not is_value(cell):
@@ -61,6 +69,6 @@ class Converter:
         return f"is {shown(cell)}, which is not a finite number.{advice}"
 
 
-def bad_cell(row: Row, column: int, complaint: str) -> Problem:
-    detail = f"Row {row.number}, column {column + 1} {complaint}"
-    return Problem(422, "invalid_cell", detail, row=row.number, column=column + 1)
+def bad_cell(row: int, column: int, complaint: str) -> Problem:
+    detail = f"Row {row}, column {column + 1} {complaint}"
+    return Problem(422, "invalid_cell", detail, row=row, column=column + 1)

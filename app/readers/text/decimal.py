@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from app.base.errors import shown
-from app.readers.text.layout import ambiguous
-from app.readers.text.numbers import Mark, parse
+from app.readers.text.header import ambiguous
 from app.readers.text.rows import Row
+from solver.table.numbers import Mark, bare, parse
 
 _ENOUGH_VOTES = 50
 
@@ -17,7 +17,8 @@ def find_mark(rows: Iterable[Row], columns: list[int], delimiter: str, warnings:
     for row in rows:
         joined = "".join(row.cells)
         for column in columns if "," in joined or "." in joined else ():
-            as_point, as_comma = parse(row.cell(column), "point"), parse(row.cell(column), "comma")
+            cell = bare(row.cell(column))[0]
+            as_point, as_comma = parse(cell, "point"), parse(cell, "comma")
             if as_point != as_comma:
                 points += as_comma is None
                 commas += as_point is None
@@ -26,6 +27,8 @@ def find_mark(rows: Iterable[Row], columns: list[int], delimiter: str, warnings:
             break
     if doubt and not points + commas:
         row, column = doubt
+        if (number := bare(cell := row.cell(column))[0]) != cell and "%" not in cell:
+            return "point" if "," in number else "comma"  # Money has no three decimals.
         # Semicolons separate cells where the comma is the decimal mark, and only there.
         if ("," in row.cell(column)) != (delimiter == ";"):
             raise ambiguous(

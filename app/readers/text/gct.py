@@ -32,7 +32,7 @@ def read_gct(source: Source) -> Array:
     header, *about = islice(below(2), 1 + n_about_samples)
     width, columns = len(header.cells), [*range(1 + n_about_genes, len(header.cells))]
     mark = find_mark(below(3 + n_about_samples), columns, delimiter, warnings)
-    converter = Converter(Layout(0, header, width, columns, 0, None, []), mark, warnings)
+    converter = Converter(Layout(0, header, width, columns, []), mark, warnings)
     values, genes = array.array("d"), []
     for row in islice(below(3 + n_about_samples), n_genes + 1):
         values.extend(converter.numbers(row))

@@ -4,16 +4,21 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import IO, NamedTuple
 
-from app.readers.text.numbers import is_value
+from solver.table.numbers import is_value
+from solver.table.roles import is_vector
 
 # In order of preference, should two explain a file equally well. A space stands for any blanks.
 _DELIMITERS = "\t;,| "
 _COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|%|//)")
 _DECLARATION = re.compile(r'"?sep=(.)"?')
 _HEAD_ROWS, _HEAD_CELLS, _FEWEST_HEAD_ROWS = 200, 40_000, 12
+# NumPy prints a vector over many lines, and an embedding is longer than the parser expects.
+_LINES_OF_A_VECTOR = 5000
+csv.field_size_limit(2**24)
 _PADDING = " \t\r\n\xa0\ufeff\u200b\x1a\0"
 
 
@@ -62,7 +67,7 @@ def as_row(number: int, cells: list[str], *, commented: bool = False) -> Row:
 def _quoted_cells(line: str, following: Iterator[str], delimiter: str) -> list[str]:
     def lines() -> Iterator[str]:  # The parser takes more only while a quote is open.
         yield re.sub(r"[ \t]+", " ", line.lstrip()) if delimiter == " " else line
-        yield from islice(following, 20)
+        yield from islice(following, _LINES_OF_A_VECTOR if '"[' in line else 20)
 
     return next(csv.reader(lines(), delimiter=delimiter, skipinitialspace=True))
 
@@ -95,14 +100,28 @@ def find_delimiter(text: IO[str]) -> str:
     if declared := _DECLARATION.fullmatch(text.readline().lstrip("\ufeff").rstrip("\n")):
         return declared[1]
 
-    def share_explained(delimiter: str) -> float:
-        try:
-            rows = head(read_rows(text, delimiter))
-        except csv.Error:
-            return -1
-        if not rows or (width := usual_width(rows)) < 2:
-            return 0
-        full = [row.cells[:200] for row in rows if len(row.cells) <= width <= row.written]
-        return sum(sum(map(is_value, cells)) / len(cells) for cells in full) / len(rows)
+    heads = {}
+    for delimiter in _DELIMITERS:
+        with suppress(csv.Error):
+            heads[delimiter] = head(read_rows(text, delimiter))
+    shares = {delimiter: _share_explained(rows) for delimiter, rows in heads.items()}
+    best = max(shares, key=shares.__getitem__, default=_DELIMITERS[0])
+    # Numbers inside a vector or a remark say nothing, but rows that are all as wide do.
+    widths = {x: rows[-1].written for x, rows in heads.items() if x != " " and _are_regular(rows)}
+    with_vectors = [
+        x for x in widths if any(is_vector(y) for row in heads[x][-9:] for y in row.cells)
+    ]
+    if with_vectors or (shares.get(best, 0) < 0.5 and max(widths.values(), default=0) > 1):
+        return max(with_vectors or widths, key=widths.__getitem__)
+    return best
 
-    return max(_DELIMITERS, key=share_explained)
+
+def _share_explained(rows: list[Row]) -> float:
+    if not rows or (width := usual_width(rows)) < 2:
+        return 0
+    full = [row.cells[:200] for row in rows if len(row.cells) <= width <= row.written]
+    return sum(sum(map(is_value, cells)) / len(cells) for cells in full) / len(rows)
+
+
+def _are_regular(rows: list[Row]) -> bool:
+    return len(rows) > 1 and len({row.written for row in rows[len(rows) // 10 :]}) == 1

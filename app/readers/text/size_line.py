@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from app.readers.source import Source
-from app.readers.text.layout import ambiguous
+from app.readers.text.header import ambiguous
 from app.readers.text.rows import Row, head, usual_width
 
 

@@ -2,22 +2,27 @@
 
 import array
 import re
+import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from app.readers.labels import known_in, parse_labels
 from app.readers.source import Source
+from app.readers.tables import count_samples, matrix_of
 from app.readers.text.cells import Converter, bad_cell
 from app.readers.text.decimal import find_mark
 from app.readers.text.layout import Layout, find_layout
-from app.readers.text.numbers import is_hole, is_number, is_value
-from app.readers.text.rows import Row, find_delimiter, head, read_rows
+from app.readers.text.rows import Row, find_delimiter, read_rows
 from app.readers.text.size_line import without_size_line
 from app.readers.totals import without_totals
 from solver.base.linalg import Array
+from solver.table.assembly import with_ids
+from solver.table.fields import Field, Place, of_values
+from solver.table.numbers import Mark, is_amount, is_hole, is_value
+from solver.table.roles import holds_text, role_of
 
 
 def read_text_table(source: Source) -> Array:
@@ -29,34 +34,110 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
     """With no `delimiter`, the cells come from a workbook, and have decimal points."""
     options, warnings = source.options, source.found.warnings
     rows = without_size_line(rows, source)
-    layout = find_layout(head(rows()), options, warnings)
+    layout = find_layout(rows, source)
     mark = options.decimal or "point"
     if delimiter and not options.decimal:
         mark = find_mark(_body(rows(), layout, []), layout.numbers, delimiter, warnings)
-    values, names, labels, unlabelled = array.array("d"), [], [], None
-    known = []
-    converter = Converter(layout, mark, warnings)
-    for count, row in enumerate(_body(rows(), layout, warnings), start=1):
-        source.check_size((count, len(layout.numbers)))
+    values, places, converter = (
+        array.array("d"),
+        array.array("q"),
+        Converter(layout, mark, warnings),
+    )
+    kept = {*layout.texts, layout.labels, layout.known}
+    cells = {column: list[str]() for column in kept if column is not None}
+    for row in _body(rows(), layout, warnings):
+        places.append(row.number)
+        source.check_size((len(places), len(layout.numbers)))
         values.extend(converter.numbers(row))
-        if layout.names is not None:
-            names.append(row.cell(layout.names))
-        if layout.known is not None:
-            known.append("" if is_hole(cell := row.cell(layout.known)) else _whole(cell))
-        if layout.labels is not None:
-            labels.append(row.cell(layout.labels))
-            unlabelled = unlabelled or (None if labels[-1] else row)
-    if names:
-        source.name_axis(0, names)
+        for column, own in cells.items():
+            own.append(sys.intern(row.cell(column)))
+    X = np.array(values, copy=False).reshape(len(places), len(layout.numbers))
+    if source.samples_are_columns:
+        X = _as_it_stands(source, layout, X, cells)
+    else:
+        # A file that was read before columns had roles must give the same matrix.
+        is_plain = layout.is_plain and not converter.has_seen_amounts
+        X = _by_roles(source, layout, X, cells, places, mark, is_plain=is_plain)
+    source.mark = mark
+    source.rows, source.header_row = places[: len(X)], layout.header and layout.header.number
+    if layout.labels is not None:
+        if "" in (labels := cells[layout.labels][: len(X)]):
+            raise bad_cell(
+                places[labels.index("")], layout.labels, "is empty, and should be a label."
+            )
+        source.found.labels = parse_labels(labels)
+    if layout.known is not None:
+        known = cells[layout.known][: len(X)]
+        source.found.known = known_in(["" if is_hole(cell) else _whole(cell) for cell in known])
+    return X
+
+
+def _as_it_stands(source: Source, layout: Layout, X: Array, cells: dict[int, list[str]]) -> Array:
+    """With a sample in each column, the columns have no roles."""
+    _warn_of_names(source, layout)
+    if layout.names is not None:
+        source.name_axis(0, cells[layout.names])
     if layout.header:
         source.name_axis(1, map(layout.header.cell, layout.numbers))
-    X = np.array(values, copy=False).reshape(-1 if values else 0, len(layout.numbers))
-    X = without_totals(X, source)
-    if unlabelled and layout.labels is not None and not all(labels[: len(X)]):
-        raise bad_cell(unlabelled, layout.labels, "is empty, and should be a label.")
-    source.found.labels = parse_labels(labels[: len(X)]) if labels else None
-    source.found.known = known_in(known[: len(X)]) if known else None
+    return without_totals(X, source)
+
+
+def _by_roles(
+    source: Source,
+    layout: Layout,
+    X: Array,
+    cells: dict[int, list[str]],
+    places: Sequence[int],
+    mark: Mark,
+    *,
+    is_plain: bool,
+) -> Array:
+    titles, wishes = layout.titles, layout.wishes
+    aside = {column for column in (layout.labels, layout.known) if column is not None}
+    names = layout.names if is_plain or layout.names == layout.index else None
+    is_asked = names is not None and wishes.insists_on(titles[names])
+    if is_plain and not is_asked:
+        _warn_of_names(source, layout)
+
+    def field(column: int, count: int) -> Field:
+        title, texts = titles[column], cells[column][:count]
+        if column in aside:
+            return Field(title, "category")
+        if column in (names, layout.index) and not wishes.insists_on(title):
+            role = role_of(title, texts) if holds_text(texts[:200]) else "id"
+            return Field(title, role, texts=texts)
+        return of_values(Place(title, column + 1, places), texts, wishes, mark)
+
+    titled = names if names is not None else next(iter(layout.texts), None)
+    first = [] if titled is None else [Field("", "id", texts=cells[titled])]
+    X = X[: count_samples(source, first, X)]
+    fields = {column: field(column, len(X)) for column in cells}
+    fields |= {c: Field(titles[c], "number", X[:, i]) for i, c in enumerate(layout.numbers)}
+    named = None if names is None or is_asked else fields[names]
+    ordered = [fields[column] for column in sorted(fields)]
+    if not is_plain and source.options.index is not False:
+        ordered = with_ids(ordered, wishes)
+        named = named if named and named.role == "id" else None
+    X = matrix_of(
+        source,
+        ordered,
+        wishes,
+        len(X),
+        names=named,
+        only={*(titles[column] for column in layout.numbers)} if is_plain else None,
+        aside=[titles[column] for column in aside],
+        numbers=X,
+    )
+    if is_plain and not wishes:
+        source.name_axis(1, map(layout.header.cell, layout.numbers) if layout.header else ())
     return X
+
+
+def _warn_of_names(source: Source, layout: Layout) -> None:
+    if layout.index is not None and source.options.index is None:
+        source.warn(f"Took column {layout.index + 1} as row names, and not as numbers.")
+    if layout.names is not None and layout.names != layout.index:
+        source.warn(f"Took column {layout.names + 1}, which is text, as the row names.")
 
 
 def _whole(cell: str) -> str:
@@ -96,15 +177,18 @@ def _body(rows: Iterable[Row], layout: Layout, warnings: list[str]) -> Iterator[
 
 def _is_sample(row: Row, layout: Layout) -> bool:
     """Whether it has all its cells and a number, though it starts with a name and a label."""
-    return row.written >= layout.width and any(is_number(row.cell(c)) for c in layout.numbers)
+    is_filled = not layout.is_plain and 2 * sum(map(bool, row.cells)) > layout.width
+    has_number = any(is_amount(row.cell(column)) for column in layout.numbers)
+    return row.written >= layout.width and (has_number or is_filled)
 
 
 def _is_named_like_a_comment(row: Row, layout: Layout) -> bool:
     """Such as a sample called #7."""
     return (
-        layout.names == 0
-        and len(row.cells) == layout.width
+        (layout.names == 0 or (0 in layout.texts and not layout.is_plain))
+        and layout.width in (len(row.cells), row.written)
         and row.number > (layout.header.number if layout.header else 0)
         and bool(re.match(r"\W+\w", row.cells[0]) and not re.match(r"\W+ ", row.cells[0]))
-        and all(is_number(row.cell(column)) for column in layout.numbers)
+        and all(is_value(row.cell(column)) for column in layout.numbers)
+        and _is_sample(row, layout)
     )

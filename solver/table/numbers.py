@@ -25,7 +25,13 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _HOLE = re.compile(r"|\?|n/?a|#n/a|<na>|null|[+-]?nan", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"[-+]?[$€£(] ?[-+]?[0-9][0-9.,]*\)?|[-+]?[0-9][0-9.,]* ?[%$€£]")
+_CURRENCY = r"(?:(?:US|[ACR]|NZ|HK)?\$|[€£¥₹₩₽₺₪฿]|(?:USD|EUR|GBP|CHF|JPY)(?=\s|$))"
+_AMOUNT = re.compile(
+    rf"(?P<sign>[-+\u2212]?)(?P<before>{_CURRENCY})?\s*(?P<open>\(?)\s*(?P<inside>{_CURRENCY})?\s*"
+    rf"(?P<number>[-+\u2212]?[0-9.,](?:[0-9.,'\u2019\s]*[0-9])?(?:[eE][-+]?\d+)?)"
+    rf"\s*(?P<unit>%|{_CURRENCY})?"
+    rf"(?P<close>\)?)\s*(?P<after>%|{_CURRENCY})?"
+)
 
 
 def parse(cell: str, mark: Mark) -> float | None:
@@ -34,6 +40,27 @@ def parse(cell: str, mark: Mark) -> float | None:
         return _TRUTH.get(cell.lower())
     value = float(cell.translate(_TO_PYTHON[mark]))
     return value if math.isfinite(value) else None
+
+
+def bare(cell: str) -> tuple[str, float]:
+    """An amount without its currency, percent sign or brackets, and what to divide that by."""
+    match = _AMOUNT.fullmatch(cell) if len(cell) < 60 else None
+    if not match or bool(match["open"]) != bool(match["close"]):
+        return cell, 1
+    if not any(match.group("before", "open", "inside", "unit", "after")):
+        return cell, 1
+    is_negative = match["open"] or match["sign"] in ("-", "\u2212")
+    return match["number"], (-1 if is_negative else 1) * (100 if "%" in cell else 1)
+
+
+def parse_amount(cell: str, mark: Mark) -> float | None:
+    number, divisor = bare(cell)
+    return None if (value := parse(number, mark)) is None else value / divisor
+
+
+def is_amount(cell: str) -> bool:
+    """A number, with or without such signs."""
+    return is_number(bare(cell)[0])
 
 
 def is_grouped(cell: str, mark: Mark) -> bool:
@@ -52,7 +79,7 @@ def is_whole(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """A number, or what stands where a number was meant: never a name."""
-    return is_number(cell) or bool(_MISSING.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
+    return is_amount(cell) or bool(_MISSING.fullmatch(cell))
 
 
 def is_hole(cell: str) -> bool:

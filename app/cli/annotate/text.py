@@ -1,0 +1,70 @@
+"""CSV and JSON Lines. Cells are added to the lines, whose own text stays as it is."""
+
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import IO, Any
+
+from app.cli.annotate.added import Added, free_titles
+from app.outputs.exports import inert
+from app.readers.source import Source
+from app.readers.text.encoding import find_encoding
+from app.readers.text.rows import find_delimiter, read_rows
+
+
+def annotate_text(source: Source, added: Added, target: IO[bytes]) -> None:
+    delimiter, values = find_delimiter(source.text), added.by_row()
+    widths, titles = dict[int, int](), list[str]()
+    for row in read_rows(source.text, delimiter):
+        widths[row.number] = row.written
+        titles = row.cells if row.number == added.header_row else titles
+    has_commas = source.mark == "comma"
+
+    def cell(value: Any) -> str:
+        text = "" if value is None else inert(value) if isinstance(value, str) else str(value)
+        text = text.replace(".", ",") if has_commas and isinstance(value, float) else text
+        needs_quotes = any(each in text for each in (delimiter, '"', "\n", "\r"))
+        is_lost = delimiter == " " and not text
+        return '"' + text.replace('"', '""') + '"' if needs_quotes or is_lost else text
+
+    width = max(widths[row] for row in values)
+    extras = {row: [*[""] * (width - widths[row]), *map(cell, own)] for row, own in values.items()}
+    if header := added.header_row:
+        # As R writes it, a header has no cell above the row names.
+        gap = width - widths[header]
+        extras[header] = [*[""] * (gap if gap > 1 else 0), *free_titles(titles)]
+        extras |= {number: [*[""] * -gap, *extras[number]] for number in values}
+    # A row with a quoted line break ends on the line before the next begins.
+    ends = {after - 1: row for row, after in pairwise([*widths, 0])}
+    with _lines(source, target) as (lines, written):
+        for number, line in enumerate(lines, start=1):
+            own = extras.get(ends.get(number, 0) if number < len(lines) else ends[-1], [])
+            body = line.rstrip("\r\n")
+            written.write(delimiter.join([body, *own]) + line[len(body) :])
+
+
+def annotate_json_lines(source: Source, added: Added, target: IO[bytes]) -> None:
+    values = added.by_row()
+    with _lines(source, target) as (lines, written):
+        records = (json.loads(lines[row - 1].strip("\ufeff\x1e \t\r\n")) for row in values)
+        titles = free_titles({key for each in records if isinstance(each, dict) for key in each})
+        for number, line in enumerate(lines, start=1):
+            if number in values:
+                body = line.rstrip()
+                own = json.dumps(dict(zip(titles, values[number], strict=True)))[1:]
+                start = f'{{"vector": {body}' if body.endswith("]") else body[:-1]
+                line = f"{start}{', ' * (not start.rstrip().endswith('{'))}{own}{line[len(body) :]}"
+            written.write(line)
+
+
+@contextmanager
+def _lines(source: Source, target: IO[bytes]) -> Iterator[tuple[list[str], IO[str]]]:
+    """With their own endings, to be written in the file's own encoding."""
+    encoding = find_encoding(source.file, source.options.encoding, [])
+    source.file.seek(0)
+    text = source.file.read().decode(encoding, "surrogateescape")
+    written = io.TextIOWrapper(target, encoding, "surrogateescape", newline="")
+    yield io.StringIO(text, newline="").readlines(), written
+    written.detach()

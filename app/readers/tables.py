@@ -1,0 +1,49 @@
+"""The last step for a table in any format: from its columns to the matrix and the findings."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from app.readers.source import Source
+from app.readers.totals import without_totals
+from solver.base.linalg import Array
+from solver.table.assembly import assemble
+from solver.table.fields import Field
+from solver.table.wishes import Wishes
+
+
+def count_samples(source: Source, fields: Sequence[Field], numbers: Array) -> int:
+    """The rows before any that sum up the `numbers`."""
+    titled = next((each for each in fields if each.texts is not None), None)
+    if titled:
+        source.name_axis(0, (text or "" for text in titled.as_texts()))
+    count = len(without_totals(numbers, source)) if numbers.size else len(numbers)
+    source.axis_names.pop(0, None)
+    return count
+
+
+def matrix_of(
+    source: Source,
+    fields: Sequence[Field],
+    wishes: Wishes,
+    n_samples: int,
+    *,
+    names: Field | None = None,
+    only: Collection[str] | None = None,
+    aside: Collection[str | None] = (),
+    numbers: Array | None = None,
+) -> Array:
+    """`numbers` has the columns of numbers side by side, which spares a copy if that is all."""
+    table, found = assemble(fields, wishes, names, only, aside), source.found
+    about = table.about
+    source.check_size((n_samples, table.width))
+    if about.names and (names or source.options.index is not False):
+        source.name_axis(0, about.names)
+    source.name_axis(1, about.feature_names or ())
+    found.warnings += table.warnings
+    found.columns = None if source.samples_are_columns else [*map(vars, about.columns)]
+    found.annotations = {name: list(texts) for name, texts in about.annotations.items()}
+    used = [column.role for column in about.columns if column.used]
+    if numbers is not None and not wishes and used == ["number"] * np.shape(numbers)[1]:
+        return numbers
+    return table.matrix(n_samples)

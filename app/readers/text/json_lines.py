@@ -1,0 +1,82 @@
+"""JSON Lines: an object, or a list of numbers, on each line."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from app.base.errors import Problem
+from app.readers.labels import known_in, labels_of
+from app.readers.source import Source
+from app.readers.tables import matrix_of
+from app.readers.upload import storable
+from app.readers.variables import unknown_column
+from solver.base.linalg import Array
+from solver.table.assembly import with_ids
+from solver.table.fields import Field, Place, of_values, text_of
+
+
+def read_json_lines(source: Source) -> Array:
+    columns, rows = _columns(source)
+    titles, options = list(columns), source.options
+    aside, wishes = (options.labels_variable, options.known_variable), source.wishes
+    for absent in (
+        wishes.like.keys() - columns.keys() if wishes.like.keys() & columns.keys() else ()
+    ):
+        columns[absent] = [None] * len(rows)  # A key may be left out where it has no value.
+    for name in (x for x in aside if x not in (None, *titles)):
+        raise unknown_column(str(name), titles)
+    wishes = wishes.among(list(columns))
+    fields = [
+        Field(name, "category")
+        if name in aside
+        else of_values(Place(name, i, rows), values, wishes)
+        for i, (name, values) in enumerate(columns.items(), start=1)
+    ]
+    if options.labels_variable is not None:
+        source.found.labels = labels_of(
+            [text_of(x) or "" for x in columns[options.labels_variable]]
+        )
+    if options.known_variable is not None:
+        source.found.known = known_in([*map(text_of, columns[options.known_variable])])
+    source.rows = rows
+    return matrix_of(source, with_ids(fields, wishes), wishes, len(rows), aside=aside)
+
+
+def _columns(source: Source) -> tuple[dict[str, list[Any]], list[int]]:
+    """And the line of each sample."""
+    columns, rows, vectors = dict[str, list[Any]](), list[int](), 0
+    source.text.seek(0)
+    for number, line in enumerate(source.text, start=1):
+        if not (line := line.strip("\ufeff\x1e \t\r\n")):
+            continue
+        for name, value in dict(_flat(_record(line, number))).items():
+            if isinstance(value, list) and value and type(value[0]) in (int, float):
+                with suppress(ValueError, TypeError, OverflowError):  # It is reported later.
+                    value, vectors = np.array(value, float), vectors + len(value)
+            own = columns.setdefault(name, [])
+            own += [*[None] * (len(rows) - len(own)), value]
+        rows.append(number)
+        source.check_size((len(rows), len(columns) + vectors // len(rows)))
+    return {name: x + [None] * (len(rows) - len(x)) for name, x in columns.items()}, rows
+
+
+def _record(line: str, number: int) -> dict[str, Any]:
+    try:
+        record, complaint = json.loads(line), "is neither an object nor a list"
+    except (ValueError, RecursionError) as error:
+        record, complaint = None, f"is not JSON ({error!s:.100})"
+    if not isinstance(record, dict | list):
+        detail = f"Row {number} {complaint}. JSON Lines has one whole object on each line."
+        raise Problem(422, "invalid_cell", detail, row=number, column=1)
+    return record if isinstance(record, dict) else {"vector": record}
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield storable(prefix + key), value

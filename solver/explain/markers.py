@@ -1,0 +1,89 @@
+"""The features that set each cluster apart from the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from solver.base.about import About
+from solver.base.linalg import Array, row_blocks, safe_scale
+from solver.base.sparse import Matrix, dense, entries, is_sparse, with_entries
+from solver.prepare.forms.counts import logarithms, usual_depth
+
+_MOST = 10
+# A smaller difference, or one of under so many standard errors, marks nothing.
+_LEAST_EFFECT, _BEYOND_CHANCE = 0.2, 2.0
+
+
+@dataclass(frozen=True)
+class Marker:
+    """`effect` is the cluster's mean less the rest's, in standard deviations of the feature."""
+
+    name: str
+    effect: float
+
+
+@dataclass(frozen=True)
+class Features:
+    """The upload. `order` is the sample in each row of X."""
+
+    X: Matrix
+    order: Array
+    about: About
+
+    def markers(self, labels: Array, treat_as: str | None) -> list[list[Marker]]:
+        """Counts are compared at equal depth and as logarithms. Distances have no features."""
+        k = int(labels.max()) + 1
+        if k < 2 or treat_as in ("distances", "similarities"):
+            return [[] for _ in range(k)]
+        sizes, sums, squares = self._totals(labels[self.order], k, treat_as == "counts")
+        n, total = np.maximum(sizes.sum(axis=0), 1), sums.sum(axis=0)
+        spreads = np.sqrt(np.maximum(squares / n - (total / n) ** 2, 0))
+        spreads[spreads**2 <= 1e-12 * squares / n] = np.inf
+
+        def of(size: Array, own: Array) -> list[Marker]:
+            effects = (
+                own / np.maximum(size, 1) - (total - own) / np.maximum(n - size, 1)
+            ) / spreads
+            strengths = np.abs(effects).round(9)
+            real = strengths * np.sqrt(size * (n - size) / n) > _BEYOND_CHANCE
+            found = np.flatnonzero(real & (strengths > _LEAST_EFFECT))
+            # Of a category with two values, the one that the cluster has comes first.
+            best = found[np.lexsort((effects[found] < 0, -strengths[found]))[:_MOST]]
+            return [Marker(self._name(i), round(float(effects[i]), 3)) for i in best.tolist()]
+
+        return [*map(of, sizes, sums)]
+
+    def _totals(self, labels: Array, k: int, are_counts: bool) -> tuple[Array, Array, Array]:
+        """Of the known entries: each cluster's count and sum, and the sum of all squares."""
+        (n, d), scale = self.X.shape, safe_scale(entries(self.X))
+        depth = usual_depth(self.X) if are_counts else 0
+        # A large offset would cancel in the squares.
+        origin = 0 if depth or is_sparse(self.X) else np.nan_to_num(self.X[0]) / scale
+        sizes = np.bincount(labels[labels >= 0], minlength=k)[:, None].astype(float)
+        sums, squares = np.zeros((k, d)), np.zeros(d)
+        for rows in row_blocks(n, entries(self.X).size // n, max(2**19, k * d)):
+            block, own = self.X[rows], labels[rows]
+            block = logarithms(block, depth)[0] if depth else block / scale
+            inside = np.flatnonzero(own >= 0)
+            members = scipy.sparse.csr_array(
+                (np.ones(len(inside)), (own[inside], inside)), (k, len(own))
+            )
+            if not is_sparse(block):
+                block -= origin
+                if np.isnan(block.min()):
+                    sizes = sizes - members @ np.isnan(block)
+                    np.nan_to_num(block, copy=False)
+            sums += dense(members @ block)
+            squared = with_entries(block, block.data**2) if is_sparse(block) else block * block
+            squares += (own >= 0) @ squared
+        return sizes, sums, squares
+
+    def _name(self, feature: int) -> str:
+        if self.about.feature_names:
+            return self.about.feature_names[feature]
+        for view in self.about.views:
+            if feature < view.n_features:
+                return f"{view.name}[{feature}]"
+            feature -= view.n_features
+        return f"#{feature}"

@@ -1,0 +1,154 @@
+"""Removing what differs between batches, by mutual nearest neighbours (Haghverdi et al., 2018).
+
+Two samples of different batches that are among each other's nearest are taken to be alike, and each
+batch is moved until such pairs coincide on average. A group that only one batch has makes few
+pairs, and distant ones, so it moves with its batch and stays a group.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from solver.base.about import About
+from solver.base.errors import InputError
+from solver.base.linalg import Array, row_norms, safe_scale
+from solver.base.partitions import by_first_appearance, groups
+from solver.base.sparse import Matrix, dense, is_sparse, with_entries
+from solver.prepare.forms.neighbours import nearest_rows
+from solver.prepare.forms.projection import Projection
+from solver.prepare.forms.step import Step
+
+MOST_BATCHES = 200
+_COMPONENTS, _FITTED_SAMPLES = 50, 4000
+_FEWEST_FITTED, _NEIGHBOURS, _ROUNDS = 50, 10, 10
+# Batches mix already if neighbours share one no more than this share of the way beyond chance.
+_MIXED = 0.05
+
+
+def batch_codes(batch: str | list[Any], X: Matrix, about: About, order: Array) -> Array:
+    """For each row of X, which holds the samples in that `order`."""
+    if isinstance(batch, str) and batch not in about.annotations:
+        values = dense(X[:, [batch_features(batch, about)[0]]]).ravel()
+    else:
+        given = about.annotations[batch] if isinstance(batch, str) else batch
+        check_batch(given, len(order), about)
+        values = np.array([str(each) for each in given])[order]
+    codes = by_first_appearance(np.unique(values, return_inverse=True)[1])
+    _check_count(int(codes.max()) + 1, len(codes))
+    return codes
+
+
+def check_batch(batch: Any, n_samples: int, about: About) -> None:
+    if isinstance(batch, str):
+        if batch in about.annotations:
+            return check_batch(about.annotations[batch], n_samples, about)
+        if not len(batch_features(batch, about)):
+            known = ", ".join(repr(name[:60]) for name in list(about.annotations)[:30])
+            raise InputError(
+                f"batch is {batch[:60]!r}, which is no column or annotation that could name batches"
+                f"{f' (those are {known})' if known else ''}. Name one, or give a list."
+            )
+    elif len(batch) != n_samples:
+        raise InputError(f"batch has {len(batch)} values, but there are {n_samples} samples.")
+    else:
+        _check_count(len({*map(str, batch)}), n_samples)
+    return None
+
+
+def _check_count(count: int, n_samples: int) -> None:
+    if count > (most := min(MOST_BATCHES, max(1, n_samples // 2))):
+        raise InputError(
+            f"batch has {count} different values, and these samples can have at most {most}. "
+            "A batch is a group of samples that were measured together."
+        )
+
+
+def batch_features(batch: object, about: About) -> Array:
+    """Those that only say which batch a sample is in."""
+    for column, features in about.used_columns():
+        if column.name == batch and column.role != "vector":
+            return np.arange(features.start, features.stop)
+    is_feature = isinstance(batch, str) and batch not in about.annotations
+    return np.flatnonzero([is_feature and name == batch for name in about.feature_names or ()])
+
+
+@dataclass(frozen=True)
+class Blank(Step):
+    features: Array
+
+    def apply(self, X: Matrix) -> Matrix:
+        if is_sparse(X):
+            X = with_entries(X, np.where(np.isin(X.indices, self.features), 0, X.data)).copy()
+            X.eliminate_zeros()
+            return X
+        X = X.copy()
+        X[np.ix_(~np.isnan(X).all(axis=1), self.features)] = 0
+        return X
+
+
+def batches_mix(X: Matrix, codes: Array) -> bool:
+    step = -(-len(codes) // 3000)
+    X, codes = X[::step], codes[::step]
+    chance = float(np.sum((np.bincount(codes) / len(codes)) ** 2))
+    if chance == 1:
+        return True
+    neighbours = nearest_rows(Projection.fit(X, _COMPONENTS).apply(X), _NEIGHBOURS)
+    excess = (np.mean(codes[neighbours] == codes[:, None]) - chance) / (1 - chance)
+    return bool(excess < _MIXED + 3 * (chance / (1 - chance) / neighbours.size) ** 0.5)
+
+
+@dataclass(frozen=True)
+class Batches(Step):
+    """In the components that `centre` and `axes` give, the samples at `places` are of the batches
+    `codes`, each of which has a row of `shifts`. A new sample is of its nearest one's batch."""
+
+    centre: Array
+    axes: Array
+    places: Array
+    codes: Array
+    shifts: Array
+
+    @classmethod
+    def fit(cls, X: Array, codes: Array) -> tuple[Self, Array]:
+        """And X without its batches' differences."""
+        each = max(_FITTED_SAMPLES // (int(codes.max()) + 1), _FEWEST_FITTED)
+        fitted = np.sort(np.concatenate([rows[:each] for rows in groups(codes)]))
+        view, scale = Projection.fit(X, _COMPONENTS), safe_scale(X)
+        places = view.apply(X[fitted])
+        shifts = _shifts(places / scale, codes[fitted]) * scale
+        step = cls(view.centre, view.axes, places, codes[fitted], shifts)
+        return step, X - (shifts @ view.axes.T)[codes]
+
+    def apply(self, X: Matrix) -> Array:
+        points = np.nan_to_num(Projection(self.centre, self.axes).apply(X))
+        codes = self.codes[nearest_rows(points, 1, self.places)[:, 0]]
+        return dense(X) - (self.shifts @ self.axes.T)[codes]
+
+
+def _shifts(points: Array, codes: Array) -> Array:
+    """The batches' means are a good start if they hold the same groups, and a bad one if not."""
+    means = np.array([points[rows].mean(axis=0) for rows in groups(codes)])
+    fits = [_aligned(points, codes, start) for start in (means, np.zeros_like(means))]
+    shifts = min(fits, key=lambda fit: fit[0])[1]
+    return shifts - shifts[codes].mean(axis=0)
+
+
+def _aligned(points: Array, codes: Array, start: Array) -> tuple[float, Array]:
+    """How far apart the pairs end, and the shifts."""
+    shifts, apart = start.copy(), np.zeros(len(start))
+    for _ in range(_ROUNDS):
+        for code in range(len(shifts)):
+            moved = points - shifts[codes]
+            gaps = _gaps(moved[codes == code], moved[codes != code])
+            shifts[code] += gaps.mean(axis=0)
+            apart[code] = row_norms(gaps).mean()
+    return float(apart.mean()), shifts
+
+
+def _gaps(own: Array, others: Array) -> Array:
+    """Between the nearer half of the mutual pairs."""
+    there, back = nearest_rows(own, _NEIGHBOURS, others), nearest_rows(others, _NEIGHBOURS, own)
+    first, rank = np.nonzero((back[there] == np.arange(len(own))[:, None, None]).any(axis=2))
+    gaps = own[first] - others[there[first, rank]] if len(first) else own - others[there[:, 0]]
+    return gaps[row_norms(gaps) <= np.median(row_norms(gaps))]

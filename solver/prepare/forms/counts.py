@@ -1,0 +1,83 @@
+"""Counts, as the single-cell tools treat them: equal depth, a logarithm, and variable features."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse
+
+from solver.base.errors import InputError
+from solver.base.linalg import Array
+from solver.base.sparse import Matrix, entries, for_each_entry, with_entries
+from solver.prepare.forms.projection import Projection
+from solver.prepare.forms.step import Step
+
+_FEATURES, _COMPONENTS = 2000, 50
+_LOOKED_AT = 300
+# Cells have hundreds of features with a count, and a few of those tower over the usual one.
+# Pixels and ratings have no such tail, and documents are shallow and do better as points.
+_FEWEST_FEATURES, _TAIL, _LEAST_DEPTH = 50, 10, 200
+
+
+def are_counts(X: Matrix) -> bool:
+    some = X[:: -(-X.shape[0] // _LOOKED_AT)]
+    values = entries(some)[entries(some) != 0]
+    if X.shape[1] < _FEWEST_FEATURES or not len(values) or not (values == np.rint(values)).all():
+        return False
+    is_deep = np.median(some.sum(axis=1)) >= _LEAST_DEPTH
+    return bool(is_deep and values.max() >= _TAIL * np.median(values) and entries(X).min() >= 0)
+
+
+def check_counts(X: Matrix) -> None:
+    if (lowest := np.fmin.reduce(entries(X), None, initial=0)) < 0:
+        raise InputError(
+            f"treat_as=counts needs entries of 0 or more, and the matrix holds {lowest:g}. If it "
+            "has been normalised already, give treat_as=points."
+        )
+
+
+def logarithms(X: Matrix, depth: float) -> tuple[Matrix, Array]:
+    """Of each sample's counts at that depth, and its own depth. A hole counts as none."""
+    X = scipy.sparse.csr_array(X)
+    X = with_entries(X, np.fmax(X.data, 0))
+    depths = X.sum(axis=1)
+    shares = X.data / for_each_entry(X, np.where(depths > 0, depths, 1))
+    return with_entries(X, np.log1p(shares * depth)), depths
+
+
+def usual_depth(X: Matrix) -> float:
+    depths = logarithms(X[:: -(-X.shape[0] // 10_000)], 1)[1]
+    return float(np.median(depths[depths > 0])) if depths.any() else 1.0
+
+
+@dataclass(frozen=True)
+class Counts(Step):
+    """`trend` is how the components still follow the depth, as shallow samples have more zeros."""
+
+    depth: Array
+    features: Array
+    centre: Array
+    axes: Array
+    trend: Array
+
+    @classmethod
+    def fit(cls, X: Matrix) -> "Counts":
+        check_counts(X)
+        logs, depths = logarithms(X, depth := usual_depth(X))
+        if not depths.any():
+            raise InputError("treat_as=counts needs counts, and every entry is 0 or missing.")
+        logs = logs if depths.all() else logs[depths > 0]
+        variances = with_entries(logs, logs.data**2).mean(axis=0) - logs.mean(axis=0) ** 2
+        features = np.sort(np.argsort(-variances.round(12), kind="stable")[:_FEATURES])
+        logs = logs[:, features]
+        found = Projection.fit(logs, _COMPONENTS)
+        plain = cls(np.array(depth), features, found.centre, found.axes, np.zeros(0))
+        trend = np.linalg.lstsq(plain._terms(depths[depths > 0]), found.apply(logs), 1e-6)[0]
+        return replace(plain, trend=trend)
+
+    def apply(self, X: Matrix) -> Array:
+        logs, depths = logarithms(X, float(self.depth))
+        scores = Projection(self.centre, self.axes).apply(logs[:, self.features])
+        return scores - self._terms(np.where(depths > 0, depths, np.nan)) @ self.trend
+
+    def _terms(self, depths: Array) -> Array:
+        return np.c_[np.ones(len(depths)), np.log(depths / self.depth)]

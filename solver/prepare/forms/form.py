@@ -1,0 +1,50 @@
+"""What was done to the upload before it was mended and solved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from solver.base.linalg import Array
+from solver.base.options import TreatAs
+
+# Importing a step makes its stored name known.
+from solver.prepare.forms import batches, counts, pairwise, tables, views  # noqa: F401
+from solver.prepare.forms.step import Step
+
+
+@dataclass(frozen=True)
+class Form:
+    """`step` makes the solved features from the `n_features` of the upload, if they differ.
+
+    `batches` comes after the units have been evened out. A `discrete` table is mostly categories.
+    """
+
+    kind: TreatAs = "points"
+    n_features: int = 0
+    step: Step | None = None
+    batches: Step | None = None
+    is_discrete: bool = False
+    view_weights: list[float] | None = None
+
+    @property
+    def is_pairwise(self) -> bool:
+        return self.kind in ("distances", "similarities")
+
+    def to_arrays(self) -> dict[str, Array]:
+        arrays = self.batches.to_arrays("batches") if self.batches else {}
+        if self.step:
+            arrays |= self.step.to_arrays("form") | {"n_features": np.array(self.n_features)}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        """As much of it as new samples need."""
+        step, moves = (
+            Step.from_arrays(arrays, key) if key in arrays else None for key in ("form", "batches")
+        )
+        return cls(n_features=int(arrays.get("n_features", 0)), step=step, batches=moves)
+
+
+AS_POINTS = Form()

@@ -1,0 +1,199 @@
+"""Distances and similarities between the samples: telling them, and points that have them."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from solver.base.errors import InputError
+from solver.base.linalg import Array, descending_eigh
+from solver.base.sparse import Matrix, as_csr, dense, entries, for_each_entry, with_entries
+from solver.prepare.forms.step import Step
+
+Pairwise: TypeAlias = Literal["distances", "similarities"]
+
+_FEWEST_SAMPLES, _LOOKED_AT = 6, 200
+# Of the largest entry. Files keep four to seven digits, and may round the two halves apart.
+_ROUNDING = 1e-4
+# With a smaller share of its entries given, a matrix is a graph, and a 0 is no link.
+_MOSTLY_GIVEN = 0.5
+_MOST_COMPONENTS, _WHOLE_SPECTRUM = 200, 1500
+_GRAPH_COMPONENTS, _ROUNDS, _STEPS_A_ROUND = 100, 10, 10
+
+
+def why_not_pairwise(X: Matrix, kind: Pairwise) -> str | None:
+    if X.shape[0] != X.shape[1]:
+        return why_not_square(*X.shape)
+    scale = _largest(X)
+    known = _without_holes(X) / scale
+    gaps = abs(known - known.T)
+    if gaps.max() > _ROUNDING:
+        i, j = np.unravel_index(gaps.argmax(), X.shape)
+        return (
+            f"this one is not symmetric: entry [{i}, {j}] is {X[i, j]:g}, and [{j}, {i}] is "
+            f"{X[j, i]:g}. If it nearly is, average it with its transpose"
+        )
+    if kind == "distances" and known.min() < -_ROUNDING:
+        return f"this one holds {known.min() * scale:g}, and no distance is negative"
+    if kind == "distances" and known.diagonal().max() > _ROUNDING:
+        return "this one's diagonal is not 0. If larger means more alike, give similarities"
+    return None
+
+
+def why_not_square(n_samples: int, n_features: int) -> str:
+    return f"this one is {n_samples} x {n_features}, which is not square"
+
+
+def refusal(kind: str, reason: str) -> InputError:
+    return InputError(f"treat_as={kind} needs a square, symmetric matrix, and {reason}.")
+
+
+def pairwise_kind(X: Matrix) -> Pairwise | None:
+    """With 0 on the diagonal it may be either: samples that are near have alike rows."""
+    if X.shape[0] < _FEWEST_SAMPLES or why_not_pairwise(X, "similarities"):
+        return None
+    X = _without_holes(X) / _largest(X)
+    if (X != 0).sum() == np.count_nonzero(X.diagonal()):
+        return None
+    if X.min() < -_ROUNDING or X.diagonal().max() > _ROUNDING:
+        return "similarities"
+    is_graph, step = _is_graph(X), -(-X.shape[0] // _LOOKED_AT)
+    rows = (X != 0).astype(float) if is_graph else X - X.mean(axis=1, keepdims=True)
+    lengths = np.sqrt((rows * rows).sum(axis=1)) + 1e-300
+    alike = dense(rows[::step] @ rows.T) / lengths / lengths[::step, None]
+    values = dense(X[::step])
+    given = values != 0 if is_graph else ~np.eye(X.shape[0], dtype=bool)[::step]
+    means = values.sum(axis=1, keepdims=True) / np.maximum(given.sum(axis=1, keepdims=True), 1)
+    return "distances" if ((values - means) * alike)[given].sum() < -1e-9 else "similarities"
+
+
+def embed(X: Matrix, kind: Pairwise) -> tuple[Step, Array]:
+    """The step that places new samples, by their entries for these ones, and these ones' points."""
+    if reason := why_not_pairwise(X, kind):
+        raise refusal(kind, reason)
+    # An order that follows from the content, so that the upload's is moot.
+    known = _without_holes(X) / _largest(X)
+    keys = (known.sum(axis=1), (known * known).sum(axis=1))
+    order = np.lexsort([(key / max(np.abs(key).max(), 1e-300)).round(11) for key in keys])
+    return (Diffusion if _is_graph(known) else Coordinates).fit(X, kind, order)
+
+
+@dataclass(frozen=True)
+class Coordinates(Step):
+    """Classical scaling. Leaving out the negative eigenvalues copes with any matrix."""
+
+    is_distances: Array
+    scale: Array
+    means: Array
+    axes: Array
+
+    @classmethod
+    def fit(cls, X: Matrix, kind: Pairwise, order: Array) -> tuple[Step, Array]:
+        X, scale = _bridged(dense(X), kind), _largest(X)
+        if kind == "similarities" and not X.diagonal().any():  # Nothing is more alike than itself.
+            X = X + np.diag(X.max(axis=1))
+        products = _products(X / scale, kind == "distances")[np.ix_(order, order)]
+        means = products.mean(axis=0)
+        products -= means
+        products -= products.mean(axis=1, keepdims=True)
+        values, vectors = _leading(products)
+        kept = max(1, int((values > 1e-7 * values[0]).sum()))
+        axes = vectors[:, :kept] / np.sqrt(np.maximum(values[:kept], 1e-100))
+        back = np.argsort(order)
+        step = cls(np.array(kind == "distances"), np.array(scale), means[back], axes[back])
+        return step, step.apply(X)
+
+    def apply(self, X: Matrix) -> Array:
+        products = _products(dense(X) / self.scale, bool(self.is_distances)) - self.means
+        counts = (products == products).sum(axis=1, keepdims=True)
+        products -= np.nansum(products, axis=1, keepdims=True) / np.maximum(counts, 1)
+        points = np.nan_to_num(products) @ self.axes * self.scale ** (0.5 + self.is_distances / 2)
+        return np.where(counts > 0, points, np.nan)
+
+
+@dataclass(frozen=True)
+class Diffusion(Step):
+    """The diffusion map of a graph. A sample lies at the mean of those that it is linked to."""
+
+    is_distances: Array
+    points: Array
+
+    @classmethod
+    def fit(cls, X: Matrix, kind: Pairwise, order: Array) -> tuple[Step, Array]:
+        links = _links(X, kind == "distances")[order][:, order]
+        links = links + links.T
+        roots = np.sqrt(np.maximum(links.sum(axis=1), 1e-300))
+        walk = with_entries(links, links.data / for_each_entry(links, roots) / roots[links.indices])
+        n = len(roots)
+        # A block finds an eigenvalue as often as it occurs, which is once for each separate piece.
+        vectors = np.random.default_rng(0).standard_normal((n, min(n, _GRAPH_COMPONENTS)))
+        for _ in range(_ROUNDS):
+            for _ in range(_STEPS_A_ROUND):
+                vectors = (walk @ vectors + vectors) / 2
+            vectors = np.linalg.qr(vectors).Q
+        values, turn = descending_eigh(vectors.T @ (walk @ vectors))
+        points = (
+            vectors
+            @ turn
+            * ((1 + values) / 2) ** _STEPS_A_ROUND
+            / np.maximum(roots, 1e-100)[:, None]
+        )
+        points[roots < 1e-100] = 0
+        step = cls(np.array(kind == "distances"), points[np.argsort(order)])
+        return step, step.apply(X)
+
+    def apply(self, X: Matrix) -> Array:
+        links = _links(X, bool(self.is_distances))
+        totals = links.sum(axis=1)[:, None]
+        return links @ self.points / np.where(totals > 0, totals, np.nan)
+
+
+def _links(X: Matrix, is_distances: bool) -> Matrix:
+    links = as_csr(_without_holes(X))
+    weights = np.maximum(links.data, 0) / _largest(links)
+    if is_distances:
+        usual = with_entries(links, weights).sum(axis=1) / np.maximum(np.diff(links.indptr), 1)
+        weights = np.exp(-(np.minimum(weights / for_each_entry(links, usual + 1e-300), 5) ** 2))
+    return with_entries(links, weights)
+
+
+def _products(X: Array, is_distances: bool) -> Array:
+    return X**2 / -2 if is_distances else X.copy()
+
+
+def _bridged(X: Array, kind: Pairwise) -> Array:
+    """A missing entry is that of the most alike sample that has it."""
+    if not (holes := np.isnan(X)).any():
+        return X
+    X = np.where(np.eye(len(X), dtype=bool) & holes & (kind == "distances"), 0, X)
+    farness = np.nan_to_num(X if kind == "distances" else -X, nan=np.inf)
+    filled = X.copy()
+    for alike in np.argsort(farness, axis=1)[:, :20].T:
+        filled = np.where(np.isnan(filled), X[alike], filled)
+    filled[np.isnan(filled)] = np.nanmean(X)
+    return (filled + filled.T) / 2
+
+
+def _leading(symmetric: Array) -> tuple[Array, Array]:
+    if len(symmetric) <= _WHOLE_SPECTRUM or not symmetric.any():
+        values, vectors = descending_eigh(symmetric)
+        return values[:_MOST_COMPONENTS], vectors[:, :_MOST_COMPONENTS]
+    block = np.random.default_rng(0).standard_normal((len(symmetric), _MOST_COMPONENTS + 50))
+    for _ in range(6):
+        block = np.linalg.qr(symmetric @ block).Q
+    values, turn = descending_eigh(block.T @ symmetric @ block)
+    return values[:_MOST_COMPONENTS], block @ turn[:, :_MOST_COMPONENTS]
+
+
+def _is_graph(X: Matrix) -> bool:
+    return bool((X != 0).sum() < _MOSTLY_GIVEN * X.shape[0] * (X.shape[0] - 1))
+
+
+def _largest(X: Matrix) -> float:
+    return float(np.fmax.reduce(np.abs(entries(X)), None, initial=0)) or 1.0
+
+
+def _without_holes(X: Matrix) -> Matrix:
+    values = np.nan_to_num(entries(X))
+    return with_entries(X, values) if scipy.sparse.issparse(X) else values

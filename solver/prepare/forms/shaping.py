@@ -1,0 +1,108 @@
+"""The option `treat_as`: telling what the numbers are, and making points of them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.base.about import NOTHING, About
+from solver.base.errors import InputError
+from solver.base.linalg import Array
+from solver.base.options import Options, TreatAs
+from solver.base.sparse import Matrix, dense, is_sparse
+from solver.prepare.forms.batches import Blank, batch_codes, batch_features, batches_mix
+from solver.prepare.forms.counts import Counts, are_counts
+from solver.prepare.forms.form import Form
+from solver.prepare.forms.pairwise import embed, pairwise_kind
+from solver.prepare.forms.projection import Projection
+from solver.prepare.forms.step import Chain, Step
+from solver.prepare.forms.tables import Standardised, is_discrete, is_table, table_units
+from solver.prepare.forms.views import Views, components_of, parts_of, present
+from solver.prepare.units import AS_GIVEN, Units
+
+# Removing batches makes a matrix dense, so a sparse one is first cut to so many directions.
+_DIRECTIONS = 100
+
+
+class Shaped(NamedTuple):
+    """With no `units`, mending may look for them. `batches` has a number for each row of X."""
+
+    X: Matrix
+    form: Form
+    units: Units | None
+    batches: Array | None = None
+
+
+def shape(X: Matrix, order: Array, about: About, options: Options) -> Shaped:
+    """`order` is the sample in each row of X."""
+    codes = None if options.batch is None else batch_codes(options.batch, X, about, order)
+    steps: list[Step] = []
+    if len(blank := batch_features(options.batch, about)):
+        steps.append(Blank(blank))
+        X = steps[0].apply(X)
+        columns = [replace(x, role="id") if x.name == options.batch else x for x in about.columns]
+        about = replace(about, columns=columns)
+    form, units = Form(n_features=X.shape[1]), None
+    if about.views:
+        kind, step, X = _of_views(X, order, about, options.treat_as or "points")
+        form, units = replace(form, view_weights=step.weights.tolist()), AS_GIVEN
+        steps.append(step)
+    elif (kind := _kind(X, order, about, options.treat_as or "points")) == "table":
+        X = dense(X)
+        form, units = replace(form, is_discrete=is_discrete(X, about)), table_units(X, about)
+    elif kind != "points":
+        (own, X), units = _points_of(X, order, kind), AS_GIVEN
+        steps.append(own)
+    if codes is not None and is_sparse(X):
+        if batches_mix(X, codes):
+            codes = None
+        else:
+            steps.append(Projection.fit(X, _DIRECTIONS, centred=False))
+            X, units = steps[-1].apply(X), AS_GIVEN
+    form = replace(form, kind=kind, step=Chain(tuple(steps)) if steps else None)
+    return Shaped(X, form, units, codes)
+
+
+def _kind(X: Matrix, order: Array, about: About, asked: TreatAs) -> TreatAs:
+    if asked != "auto":
+        return asked
+    if X.shape[0] == X.shape[1] and (kind := pairwise_kind(X[np.argsort(order)])):
+        return kind
+    if is_table(X, about):
+        return "table"
+    return "counts" if not about.grid and are_counts(X) else "points"
+
+
+def _points_of(X: Matrix, order: Array, kind: TreatAs) -> tuple[Step, Array]:
+    if kind in ("distances", "similarities"):
+        step, points = embed(X[np.argsort(order)], kind)
+        return step, points[order]
+    if kind == "table":
+        units = table_units(dense(X), NOTHING)
+        step = Standardised(units.shifts, units.factors)
+    else:
+        step = Counts.fit(X)
+    return step, step.apply(X)
+
+
+def _of_views(
+    X: Matrix, order: Array, about: About, asked: TreatAs
+) -> tuple[TreatAs, Views, Array]:
+    """Each view has its own kind. If they differ, the option stays `auto`."""
+    widths = np.array([view.n_features for view in about.views])
+    kinds, steps, parts = set[TreatAs](), list[Step](), list[Array]()
+    for view, part in zip(about.views, parts_of(X, widths), strict=True):
+        rows, part = present(part)
+        if not len(rows):
+            raise InputError(f"Every entry of the view {view.name[:60]!r} is missing.")
+        own_order = np.argsort(np.argsort(order[rows]))
+        kinds.add(kind := _kind(part, own_order, NOTHING, asked))
+        first: tuple[Step, ...] = ()
+        if kind != "points":
+            step, part = _points_of(part, own_order, kind)
+            first = (step,)
+        last, points = components_of(part, are_raw=not first)
+        steps.append(Chain((*first, last)))
+        parts.append(np.full((X.shape[0], points.shape[1]), np.nan))
+        parts[-1][rows] = points
+    return (kinds.pop() if len(kinds) == 1 else "auto"), *Views.fit(widths, steps, parts)

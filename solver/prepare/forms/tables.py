@@ -1,0 +1,79 @@
+"""Tables, whose columns have units of their own or are categories."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.base.about import About
+from solver.base.linalg import Array, safe_scale
+from solver.base.sparse import Matrix, dense
+from solver.prepare.forms.step import Step
+from solver.prepare.units import Units
+
+_LOOKED_AT = 2000
+# Unlike units show in the spreads: the largest fifth has this many times that of the smallest.
+_UNLIKE, _MOST_COLUMNS = 4, 100
+# A column of numbers with so few values is a code or a grade.
+_FEW_VALUES = 10
+
+
+@dataclass(frozen=True)
+class Standardised(Step):
+    """A view that is a table."""
+
+    shifts: Array
+    factors: Array
+
+    def apply(self, X: Matrix) -> Array:
+        return (dense(X) - self.shifts) * self.factors
+
+
+def is_table(X: Matrix, about: About) -> bool:
+    """Measurements are mostly positive. Signed features of unlike spread are components."""
+    roles = [column.role for column, _ in about.used_columns()]
+    if "category" in roles or ("vector" in roles and len(roles) > 1):
+        return True
+    if "vector" in roles or about.grid or not 1 < X.shape[1] <= _MOST_COLUMNS:
+        return False
+    some = _some(X)
+    spreads = _moments(some)[1]
+    if 3 * np.count_nonzero(some) < 2 * some.size or not spreads.any():
+        return False
+    low, high = np.quantile(spreads[spreads > 0], [0.2, 0.8])
+    return bool(high / _UNLIKE > low and (some < 0).any(axis=0).mean() < 0.5)
+
+
+def table_units(X: Array, about: About) -> Units:
+    """Numbers are standardised, a vector keeps its shape, and categories are only centred."""
+    means, spreads = _moments(X)
+    # A rare 1 among zeros would be huge.
+    spreads[((X == 0) | (X == 1) | np.isnan(X)).all(axis=0)] = 0.5
+    for column, features in about.used_columns():
+        if column.role == "category":
+            spreads[features] = 1
+        elif column.role == "vector":
+            spreads[features] = np.sqrt(np.mean(_moments(X[:, features])[1] ** 2))
+    varies = spreads > 1e-12 * np.abs(means) + 1e-300
+    return Units(np.arange(X.shape[1]), means, 1 / np.where(varies, spreads, 1 + np.abs(means)))
+
+
+def is_discrete(X: Array, about: About) -> bool:
+    """Whether half the columns that vary take only a few values."""
+    some = np.sort(_some(X), axis=0)
+    counts = 1 + (some[1:] > some[:-1]).sum(axis=0)
+    kept = counts > 1
+    for column, features in about.used_columns():
+        if column.role == "category":
+            kept[features.start + 1 : features.stop] = False
+    return bool(kept.any() and (counts[kept] <= min(_FEW_VALUES, len(X) / 4)).mean() >= 0.5)
+
+
+def _some(X: Matrix) -> Array:
+    return dense(X[:: -(-X.shape[0] // _LOOKED_AT)])
+
+
+def _moments(X: Array) -> tuple[Array, Array]:
+    """The mean and the spread of each column's known entries."""
+    scale, counts = safe_scale(X), np.maximum((X == X).sum(axis=0), 1)
+    means = np.nansum(X := X / scale, axis=0) / counts
+    return means * scale, np.sqrt(np.nansum((X - means) ** 2, axis=0) / counts) * scale

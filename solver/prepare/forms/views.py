@@ -1,0 +1,150 @@
+"""Several views of the same samples, as their weighted principal components side by side."""
+
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from solver.base.linalg import Array
+from solver.base.sparse import Matrix, dense, entries, in_best_form, is_sparse, with_entries
+from solver.prepare.forms.neighbours import nearest_rows
+from solver.prepare.forms.projection import Projection
+from solver.prepare.forms.step import Chain, Step
+from solver.prepare.scaling import directions, signed_roots
+
+_COMPONENTS, _POWER = 100, 0.75
+# With no more features than this, a sample's length says as much as its direction.
+_FEW_FEATURES = 10
+_NEIGHBOURS, _LOOKED_AT, _DONORS = 10, 2000, 5000
+# A view counts in full once it agrees with another this share as well as the best pair does.
+_ENOUGH = 0.2
+_BEYOND_CHANCE = 4
+
+
+@dataclass(frozen=True)
+class Directions(Step):
+    """Holes count for nothing in a sample's length."""
+
+    of_roots: Array
+
+    def apply(self, X: Matrix) -> Matrix:
+        scaled = signed_roots if self.of_roots else directions
+        if not np.isnan(entries(X).min(initial=0)):
+            return scaled(X)
+        return np.where(np.isnan(X := dense(X)), np.nan, scaled(np.nan_to_num(X)))
+
+
+def components_of(X: Matrix, *, are_raw: bool) -> tuple[Step, Array]:
+    """Of one view, with a mean squared length of 1. Raw ones have been through no other step."""
+    by_angle, steps = X.shape[1] > _FEW_FEATURES, list[Step]()
+    if by_angle and are_raw:
+        steps.append(Directions(np.array(np.fmin.reduce(entries(X), None, initial=0) >= 0)))
+        X = steps[0].apply(X)
+    found = Projection.fit(X, _COMPONENTS, _POWER)
+    if by_angle:
+        last = Chain((found, Directions(np.array(False))))
+    else:
+        scores = np.nan_to_num(found.apply(X))
+        size = np.abs(scores).max() or 1
+        length = size * np.linalg.norm(scores / size) / len(scores) ** 0.5
+        last = Chain((Projection(found.centre, found.axes / (length or 1)),))
+    return Chain((*steps, last)), last.apply(X)
+
+
+def parts_of(X: Matrix, widths: Array) -> list[Matrix]:
+    edges = np.r_[0, np.cumsum(widths)]
+    return [X[:, start:stop] for start, stop in pairwise(edges)]
+
+
+def present(part: Matrix) -> tuple[Array, Matrix]:
+    """The samples that a view has, and those rows of it."""
+    holes = np.isnan(entries(part))
+    counts = (with_entries(part, holes) if is_sparse(part) else holes).sum(axis=1)
+    rows = np.flatnonzero(counts < part.shape[1])
+    return rows, in_best_form(part[rows]) if len(rows) else part[rows]
+
+
+@dataclass(frozen=True)
+class Views(Step):
+    """A sample that lacks a view gets the mean of its nearest `donors` that have it."""
+
+    widths: Array
+    steps: tuple[Step, ...]
+    weights: Array
+    sizes: Array
+    donors: Array
+
+    @classmethod
+    def fit(cls, widths: Array, steps: list[Step], parts: list[Array]) -> tuple["Views", Array]:
+        """`parts` are what the steps have made of the views."""
+        weights = _weights([part[:: -(-len(part) // _LOOKED_AT)] for part in parts])
+        joined = _joined(parts, weights)
+        donors = joined[:: -(-len(joined) // _DONORS)].astype(np.float32)
+        sizes = np.array([part.shape[1] for part in parts]) * (weights > 0)
+        step = cls(widths, tuple(steps), weights, sizes, donors)
+        return step, step._filled(joined)
+
+    def apply(self, X: Matrix) -> Array:
+        parts = [
+            step.apply(x) for step, x in zip(self.steps, parts_of(X, self.widths), strict=True)
+        ]
+        return self._filled(_joined(parts, self.weights))
+
+    def _filled(self, joined: Array) -> Array:
+        views = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        firsts = np.unique(views, return_index=True)[1]
+        has, donors_have = ~np.isnan(joined[:, firsts]), ~np.isnan(self.donors[:, firsts])
+        filled, donors = joined.copy(), np.nan_to_num(self.donors)
+        for pattern in np.unique(has[has.any(axis=1) & ~has.all(axis=1)], axis=0):
+            rows, seen = (has == pattern).all(axis=1), np.isin(views, views[firsts[pattern]])
+            shared = donors_have[:, pattern].sum(axis=1)
+            for lacking in np.flatnonzero(~pattern):
+                able, wanted = donors_have[:, lacking], views == views[firsts[lacking]]
+                able = able & (shared >= np.sort(shared[able])[-5 * _NEIGHBOURS :].min(initial=99))
+                if not able.any():
+                    filled[np.ix_(rows, wanted)] = 0
+                    continue
+                nearest = nearest_rows(joined[rows][:, seen], _NEIGHBOURS, donors[able][:, seen])
+                filled[np.ix_(rows, wanted)] = donors[able][:, wanted][nearest].mean(axis=1)
+        return filled
+
+
+def _joined(parts: list[Array], weights: Array) -> Array:
+    return np.hstack([x * weight**0.5 for x, weight in zip(parts, weights, strict=True) if weight])
+
+
+def _weights(parts: list[Array]) -> Array:
+    """They sum to 1. A view counts if its neighbours are another view's too, as noise's are not.
+
+    If no two agree, each may show a different side of the samples, and is judged by itself.
+    """
+    scores = np.zeros(len(parts))
+    for pair in map(list, combinations(range(len(parts)), 2)):
+        first, second = (parts[each] for each in pair)
+        both = ~np.isnan(first[:, 0] + second[:, 0])
+        scores[pair] = np.maximum(scores[pair], _agreement(first[both], second[both]))
+    if not scores.any():
+        scores = np.array([_structure(part[~np.isnan(part[:, 0])]) for part in parts])
+    weights = np.minimum(1, scores / (_ENOUGH * scores.max())) if scores.any() else scores + 1
+    return weights / weights.sum()
+
+
+def _agreement(first: Array, second: Array) -> float:
+    """The share of neighbours in common, beyond what chance could give."""
+    if (n := len(first)) <= 2 * _NEIGHBOURS:
+        return 0.0
+    ours, theirs = nearest_rows(first, _NEIGHBOURS), nearest_rows(second, _NEIGHBOURS)
+    common, chance = (ours[:, :, None] == theirs[:, None]).any(axis=2).mean(), _NEIGHBOURS / n
+    return max(0.0, common - chance - _BEYOND_CHANCE * (2 * chance / ours.size) ** 0.5)
+
+
+def _structure(points: Array) -> float:
+    """How much nearer the neighbours are than once each component has been shuffled."""
+
+    def reach(rows: Array) -> float:
+        return float(np.linalg.norm(rows - rows[nearest_rows(rows, 1)[:, 0]])) + 1e-100
+
+    if len(points) <= 2 * _NEIGHBOURS:
+        return 0.0
+    shuffled = np.random.default_rng(0).permuted(points, axis=0)
+    return max(0.0, float(np.log(reach(shuffled) / reach(points))) - 0.05)

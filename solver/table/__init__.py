@@ -1,0 +1,1 @@
+"""From columns of any kind to a matrix, for files and for DataFrames alike."""

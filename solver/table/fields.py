@@ -1,0 +1,185 @@
+"""One column as it was read: its role, and its numbers or its texts."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, time, timedelta
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.base.about import Role
+from solver.base.errors import CellError
+from solver.base.linalg import Array
+from solver.table.numbers import Mark, is_amount, is_hole, parse_amount
+from solver.table.roles import ID_TITLE, holds_text, is_vector, items_of, role_of
+from solver.table.wishes import Wishes
+
+_NUMBER = int | float | Decimal | np.number | np.bool_
+# So many whole numbers in a run are no accident.
+_LONG_RUN = 8
+
+
+@dataclass(frozen=True)
+class Field:
+    """`numbers` has a row for each sample. A column that is not wanted may have neither part."""
+
+    name: str
+    role: Role
+    numbers: Array | None = None
+    texts: Sequence[str | None] | None = None
+
+    def rows(self, kept: slice | Array) -> "Field":
+        texts = None if self.texts is None else np.array(self.texts, object)[kept].tolist()
+        return replace(
+            self, numbers=None if self.numbers is None else self.numbers[kept], texts=texts
+        )
+
+    def as_texts(self) -> list[str | None]:
+        if self.texts is None and self.numbers is not None:
+            return [*map(text_of, self.numbers.tolist())]
+        return list(self.texts or ())
+
+
+class Place(NamedTuple):
+    """Of a column in its file. `rows` has each sample's row number, unless they count from 1."""
+
+    name: str
+    column: int
+    rows: Sequence[int] | None = None
+
+    def refusal(self, sample: int, complaint: str) -> CellError:
+        row = self.rows[sample] if self.rows else sample + 1
+        where = f"Row {row}, column {self.column} ({self.name[:60]!r})"
+        return CellError(f"{where} {complaint}", row, self.column)
+
+
+def text_of(value: Any) -> str | None:
+    """None if it is missing. A whole number has no fraction, however it was stored."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return None
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    text = text.removesuffix(".0") if isinstance(value, float) else text.strip()
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode() or None
+
+
+def of_numbers(name: str, numbers: Array, wishes: Wishes) -> Field:
+    field = Field(name, "number", numbers)
+    return (
+        Field(name, "category", texts=field.as_texts())
+        if wishes.role_of(name) == "category"
+        else field
+    )
+
+
+def as_id(field: Field, *, is_first: bool) -> Field:
+    """Whole numbers that never repeat are ids, if their title says so or they lead in a run."""
+    values = field.numbers
+    is_titled = ID_TITLE.fullmatch(field.name)
+    if field.role != "number" or values is None or not (is_titled or is_first):
+        return field
+    if (values != np.rint(values)).any() or len(np.unique(values)) < len(values):
+        return field
+    is_run = len(values) >= _LONG_RUN and np.ptp(values) < 2 * len(values)
+    return Field(field.name, "id", texts=field.as_texts()) if is_titled or is_run else field
+
+
+def of_values(
+    place: Place, values: Sequence[Any], wishes: Wishes, mark: Mark | None = None
+) -> Field:
+    """From Python's values, with None for a missing one. Text may hold any role."""
+    name, role = place.name, wishes.role_of(place.name)
+    kinds = {type(value) for value in values} - {type(None)}
+
+    def are(kind: Any) -> bool:
+        return bool(kinds) and all(issubclass(each, kind) for each in kinds)
+
+    if are(_NUMBER) and role != "vector":
+        return of_numbers(name, _finite(place, np.array([*map(_float, values)])), wishes)
+    if are(list | tuple | np.ndarray) and (role == "vector" or _hold_numbers(values)):
+        return _vectors(place, values, wishes)
+    texts = [*map(text_of, values)]
+    if role is None and are(date | time | timedelta):
+        return Field(name, "date", texts=texts)
+    cells = [text for text in texts if text]
+    if role is None and any(map(is_amount, cells[:: 1 + len(cells) // 1000])):
+        is_id = ID_TITLE.fullmatch(name) and 2 * len(set(cells)) > len(texts)
+        role = "id" if is_id else None if holds_text(cells[:: 1 + len(cells) // 1000]) else "number"
+    role = role or ("text" if are(dict | list) else role_of(name, texts))
+    if role == "vector":
+        return _vectors(place, [*map(_items, texts)], wishes)
+    if role != "number":
+        return Field(name, role, texts=texts)
+    return Field(name, role, None if wishes.excludes(name) else _parsed(place, texts, mark))
+
+
+def _hold_numbers(lists: Sequence[Any]) -> bool:
+    first = next((each for each in lists if each is not None and len(each)), ())
+    return any(isinstance(item, _NUMBER) for item in first)
+
+
+def _float(value: Any) -> float:
+    try:
+        return math.nan if value is None else float(value)
+    except OverflowError:
+        return math.inf
+
+
+def _finite(place: Place, numbers: Array) -> Array:
+    if len(bad := np.argwhere(np.isinf(numbers))):
+        raise place.refusal(int(bad[0, 0]), "is not a finite number.")
+    return numbers
+
+
+def _parsed(place: Place, texts: Sequence[str | None], mark: Mark | None) -> Array:
+    def failures(mark: Mark) -> int:
+        return sum(parse_amount(text, mark) is None for text in texts[:1000] if text)
+
+    mark = mark or ("comma" if failures("comma") < failures("point") else "point")
+    numbers = [math.nan if not x or is_hole(x) else parse_amount(x, mark) for x in texts]
+    if None in numbers:
+        raise place.refusal(
+            sample := numbers.index(None),
+            f"is {str(texts[sample])[:60]!r}, which is not a finite number. If the column holds "
+            "categories, name it in categories.",
+        )
+    return np.array(numbers)
+
+
+def _items(text: str | None) -> Any:
+    if not text or is_hole(text):
+        return None
+    return items_of(text) if is_vector(text) else [text]
+
+
+def _vectors(place: Place, lists: Sequence[Any], wishes: Wishes) -> Field:
+    if wishes.excludes(place.name):
+        return Field(place.name, "vector")
+    lengths = [len(each) for each in lists if each is not None and len(each)]
+    fitted = wishes.like.get(place.name)
+    width = fitted.width if fitted else int(np.bincount(lengths or [1]).argmax())
+    numbers = np.full((len(lists), width), np.nan)
+    for sample, items in enumerate(lists):
+        if items is None or not len(items):
+            continue
+        row = _row(place, sample, items)
+        if len(row) != width:
+            raise place.refusal(sample, f"has {len(row)} numbers, where the others have {width}.")
+        numbers[sample] = row
+    return Field(place.name, "vector", _finite(place, numbers))
+
+
+def _row(place: Place, sample: int, items: Any) -> Array:
+    with suppress(ValueError, TypeError, OverflowError):
+        if (row := np.array(items, float)).ndim == 1:
+            return row
+    numbers = [
+        math.nan if x is None or is_hole(str(x)) else parse_amount(str(x), "point") for x in items
+    ]
+    if None in numbers:
+        bad = str(items[numbers.index(None)])[:60]
+        advice = " It was cut short when it was printed." * (bad == "...")
+        raise place.refusal(sample, f"holds {bad!r}, which is not a number.{advice}")
+    return np.array(numbers)

@@ -1,0 +1,56 @@
+"""What a column of text cells is."""
+
+import re
+from collections.abc import Sequence
+
+from solver.base.about import Role
+from solver.table.numbers import is_amount, is_hole, is_value
+
+ID_TITLE = re.compile(
+    r"(?i:|unnamed: 0|#|(.*[ _.-])?(id|index|uuid|barcode)|idx|row|name|sample)|.*[a-z](ID|Id)"
+)
+_TEXT_TITLE = re.compile(r"(?i)(.*[ _.-])?(remark|comment|note|description|text|title)s?")
+_TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?(z|utc|[+-]\d\d:?\d\d))?"
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = (
+    r"\d{4}([-/.])\d\d?\2\d\d?|\d{4}-\d\d|\d\d?([-/.])\d\d?\3(\d\d){1,2}"
+    rf"|(\d\d?[ -])?{_MONTH}[ -](\d\d?,? )?(\d\d){{1,2}}"
+)
+_DATE = re.compile(rf"(?i)({_DAY})([t ,]+{_TIME})?|{_TIME}")
+_VECTOR = re.compile(r"(?s)(?:array\()?[\[({]\s*[-+.\dnN][^\])}]*[\])}](?:, dtype=\w+)?\)?")
+# With more values than this, or fewer than two samples to a value, a column is no category.
+_MOST_CATEGORIES = 100
+_WORDS_IN_PROSE = 5
+_LOOKED_AT = 200
+
+
+def is_vector(cell: str) -> bool:
+    return bool(_VECTOR.fullmatch(cell)) and not is_amount(cell) and is_value(items_of(cell)[0])
+
+
+def items_of(vector: str) -> list[str]:
+    inside = re.split(r"[\])}]", vector.removeprefix("array(")[1:], maxsplit=1)[0]
+    return re.split(r"[\s,;]+", inside.strip().rstrip(","))
+
+
+def holds_text(cells: Sequence[str]) -> bool:
+    """A column of numbers stays one with a few bad cells, so that those are reported."""
+    return sum(not is_value(cell) for cell in cells) > sum(map(is_amount, cells))
+
+
+def role_of(title: str, cells: Sequence[str | None]) -> Role:
+    """Of a column that does not hold numbers."""
+    given = [cell for cell in cells if cell and not is_hole(cell)]
+    some, distinct = given[:: 1 + len(given) // _LOOKED_AT], len(set(given))
+    if 2 * sum(map(is_vector, some)) > len(some):
+        return "vector"
+    if 2 * sum(bool(_DATE.fullmatch(cell)) for cell in some) > len(some):
+        return "date"
+    if ID_TITLE.fullmatch(title) and 2 * distinct > len(cells):
+        return "id"
+    words = sum(len(cell.split()) for cell in some)
+    if not given or _TEXT_TITLE.fullmatch(title) or words >= _WORDS_IN_PROSE * len(some):
+        return "text"
+    if distinct == len(cells) > 1:
+        return "id"
+    return "category" if distinct <= min(_MOST_CATEGORIES, max(2, len(given) / 2)) else "text"

@@ -1,0 +1,29 @@
+"""Several matrices over the same samples, as one."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import scipy.sparse
+
+from solver.base.about import View
+from solver.base.errors import InputError
+from solver.base.sparse import Matrix, is_sparse
+
+
+def check_views(shapes: Mapping[str, Sequence[int]], axis: int = 0) -> list[View]:
+    """`axis` counts the samples."""
+    listed = ", ".join(f"{x[:60]!r} is {' x '.join(map(str, shapes[x]))}" for x in [*shapes][:30])
+    if not shapes or any(len(shape) != 2 for shape in shapes.values()):
+        raise InputError(f"Views must be matrices, with two axes: {listed or 'there are none'}.")
+    if len({shape[axis] for shape in shapes.values()}) > 1:
+        turned = len({shape[1 - axis] for shape in shapes.values()}) == 1
+        advice = "A sample that a view lacks is a row of NaN."
+        advice = "They would agree if the samples were along the other axis." if turned else advice
+        raise InputError(f"The views have unequal numbers of samples: {listed}. {advice}")
+    return [View(name, shape[1 - axis]) for name, shape in shapes.items()]
+
+
+def side_by_side(parts: Sequence[Matrix]) -> Matrix:
+    if any(map(is_sparse, parts)):
+        return scipy.sparse.hstack([scipy.sparse.csr_array(x, dtype=float) for x in parts], "csr")
+    return np.hstack(parts)
