@@ -55,8 +55,12 @@ def _tables(folder: Path, seed: int) -> Rows:
 def _recipe(X: Any, batches: Array, seed: int) -> Array:
     """Equal depth, log, the 2,000 most dispersed genes, batches centred, scaled, 50 components."""
     X = normalize(X, "l1").toarray() * np.median(X.sum(axis=1))
-    X = np.log1p(X[:, X.any(axis=0)])
-    X = X[:, np.argsort(-X.var(axis=0) / X.mean(axis=0))[:2000]]
+    X = X[:, X.var(axis=0) > 0]
+    # As in Seurat and Scanpy, a gene's dispersion is judged among genes of a like mean.
+    dispersions = pd.Series(np.log(X.var(axis=0) / X.mean(axis=0)))
+    alike = dispersions.groupby(pd.cut(np.log1p(X.mean(axis=0)), 20), observed=True)
+    excess = ((dispersions - alike.transform("mean")) / alike.transform("std")).fillna(1)
+    X = np.log1p(X[:, excess.nlargest(2000).index])
     for batch in np.unique(batches):
         X[batches == batch] -= X[batches == batch].mean(axis=0)
     return PCA(50, random_state=seed).fit_transform(scale(X).clip(max=10))
@@ -88,7 +92,7 @@ def _views(folder: Path, seed: int) -> Rows:
         ]
         named = ({str(place): view for place, view in enumerate(each)} for each in given)
         found = [cluster(each, n_clusters=k, seed=seed).labels for each in named]
-        links = sum(kneighbors_graph(normalize(each), 10) for each in views)
+        links: Any = sum(kneighbors_graph(normalize(each), 10) for each in views)
         peer = SpectralClustering(k, affinity="precomputed", random_state=seed)
         found.append(peer.fit_predict(links + links.T))
         yield file.stem, [_accuracy(truth, labels) for labels in found]

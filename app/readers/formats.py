@@ -97,7 +97,7 @@ def sniff(file: IO[bytes]) -> str:
 
 def _is_json_lines(head: str) -> bool:
     """A document on one line is none, if it holds a matrix or a list of records."""
-    first, _, rest = head.lstrip("\x1e \t\r\n").partition("\n")
+    first, _, rest = re.sub(r"\A(\s|(#|//|```).*)*", "", head).partition("\n")
     first, is_long = first.rstrip(), not rest and len(head) > 60_000
     if re.match(r"\[\s*[-\d]", first):
         return first.endswith("]") and first.count("[") == 1 and rest.lstrip().startswith("[")

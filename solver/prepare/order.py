@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.base.linalg import Array, row_blocks, safe_scale
 from solver.base.rows import stacked
-from solver.base.sparse import Matrix, entries, is_sparse
+from solver.base.sparse import Matrix, entries, is_sparse, with_entries
 
 
 def content_order(X: Matrix) -> Array:
@@ -22,6 +22,10 @@ def content_order(X: Matrix) -> Array:
         return np.c_[missing, along]
 
     by = [X @ (direction / scale)] if is_sparse(X) else stacked(keys, (n, 2), d).T
+    if n == d:  # The columns may be the samples too, and be in their order.
+        squares = np.nan_to_num(entries(X) / scale) ** 2
+        sizes = (with_entries(X, squares) if is_sparse(X) else squares).sum(axis=1)
+        by = [*by, (sizes / (sizes.max() or 1)).round(11)]
     return np.lexsort(by)[np.random.default_rng(0).permutation(n)]
 
 

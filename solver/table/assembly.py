@@ -1,5 +1,6 @@
 """From a table's columns to its matrix."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from solver.table.wishes import Wishes
 
 # A column with more values than this is not kept as an annotation, nor forced to be a category.
 MOST_VALUES = 1000
-_MOST_LISTED = 10
+_MOST_LISTED, _LONGEST_CODE = 10, 3
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,10 @@ class Table:
         used = (field for field, column in zip(self.fields, columns, strict=True) if column.used)
         for field, (column, features) in zip(used, self.about.used_columns(), strict=True):
             if column.role == "category":
-                places = {value: place for place, value in enumerate(column.categories)}
-                codes = np.array([places.get(text or "", -1) for text in field.as_texts()])
+                places = {_folded(value): place for place, value in enumerate(column.categories)}
+                texts = field.as_texts()
+                known = {text: places.get(_folded(text or ""), -1) for text in set(texts)}
+                codes = np.array([known[text] for text in texts])
                 X[codes >= 0, features.start + codes[codes >= 0]] = 1
             else:
                 X[:, features] = np.reshape(np.asarray(field.numbers), (n_samples, -1))
@@ -55,7 +58,7 @@ def distinct_titles(titles: Iterable[str]) -> list[str]:
 
 
 def with_ids(fields: Sequence[Field], wishes: Wishes) -> list[Field]:
-    """Numbers may be ids too."""
+    """Numbers may be ids or dates too, or none at all."""
     return [
         each if wishes.insists_on(each.name) else as_id(each, is_first=each is fields[0])
         for each in fields
@@ -129,8 +132,16 @@ def _column(field: Field, wishes: Wishes, is_offered: bool) -> Column:
     return column if values else replace(column, used=False)
 
 
+def _folded(text: str) -> str:
+    """Equal for spellings of one value. In a short code, such as a genotype, case matters."""
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    return text.casefold().rstrip(".") if len(text) > _LONGEST_CODE else text
+
+
 def _values(field: Field) -> Collection[str]:
-    return {text for text in set(field.as_texts()) if text and not is_hole(text)}
+    """Each in its commonest spelling."""
+    counts = Counter(text for text in field.as_texts() if text and not is_hole(text))
+    return {_folded(text): text for text in sorted(counts, key=lambda x: (counts[x], x))}.values()
 
 
 def _listed(columns: Sequence[Column]) -> str:
@@ -150,7 +161,8 @@ def _left_out(columns: Sequence[Column], wishes: Wishes) -> str:
 def _unseen(column: Column, field: Field) -> str | None:
     if not (column.used and column.role == "category"):
         return None
-    if not (new := sorted({*_values(field)} - {*column.categories})):
+    seen = {*map(_folded, column.categories)}
+    if not (new := sorted(x for x in _values(field) if _folded(x) not in seen)):
         return None
     return (
         f"The column {column.name[:60]!r} has {len(new)} value(s) that the job has not seen, such "

@@ -14,7 +14,7 @@ from solver.base.about import Role
 from solver.base.errors import CellError
 from solver.base.linalg import Array
 from solver.table.numbers import Mark, is_amount, is_hole, parse_amount
-from solver.table.roles import ID_TITLE, holds_text, is_vector, items_of, role_of
+from solver.table.roles import DATE_TITLE, ID_TITLE, holds_text, is_vector, items_of, role_of
 from solver.table.wishes import Wishes
 
 _NUMBER = int | float | Decimal | np.number | np.bool_
@@ -76,9 +76,12 @@ def of_numbers(name: str, numbers: Array, wishes: Wishes) -> Field:
 
 def as_id(field: Field, *, is_first: bool) -> Field:
     """Whole numbers that never repeat are ids, if their title says so or they lead in a run."""
-    values = field.numbers
-    is_titled = ID_TITLE.fullmatch(field.name)
-    if field.role != "number" or values is None or not (is_titled or is_first):
+    values, is_titled = field.numbers, ID_TITLE.fullmatch(field.name)
+    if field.role != "number" or values is None:
+        return field
+    if (is_date := DATE_TITLE.fullmatch(field.name)) or np.isnan(values).all():
+        return Field(field.name, "date" if is_date else "text", texts=field.as_texts())
+    if not (is_titled or is_first):
         return field
     if (values != np.rint(values)).any() or len(np.unique(values)) < len(values):
         return field
@@ -117,7 +120,7 @@ def of_values(
 
 def _hold_numbers(lists: Sequence[Any]) -> bool:
     first = next((each for each in lists if each is not None and len(each)), ())
-    return any(isinstance(item, _NUMBER) for item in first)
+    return any(isinstance(x, _NUMBER) or (isinstance(x, str) and is_amount(x)) for x in first)
 
 
 def _float(value: Any) -> float:

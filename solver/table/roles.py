@@ -9,6 +9,7 @@ from solver.table.numbers import is_amount, is_hole, is_value
 ID_TITLE = re.compile(
     r"(?i:|unnamed: 0|#|(.*[ _.-])?(id|index|uuid|barcode)|idx|row|name|sample)|.*[a-z](ID|Id)"
 )
+DATE_TITLE = re.compile(r"(?i)(.*[ _.-])?(date|datetime|timestamp)|(created|updated)[ _]at")
 _TEXT_TITLE = re.compile(r"(?i)(.*[ _.-])?(remark|comment|note|description|text|title)s?")
 _TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?(z|utc|[+-]\d\d:?\d\d))?"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -46,8 +47,8 @@ def role_of(title: str, cells: Sequence[str | None]) -> Role:
         return "vector"
     if 2 * sum(bool(_DATE.fullmatch(cell)) for cell in some) > len(some):
         return "date"
-    if ID_TITLE.fullmatch(title) and 2 * distinct > len(cells):
-        return "id"
+    if ID_TITLE.fullmatch(title):
+        return "id" if 2 * distinct > len(cells) else "text"
     words = sum(len(cell.split()) for cell in some)
     if not given or _TEXT_TITLE.fullmatch(title) or words >= _WORDS_IN_PROSE * len(some):
         return "text"

@@ -51,7 +51,10 @@ def _split_records(
     def is_wide(row: Row) -> bool:
         return row.written >= width - 1 and 2 * sum(map(bool, row.cells)) > width - (width < 3)
 
-    first, *below = _report(rows, next(filter(is_wide, rows), rows[0]).number, rows, warnings)
+    start = next(filter(is_wide, rows), rows[0])
+    if at := next((i for i, row in enumerate(rows[:5]) if any(map(is_vector, row.cells))), 0):
+        start = next((x for x in rows[at - 1 :: -1] if len(x.cells) == width), start)
+    first, *below = _report(rows, start.number, rows, warnings)
     if not below or not (_heads(first, below, width) if options.header is None else options.header):
         return None, [first, *below]
     if options.header is None:
@@ -80,7 +83,8 @@ def _holds_units(row: Row, below: list[Row]) -> bool:
     if any(row.cell(c) and row.cell(c) == other.cell(c) for c in texts for other in below):
         return False
     has_word = not all(is_value(cell) for c, cell in enumerate(row.cells) if c not in texts)
-    return has_word and (words > 1 or all(is_value(row.cell(c)) for c in texts))
+    has_no_name = all(is_value(row.cell(column)) for column in texts)
+    return (words > 1 and has_word) or (words > 0 and has_no_name and (has_word or bool(texts)))
 
 
 def _split(

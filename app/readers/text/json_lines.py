@@ -52,6 +52,9 @@ def _columns(source: Source) -> tuple[dict[str, list[Any]], list[int]]:
     for number, line in enumerate(source.text, start=1):
         if not (line := line.strip("\ufeff\x1e \t\r\n")):
             continue
+        if line.startswith(("#", "//", "```")):
+            source.warn(f"Skipped row {number}, which is a comment.")
+            continue
         for name, value in dict(_flat(_record(line, number))).items():
             if isinstance(value, list) and value and type(value[0]) in (int, float):
                 with suppress(ValueError, TypeError, OverflowError):  # It is reported later.

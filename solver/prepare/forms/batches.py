@@ -28,11 +28,11 @@ _MIXED = 0.05
 
 def batch_codes(batch: str | list[Any], X: Matrix, about: About, order: Array) -> Array:
     """For each row of X, which holds the samples in that `order`."""
+    check_batch(batch, len(order), about)
     if isinstance(batch, str) and batch not in about.annotations:
         values = dense(X[:, [batch_features(batch, about)[0]]]).ravel()
     else:
         given = about.annotations[batch] if isinstance(batch, str) else batch
-        check_batch(given, len(order), about)
         values = np.array([str(each) for each in given])[order]
     codes = by_first_appearance(np.unique(values, return_inverse=True)[1])
     _check_count(int(codes.max()) + 1, len(codes))

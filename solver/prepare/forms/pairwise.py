@@ -1,6 +1,6 @@
 """Distances and similarities between the samples: telling them, and points that have them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -18,6 +18,8 @@ _FEWEST_SAMPLES, _LOOKED_AT = 6, 200
 _ROUNDING = 1e-4
 # With a smaller share of its entries given, a matrix is a graph, and a 0 is no link.
 _MOSTLY_GIVEN = 0.5
+# The share of the largest eigenvalue that a negative one may have.
+_NEARLY_EUCLIDEAN, _LEAST_POWER = 0.005, 1 / 8
 _MOST_COMPONENTS, _WHOLE_SPECTRUM = 200, 1500
 _GRAPH_COMPONENTS, _ROUNDS, _STEPS_A_ROUND = 100, 10, 10
 
@@ -68,48 +70,64 @@ def pairwise_kind(X: Matrix) -> Pairwise | None:
     return "distances" if ((values - means) * alike)[given].sum() < -1e-9 else "similarities"
 
 
-def embed(X: Matrix, kind: Pairwise) -> tuple[Step, Array]:
-    """The step that places new samples, by their entries for these ones, and these ones' points."""
-    if reason := why_not_pairwise(X, kind):
+def embed(X: Matrix, kind: Pairwise, order: Array) -> tuple[Step, Array]:
+    """The step that places new samples, by their entries for these ones, and these ones' points.
+
+    `order` is the sample in each row of X. Its columns are in the samples' own order.
+    """
+    if reason := why_not_pairwise(X[np.argsort(order)], kind):
         raise refusal(kind, reason)
-    # An order that follows from the content, so that the upload's is moot.
-    known = _without_holes(X) / _largest(X)
-    keys = (known.sum(axis=1), (known * known).sum(axis=1))
-    order = np.lexsort([(key / max(np.abs(key).max(), 1e-300)).round(11) for key in keys])
-    return (Diffusion if _is_graph(known) else Coordinates).fit(X, kind, order)
+    return (Diffusion if _is_graph(_without_holes(X)) else Coordinates).fit(X, kind, order)
 
 
 @dataclass(frozen=True)
 class Coordinates(Step):
-    """Classical scaling. Leaving out the negative eigenvalues copes with any matrix."""
+    """Classical scaling. A matrix that no points have is raised to a `power` at which some nearly
+    do, which keeps each sample's neighbours."""
 
     is_distances: Array
     scale: Array
+    power: Array
     means: Array
     axes: Array
 
     @classmethod
     def fit(cls, X: Matrix, kind: Pairwise, order: Array) -> tuple[Step, Array]:
-        X, scale = _bridged(dense(X), kind), _largest(X)
-        if kind == "similarities" and not X.diagonal().any():  # Nothing is more alike than itself.
-            X = X + np.diag(X.max(axis=1))
-        products = _products(X / scale, kind == "distances")[np.ix_(order, order)]
-        means = products.mean(axis=0)
-        products -= means
-        products -= products.mean(axis=1, keepdims=True)
-        values, vectors = _leading(products)
+        scale, unknown = np.array(_largest(X)), np.zeros(0)
+        X = _bridged(dense(X)[:, order], kind)
+        if kind == "similarities" and (X.diagonal() < X.mean(axis=1)).all():
+            np.fill_diagonal(X, scale)  # It was left out.
+        step = cls(np.array(kind == "distances"), scale, np.array(1.0), unknown, unknown)
+        some = X[:_LOOKED_AT, :_LOOKED_AT]
+        while step.power > _LEAST_POWER and not _is_euclidean(step._products(some)):
+            step = replace(step, power=step.power / 2)
+        products = step._products(X)
+        means, (values, vectors) = products.mean(axis=0), _leading(_centred(products))
         kept = max(1, int((values > 1e-7 * values[0]).sum()))
         axes = vectors[:, :kept] / np.sqrt(np.maximum(values[:kept], 1e-100))
-        back = np.argsort(order)
-        step = cls(np.array(kind == "distances"), np.array(scale), means[back], axes[back])
-        return step, step.apply(X)
+        points, back = replace(step, means=means, axes=axes).apply(X), np.argsort(order)
+        return replace(step, means=means[back], axes=axes[back]), points
 
     def apply(self, X: Matrix) -> Array:
-        products = _products(dense(X) / self.scale, bool(self.is_distances)) - self.means
+        products = self._products(dense(X)) - self.means
         counts = (products == products).sum(axis=1, keepdims=True)
         products -= np.nansum(products, axis=1, keepdims=True) / np.maximum(counts, 1)
-        points = np.nan_to_num(products) @ self.axes * self.scale ** (0.5 + self.is_distances / 2)
-        return np.where(counts > 0, points, np.nan)
+        return np.where(counts > 0, np.nan_to_num(products) @ self.axes, np.nan)
+
+    def _products(self, X: Array) -> Array:
+        squares = (X / self.scale) ** 2 if self.is_distances else 2 - 2 * X / self.scale
+        return (squares if self.power == 1 else np.maximum(squares, 0) ** self.power) / -2
+
+
+def _centred(products: Array) -> Array:
+    products -= products.mean(axis=0)
+    products -= products.mean(axis=1, keepdims=True)
+    return products
+
+
+def _is_euclidean(products: Array) -> bool:
+    values = np.linalg.eigvalsh(_centred(products))
+    return bool(values[0] >= -_NEARLY_EUCLIDEAN * values[-1])
 
 
 @dataclass(frozen=True)
@@ -121,7 +139,7 @@ class Diffusion(Step):
 
     @classmethod
     def fit(cls, X: Matrix, kind: Pairwise, order: Array) -> tuple[Step, Array]:
-        links = _links(X, kind == "distances")[order][:, order]
+        links = _links(X, kind == "distances")[:, order]
         links = links + links.T
         roots = np.sqrt(np.maximum(links.sum(axis=1), 1e-300))
         walk = with_entries(links, links.data / for_each_entry(links, roots) / roots[links.indices])
@@ -156,10 +174,6 @@ def _links(X: Matrix, is_distances: bool) -> Matrix:
         usual = with_entries(links, weights).sum(axis=1) / np.maximum(np.diff(links.indptr), 1)
         weights = np.exp(-(np.minimum(weights / for_each_entry(links, usual + 1e-300), 5) ** 2))
     return with_entries(links, weights)
-
-
-def _products(X: Array, is_distances: bool) -> Array:
-    return X**2 / -2 if is_distances else X.copy()
 
 
 def _bridged(X: Array, kind: Pairwise) -> Array:

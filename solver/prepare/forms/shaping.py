@@ -75,8 +75,7 @@ def _kind(X: Matrix, order: Array, about: About, asked: TreatAs) -> TreatAs:
 
 def _points_of(X: Matrix, order: Array, kind: TreatAs) -> tuple[Step, Array]:
     if kind in ("distances", "similarities"):
-        step, points = embed(X[np.argsort(order)], kind)
-        return step, points[order]
+        return embed(X, kind, order)
     if kind == "table":
         units = table_units(dense(X), NOTHING)
         step = Standardised(units.shifts, units.factors)

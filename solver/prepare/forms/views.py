@@ -114,7 +114,7 @@ def _joined(parts: list[Array], weights: Array) -> Array:
 
 
 def _weights(parts: list[Array]) -> Array:
-    """They sum to 1. A view counts if its neighbours are another view's too, as noise's are not.
+    """They sum to 1. A view counts if its neighbours are alike in another, as noise's are not.
 
     If no two agree, each may show a different side of the samples, and is judged by itself.
     """
@@ -130,12 +130,16 @@ def _weights(parts: list[Array]) -> Array:
 
 
 def _agreement(first: Array, second: Array) -> float:
-    """The share of neighbours in common, beyond what chance could give."""
-    if (n := len(first)) <= 2 * _NEIGHBOURS:
+    """How alike the neighbours in one view are in the other, beyond what chance could give."""
+    if len(first) <= 2 * _NEIGHBOURS:
         return 0.0
-    ours, theirs = nearest_rows(first, _NEIGHBOURS), nearest_rows(second, _NEIGHBOURS)
-    common, chance = (ours[:, :, None] == theirs[:, None]).any(axis=2).mean(), _NEIGHBOURS / n
-    return max(0.0, common - chance - _BEYOND_CHANCE * (2 * chance / ours.size) ** 0.5)
+    views = [each - each.mean(axis=0) for each in (first, second)]
+    neighbours, shares = [nearest_rows(each, _NEIGHBOURS) for each in views], []
+    for points, own, others in zip(views, neighbours, neighbours[::-1], strict=True):
+        most, found = (np.vdot(points, points[x].mean(axis=1)) for x in (own, others))
+        chance = np.linalg.norm(points.T @ points) * (2 / others.size) ** 0.5
+        shares.append((found - _BEYOND_CHANCE * chance) / most if most > 0 else 0)
+    return float(max(0, np.mean(shares)))
 
 
 def _structure(points: Array) -> float:

@@ -5,30 +5,15 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from PIL import Image
 from scipy.io import loadmat
 
-from app.cli import main
 from solver import pipeline
 from solver.explain.scoring import accuracy
 from tests.app.readers.writers import envi_files
 from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, get, submit
 
 pytestmark = pytest.mark.xdist_group("embedded")
-
-
-@pytest.fixture
-def ladmap(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    np.save("X.npy", SMALL)
-
-    def run(*arguments, code=0):
-        outcome = CliRunner(env={"LADMAP_URL": None}).invoke(main, arguments)
-        assert outcome.exit_code == code, (outcome.output, outcome.exception)
-        return outcome
-
-    return run
 
 
 @pytest.fixture(params=["here", "on a service"])

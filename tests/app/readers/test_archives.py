@@ -179,7 +179,7 @@ def test_public_files_are_read_as_they_are(data, file, name, options):
 
 def test_public_files_that_need_a_choice_say_so(data):
     cells = (data / "cells_v73.mat").read_bytes()
-    refused(cells, r"X\{1\}.*X\{2\}")
+    assert [view["name"] for view in read(cells)[1].views] == ["X{1}", "X{2}"]
     samples, found = read(cells, variable="X{1}", labels_variable="Y")
     assert len(samples) == len(found.labels.codes)
     motion = (data / "hopkins155" / "cars1_truth.mat").read_bytes()

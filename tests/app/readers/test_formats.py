@@ -109,11 +109,12 @@ def test_variable_reaches_a_layer_a_sheet_a_member_or_a_field():
         "b.csv": w.zipped({"a.csv": "1,2\n3,4", "b.csv": plain.to_csv()}),
         "s.b": struct + w.octave(a=2 * X, b=X),
         "mm10": w.tenx(X, ["hg19", "mm10"]),
-        "vector": plain[["g0", "g1"]].assign(vector=list(X)).to_parquet(),
     }
     for name, content in choices.items():
         assert name in [each["name"] for each in refused(content, "several").extra["candidates"]]
         np.testing.assert_array_equal(read(content, variable=name)[0], X)
+    with_lists = plain[["g0", "g1"]].assign(vector=list(X)).to_parquet()
+    np.testing.assert_array_equal(read(with_lists, variable="vector")[0], X)
 
 
 def test_octave_keeps_the_axes_of_a_cube():
@@ -184,7 +185,7 @@ REFUSED = {
     "a short ARFF row": (w.arff(X) + "x,1\n", "ARFF.*line 19"),
     "a point cloud": ("# .PCD v0.7\nWIDTH 2\nDATA ascii\n1 2 3\n4 5 6\n", "PCD.*open3d"),
     "a grid": ("ncols 2\nnrows 2\n1 2\n3 4\n", "Esri.*header lines"),
-    "JSON": ("[[1, 2], [3, 4]]", "JSON.*numpy.save"),
+    "JSON": ("[[1, 2], [3, 4]]", "JSON.*JSON Lines"),
     "R": (b"X\n\0\0\0\3" + bytes(40), "R data.*write.csv"),
     "Feather": (w.saved(pd.DataFrame({"a": [1]}).to_feather), "Feather.*Parquet"),
 }

@@ -102,7 +102,7 @@ def test_a_column_can_hold_the_true_labels():
         (CLEAN.replace("7.75", "#DIV/0!"), "Row 3, column 1 is '#DIV/0!'"),
         (CLEAN.replace("8.5", "-inf"), "Row 3, column 2 is '-inf'"),
         (CLEAN.replace("\n7", "\nsecond part\n7"), "Row 3, column 1"),
-        (CLEAN.replace("\n", "%\n"), "Row 1, column 3 is '1300%'"),
+        (CLEAN.replace("\n", "kg\n").replace("kg", "", 3), "Row 4, column 3 is '2.5kg'"),
         ("a,b,c,d\n" + CLEAN, "Row 2, column 4 is absent"),
         ("1,5;2,5\n3,5;4.5\n", "Row 2, column 2 .* decimal mark is the comma"),
         ("just some words\n", "no numbers"),

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from benchmarks.servers import until
 from ladmap import Client
+from tests import draws
 from tests.app.api.test_scenes import with_truth
 from tests.app.web.test_page import INKED, MARKUP, button, downloaded, wait_for_pictures
 from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, cancel, npy, submit
@@ -102,3 +103,16 @@ def test_candidates_show_while_the_job_runs(phone, embedded):
         assert fits(phone)
     finally:
         cancel(embedded, job_id)
+
+
+def test_a_tables_columns_and_markers_are_shown_as_text(phone, embedded):
+    table = draws.customers()[0].rename(columns={"plan": MARKUP})
+    file = {"name": "t.csv", "mimeType": "text/csv", "buffer": table.to_csv(index=False).encode()}
+    phone.goto(embedded.url)
+    phone.locator(".drop input").set_input_files(file)
+    expect(phone.locator(".chip", has_text="joined")).to_contain_text("date, left out")
+    phone.fill("#option-n_clusters", "4")
+    button(phone, "Run").click()
+    expect(phone.get_by_label("Result")).to_contain_text("A table")
+    expect(phone.locator(".chip", has_text=f"{MARKUP}=plan 1 +")).to_have_count(1)
+    assert fits(phone)
