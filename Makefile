@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo serve install test lint lock
+.PHONY: demo serve install programs test lint lock
 
 demo: install
 	@$(BIN)/ladmap demo
@@ -13,7 +13,10 @@ serve: install
 
 install: $(VENV)/runtime.installed
 
-test: $(VENV)/dev.installed
+programs: $(VENV)/dev.installed
+	@$(BIN)/python -m benchmarks.programs
+
+test: programs
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/dev.installed

@@ -8,6 +8,10 @@ x-ladmap: &ladmap
     LADMAP_BROKER_URL: redis://redis:6379/0
     LADMAP_PUBLISHED_HOST: ${LADMAP_PUBLISHED_HOST:-127.0.0.1}
     # Passed through if set.
+    AWS_ACCESS_KEY_ID:
+    AWS_DEFAULT_REGION:
+    AWS_ENDPOINT_URL:
+    AWS_SECRET_ACCESS_KEY:
     LADMAP_ALLOW_OPEN_ACCESS:
     LADMAP_ALLOWED_HOSTS:
     LADMAP_LEASE_SECONDS:
@@ -22,6 +26,7 @@ x-ladmap: &ladmap
     LADMAP_READER_MEMORY_BYTES:
     LADMAP_READER_SECONDS:
     LADMAP_RETENTION_DAYS:
+    LADMAP_STORAGE_URL:
     # Workers that share a machine would otherwise each take all its cores.
     LADMAP_THREADS: ${LADMAP_THREADS:-1}
     LADMAP_TIME_LIMIT:
@@ -91,5 +96,29 @@ services:
       timeout: 3s
       retries: 20
 
+  # With --profile s3. docs/deploy.md has the settings that go with it.
+  seaweedfs:
+    profiles: [s3]
+    image: chrislusf/seaweedfs:4.18
+    restart: unless-stopped
+    # Only the S3 port asks for keys, so the others listen inside the container alone.
+    command: [server, -s3, -ip=127.0.0.1, -ip.bind=127.0.0.1, -s3.ip.bind=0.0.0.0]
+    environment:
+      AWS_ACCESS_KEY_ID:
+      AWS_SECRET_ACCESS_KEY:
+    volumes:
+      - objects:/data
+    healthcheck:
+      # It also makes the bucket.
+      test:
+        - CMD-SHELL
+        - >-
+          printf 's3.bucket.create -name ladmap\ns3.bucket.list\n'
+          | weed shell -master=127.0.0.1:9333 | grep -q 'ladmap.*size'
+      interval: 10s
+      timeout: 10s
+      start_period: 30s
+
 volumes:
   database:
+  objects:

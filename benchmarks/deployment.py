@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
+from unittest.mock import patch
 
 import httpx
 import psutil
@@ -16,18 +17,25 @@ import psutil
 from app.runtime.processes import ladmap_command
 from app.runtime.settings import Settings
 from app.store.database import Database
-from benchmarks.servers import Process, until
+from benchmarks.servers import S3, Process, until
 
 
 class Deployment:
-    """Keyword arguments are settings. With no URLs among them, it runs on SQLite."""
+    """Keyword arguments are settings. With no URLs among them, it runs on SQLite.
 
-    def __init__(self, **settings: Any) -> None:
+    With `s3`, its arrays go there.
+    """
+
+    def __init__(self, s3: S3 | None = None, /, **settings: Any) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="ladmap-"))
         self.settings = {"data_dir": self.folder / "data", **settings}
+        self._access = s3.environment if s3 else {}
+        if s3:
+            self.settings.setdefault("storage_url", s3.new_url())
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("LADMAP_")} | {
             f"LADMAP_{name.upper()}": str(value) for name, value in self.settings.items()
         }
+        self.environment |= self._access
         self.processes: list[Process] = []
         self.workers: list[Process] = []
         self.http = httpx.Client(timeout=120, trust_env=False)
@@ -45,7 +53,8 @@ class Deployment:
 
     @cached_property
     def db(self) -> Database:
-        return Database(Settings(**self.settings))
+        with patch.dict(os.environ, self._access):
+            return Database(Settings(**self.settings))
 
     def spawn(self, command: list[str], **environment: str) -> Process:
         log = self.folder / f"{len(self.processes)}.log"

@@ -8,14 +8,19 @@ import subprocess
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+import boto3
 import psutil
 import psycopg
 import redis
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError, ClientError
+
+from benchmarks import programs
 
 T = TypeVar("T")
 
@@ -102,7 +107,15 @@ class Redis(_Server):
     def __init__(self) -> None:
         super().__init__()
         self.url = f"redis://127.0.0.1:{self.port}/0"
-        command = ["redis-server", "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+        command = [
+            program("redis-server"),
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            str(self.port),
+            "--save",
+            "",
+        ]
         self.process = Process(command, self.folder / "log", cwd=self.folder)
         until(self._answers, "Redis")
 
@@ -110,35 +123,59 @@ class Redis(_Server):
         self.process.start()
         until(self._answers, "Redis")
 
+    @contextmanager
+    def as_a_replica(self) -> Iterator[None]:
+        """Of a primary that never answers, as in the middle of a failover."""
+        with (
+            redis.Redis.from_url(self.url) as client,
+            socket.create_server(("127.0.0.1", 0)) as mute,
+        ):
+            client.replicaof(*mute.getsockname())
+            try:
+                yield
+            finally:
+                client.replicaof("NO", "ONE")
+
     def _answers(self) -> bool:
         with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), 1):
             return bool(redis.Redis.from_url(self.url).ping())
         return False
 
 
-def postgres_programs() -> Path | None:
-    """Debian keeps them off the PATH."""
-    found = shutil.which("initdb") or max(
-        Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=""
-    )
-    return Path(found).resolve().parent if found else None
+def program(name: str) -> str:
+    found = programs.find(name)
+    assert found, f"{name} is not installed. `python -m benchmarks.programs` fetches it."
+    return found
+
+
+def _unprivileged(folder: Path) -> dict[str, Any]:
+    """For `Popen`. PostgreSQL and PgBouncer refuse to run as root."""
+    if os.geteuid():
+        return {"cwd": folder}
+    shutil.chown(folder, "nobody")
+    return {"cwd": folder, "user": "nobody"}
 
 
 class Postgres(_Server):
     def __init__(self) -> None:
         super().__init__()
-        programs = postgres_programs()
-        assert programs, "PostgreSQL is not installed"
-        how: dict[str, Any] = {"cwd": self.folder}
-        if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
-            shutil.chown(self.folder, "nobody")
-            how["user"] = "nobody"
-        create = [f"{programs}/initdb", "-D", "data", "-U", "ladmap", "-A", "trust", "-E", "UTF8"]
+        self.programs, how = Path(program("initdb")).resolve().parent, _unprivileged(self.folder)
+        create = [
+            f"{self.programs}/initdb",
+            "-D",
+            "data",
+            "-U",
+            "ladmap",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+        ]
         subprocess.run(
             [*create, "--no-sync", "--no-locale"], check=True, capture_output=True, **how
         )
         listen = ["-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
-        command = [str(programs / "postgres"), "-D", "data", *listen]
+        command = [str(self.programs / "postgres"), "-D", "data", *listen]
         self.process = Process(command, self.folder / "log", **how)
         until(self._answers, "PostgreSQL")
 
@@ -156,10 +193,91 @@ class Postgres(_Server):
             connection.execute(f"CREATE DATABASE {name}")
         return self._url(name)
 
+    @contextmanager
+    def read_only(self) -> Iterator[None]:
+        """As when a failover leaves clients on a standby. Sessions keep what they began with."""
+        self._set_read_only("on")
+        try:
+            yield
+        finally:
+            self._set_read_only("off")
+
+    def _set_read_only(self, state: str) -> None:
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute("SET default_transaction_read_only = off")
+            connection.execute(f"ALTER ROLE ladmap SET default_transaction_read_only = {state}")
+            ours = "datname LIKE 'test_%%' AND %s = 'on'"
+            connection.execute(
+                f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {ours}", [state]
+            )
+
     def _url(self, database: str) -> str:
         return f"postgresql://ladmap@127.0.0.1:{self.port}/{database}"
 
     def _answers(self) -> bool:
         with suppress(psycopg.OperationalError), psycopg.connect(self._url("postgres")):
             return True
+        return False
+
+
+class PgBouncer(_Server):
+    """In transaction mode, and with few sessions, so that its clients must share them."""
+
+    def __init__(self, postgres: Postgres) -> None:
+        super().__init__()
+        (self.folder / "ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=ladmap\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\ndefault_pool_size = 3\n"
+        )
+        how = _unprivileged(self.folder)
+        self.process = Process([program("pgbouncer"), "ini"], self.folder / "log", **how)
+        until(lambda: "process up" in self.process.log.read_text(), "PgBouncer")
+
+
+class S3(_Server):
+    """SeaweedFS, with the bucket `ladmap`. Its clients need `environment`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.environment = {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{self.port}",
+            "AWS_ACCESS_KEY_ID": "ladmap",
+            "AWS_SECRET_ACCESS_KEY": uuid.uuid4().hex,
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "NO_PROXY": "127.0.0.1",
+        }
+        parts = [f"{x}.port{y}" for x in ("master", "volume", "filer", "s3") for y in ("", ".grpc")]
+        self.ports = {name: free_port() for name in parts} | {"s3.port": self.port}
+        command = [
+            *(program("weed"), "server", "-s3", "-dir=.", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
+            *(f"-{name}={port}" for name, port in self.ports.items()),
+            *("-s3.port.iceberg=0", "-master.telemetry=false", "-volume.max=100"),
+            *("-master.volumeSizeLimitMB=1024", "-master.electionTimeout=200ms"),
+        ]
+        environment = os.environ | self.environment
+        self.process = Process(command, self.folder / "log", cwd=self.folder, env=environment)
+        self.client: Any = boto3.client(
+            "s3",
+            endpoint_url=self.environment["AWS_ENDPOINT_URL"],
+            aws_access_key_id="ladmap",
+            aws_secret_access_key=self.environment["AWS_SECRET_ACCESS_KEY"],
+            region_name="us-east-1",
+            config=Config(retries={"total_max_attempts": 1}, proxies={}),
+        )
+        until(self._answers, "SeaweedFS")
+
+    def start(self) -> None:
+        self.process.start()
+        until(self._answers, "SeaweedFS")
+
+    def new_url(self) -> str:
+        return f"s3://ladmap/{uuid.uuid4().hex}"
+
+    def _answers(self) -> bool:
+        with suppress(BotoCoreError, ClientError):
+            if not self.client.list_buckets()["Buckets"]:
+                self.client.create_bucket(Bucket="ladmap")
+            return bool(self.client.put_object(Bucket="ladmap", Key="ready", Body=b"0" * 2048))
         return False

@@ -9,6 +9,7 @@ import math
 import os
 import time
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import IO, Any, Self
@@ -251,10 +252,13 @@ class Client:
         """Labels for new samples, and their distances from those clusters' subspaces.
 
         With `names`, the clusters' names come in place of the labels, and None in place of -1.
+        What the service skipped or guessed in the data is raised as Python warnings.
         """
         with multipart(data, None, options) as form:
             answer = self._http.send("POST", _path(job_id, "/predict"), **form)
         prediction = Prediction.model_validate(answer.json())
+        for text in prediction.warnings:
+            warnings.warn(text, stacklevel=2)
         labels = np.array(prediction.names, object) if names else np.array(prediction.labels)
         return labels, np.array(prediction.residuals)
 

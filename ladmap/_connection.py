@@ -11,6 +11,7 @@ _BUSY = (429, 502, 503, 504)
 _NEVER_SENT = httpx.ConnectError, httpx.ConnectTimeout
 # A service that has never answered is likelier absent than restarting.
 _FIRST_CONTACT_SECONDS = 2
+_MOST_REDIRECTS = 5
 
 
 class Connection:
@@ -71,9 +72,7 @@ class Connection:
         first_failure, pause = None, 0.1
         while True:
             try:
-                answer = self._client.send(
-                    self._client.build_request(method, path, **request), stream=stream
-                )
+                answer = self._follow(method, path, stream, request)
                 if not answer.is_success:
                     answer.read()
             except httpx.TransportError as error:
@@ -100,6 +99,26 @@ class Connection:
             time.sleep(pause)
             pause = min(2 * pause, 5)
 
+    def _follow(
+        self, method: str, path: str, stream: bool, request: dict[str, Any]
+    ) -> httpx.Response:
+        """httpx would turn a redirected POST into a GET, and so submit nothing."""
+        sent, home = self._client.build_request(method, path, **request), self._client.base_url
+        for _ in range(_MOST_REDIRECTS):
+            answer = self._client.send(sent, stream=stream)
+            if not answer.has_redirect_location:
+                break
+            target = sent.url.join(answer.headers["Location"])
+            if (sent.url.scheme, target.scheme) == ("https", "http"):
+                break
+            answer.read()
+            if answer.status_code == 303:
+                method, request = "GET", {}
+            sent = self._client.build_request(method, target, **request | {"params": None})
+            if target.host != home.host:  # The key is for the host that the user named.
+                sent.headers.pop("Authorization", None)
+        return answer
+
 
 def _refusal(answer: httpx.Response) -> ServiceError:
     try:
@@ -107,4 +126,6 @@ def _refusal(answer: httpx.Response) -> ServiceError:
         return ServiceError(answer.status_code, problem["code"], problem["detail"])
     except (ValueError, KeyError, TypeError):
         detail = f"{answer.url} answered {answer.status_code} {answer.reason_phrase}."
+        if answer.has_redirect_location:
+            detail += f" If {answer.headers['Location']!r} is the service, use that address."
         return ServiceError(answer.status_code, "http_error", detail)

@@ -19,7 +19,8 @@ COLUMN_OPTIONS = ("use_columns", "drop_columns", "categories")
 
 
 def is_structured(data: Any) -> bool:
-    return isinstance(data, Mapping) or hasattr(data, "obs") or _is_frame(data)
+    is_views = isinstance(data, Mapping) and not hasattr(data, "tocsr")
+    return is_views or hasattr(data, "obs") or _is_frame(data)
 
 
 def _is_frame(data: Any) -> bool:
@@ -90,6 +91,8 @@ def _save_annotated(data: Any, file: IO[bytes]) -> None:
             group = root.create_group(name)
             group.attrs["_index"] = "_index"
             group["_index"] = [str(each).encode() for each in frame.index]
+        if "feature_types" in data.var.columns:
+            root["var/feature_types"] = [str(each).encode() for each in data.var["feature_types"]]
         for name in (x for x in data.obs.columns if "/" not in str(x) and x != "_index"):
             codes, values = data.obs[name].factorize()
             categories = np.array([_class_text(each).encode() for each in values], bytes)
@@ -127,8 +130,6 @@ def _save_frame(frame: Any, options: dict[str, Any], file: IO[bytes]) -> None:
         if [*frame.columns].count(column) != 1:
             raise ServiceError(None, "unknown_variable", f"The frame has no one column {column!r}.")
         values, frame = frame[column], frame.drop(columns=[column])
-        if values.isna().any() and member == "labels":
-            raise ServiceError(None, "invalid_labels", f"The column {column!r} has empty labels.")
         if values.isna().any():
             values = values.astype(object).map(_class_text, na_action="ignore").fillna("")
         arrays[member] = _plain(values, str)
@@ -153,4 +154,8 @@ def _plain(data: Any, objects: type) -> NDArray[Any]:
         array = np.where(np.ma.getmaskarray(data), np.nan, array)
     elif objects is float and array.dtype.hasobject and hasattr(data, "isna"):
         array = data.to_numpy(float, na_value=np.nan)
+    elif array.dtype.hasobject and objects is str:
+        array = np.where(
+            [str(x) in ("None", "NaT") for x in array.flat], "", array.ravel()
+        ).reshape(array.shape)
     return array.astype(objects) if array.dtype.hasobject else array

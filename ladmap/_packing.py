@@ -24,7 +24,8 @@ def is_hidden(name: str) -> bool:
 def envi_data_of(header: str, names: list[str]) -> str | None:
     """Which of the files holds the header's numbers."""
     by_lower = {name.lower(): name for name in names}
-    wanted = (header[: -len(".hdr")].lower() + suffix for suffix in _ENVI_DATA)
+    stem = header[: -len(".hdr")].lower()
+    wanted = (stem + suffix + packed for packed in ("", ".gz") for suffix in _ENVI_DATA)
     return next((by_lower[name] for name in wanted if name in by_lower), None)
 
 

@@ -112,6 +112,7 @@ class Summary(Document):
 
     def with_reader_warnings(self, warnings: list[str]) -> Self:
         """What the reader said of the file comes first."""
+        warnings = [each for each in warnings if each not in self.warnings]
         codes = ["reader"] * len(warnings) + self.warning_codes
         return self.model_copy(
             update={"warnings": warnings + self.warnings, "warning_codes": codes}

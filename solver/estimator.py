@@ -1,7 +1,6 @@
 """The scikit-learn face of `cluster`."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from sklearn.base import (
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
-from solver.base.frames import is_annotated, is_frame, match_features, names_on
+from solver.base.frames import is_annotated, is_frame, is_views, match_features, names_on
 from solver.base.linalg import Array
 from solver.base.options import Affinity, SolverName, TreatAs
 from solver.explain.markers import Marker
@@ -148,7 +147,7 @@ class LowRankSubspaceClustering(
 
     def _checked(self, X: Any, *, reset: bool) -> Any:
         """scikit-learn's checks, for what holds only numbers. A frame keeps its names."""
-        if isinstance(X, Mapping) or is_annotated(X):
+        if is_views(X) or is_annotated(X):
             return X
         if is_frame(X) and (not holds_numbers(X) or (not reset and self.clustering_.columns)):
             return validate_data(self, X, skip_check_array=True) if reset else X

@@ -15,7 +15,7 @@ from solver.base.feasibility import check_feasible
 from solver.base.frames import split_column, split_labels
 from solver.base.linalg import Array
 from solver.base.memory import MAX_EXACT_SAMPLES
-from solver.base.notices import Notice
+from solver.base.notices import Notice, unlabelled
 from solver.base.options import Options
 from solver.base.sparse import Matrix, entries, in_best_form, is_sparse
 from solver.base.threads import thread_budget
@@ -84,6 +84,7 @@ def cluster(
     observer = Observer(callback) if callback else UNOBSERVED
     found = Study(matrix, replace(about, grid=grid)).run(parsed, observer, known)
     notices = [*(Notice("reader", text) for text in said), *found.notices]
+    notices += [] if truth is None else unlabelled(truth)
     return replace(found, _truth=truth, _described=replace(found._described, notices=notices))
 
 

@@ -1,5 +1,5 @@
 import os
-import shutil
+import re
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -7,8 +7,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from benchmarks import programs
 from benchmarks.deployment import Deployment
-from benchmarks.servers import Postgres, Redis, postgres_programs
+from benchmarks.servers import S3, Postgres, Redis
 
 settings.register_profile(
     "seeded",
@@ -19,21 +20,36 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 threadpool_limits(1)
+_SKIPPED = pytest.StashKey()
 
 
 def pytest_addoption(parser):
     parser.addoption(
         "--require-programs",
         action="store_true",
-        help="fail, and do not skip, without Redis, PostgreSQL, Chromium or docker-compose",
+        help="fail, and do not skip, without a program such as Redis or Chromium",
     )
+
+
+def pytest_terminal_summary(terminalreporter):
+    reasons = [str(each.longrepr) for each in terminalreporter.stats.get("skipped", ())]
+    if absent := [name for each in reasons for name in re.findall(r"(\S+) is not installed", each)]:
+        terminalreporter.config.stash[_SKIPPED] = (
+            f"Skipped {len(absent)} tests for want of {', '.join(sorted(set(absent)))}: install "
+            "those, or install micromamba and run `make programs`."
+        )
+
+
+def pytest_unconfigure(config):
+    """After pytest's own last line."""
+    if _SKIPPED in config.stash:
+        print(config.stash[_SKIPPED])
 
 
 @pytest.fixture(scope="session")
 def require(pytestconfig):
     def program(name):
-        found = postgres_programs() if name == "postgresql" else shutil.which(name)
-        if not found:
+        if not (found := programs.find("initdb" if name == "postgresql" else name)):
             stop = pytest.fail if pytestconfig.getoption("--require-programs") else pytest.skip
             stop(f"{name} is not installed")
         return found
@@ -54,6 +70,13 @@ def data(pytestconfig):
 def postgres(require):
     require("postgresql")
     with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def s3(require):
+    require("weed")
+    with S3() as server:
         yield server
 
 

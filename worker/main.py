@@ -52,8 +52,10 @@ def run_worker(settings: Settings, concurrency: int, parent_pid: int | None = No
         worker_enable_prefetch_count_reduction=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
+        # As from a Redis that has just become a replica.
+        broker_channel_error_retry=True,
     )
-    sweeper = Sweeper(settings, worker_id, memory)
+    sweeper = Sweeper(settings, worker_id, memory, concurrency)
 
     def on_ready(**_: Any) -> None:
         sweeper.start()

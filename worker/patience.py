@@ -1,4 +1,4 @@
-"""Waiting for a database that is away."""
+"""Waiting for a database or an object store that is away."""
 
 import time
 from collections.abc import Callable
@@ -24,10 +24,9 @@ def patiently(step: Callable[[], T], check: Callable[[], None] = lambda: None) -
         try:
             return step()
         except (SQLAlchemyError, Problem) as error:
-            stalled = isinstance(error, Problem) and error.code == "write_stalled"
-            if is_disk_full(error) or not (stalled or is_outage(error)):
+            if is_disk_full(error) or not is_outage(error):
                 raise
-            log.warning("waiting for the database", error=str(error))
+            log.warning("waiting for storage", error=str(error))
         check()
         time.sleep(1)
     return step()

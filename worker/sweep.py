@@ -13,19 +13,20 @@ from app.runtime.settings import Settings
 from app.store import blobs, leases, retention, workers
 from app.store.database import Database
 
-_CLEAN_UP_SECONDS = 60.0
+_CLEAN_UP_SECONDS, _DEAF_SECONDS = 60.0, 30.0
 
 log = structlog.get_logger(__name__)
 
 
 class Sweeper:
-    def __init__(self, settings: Settings, worker_id: str, memory_bytes: int) -> None:
+    def __init__(self, settings: Settings, worker_id: str, memory_bytes: int, slots: int) -> None:
         self._settings, self._worker_id, self._memory = settings, worker_id, memory_bytes
         self._db, self._broker = Database(settings), Broker(settings)
         self._stopping = threading.Event()
         self._pause = workers.seconds_between_beats(settings.lease_seconds)
         self._last_beat = self._unbroken_since = 0.0
         self._settled = threading.Event()
+        self._slots, self._last_claim, self._idle_beats = slots, 0.0, 0
 
     def start(self) -> None:
         # Apart, since heartbeats must wait neither for the broker nor for a long deletion.
@@ -49,8 +50,8 @@ class Sweeper:
         workers.sign_off(self._db, self._worker_id)
 
     def _beat(self) -> None:
-        lease = self._settings.lease_seconds
-        time_now = workers.beat(self._db, self._worker_id, self._memory, lease)
+        lease, is_deaf = self._settings.lease_seconds, self._is_deaf()
+        time_now = workers.beat(self._db, self._worker_id, self._memory, lease, is_deaf=is_deaf)
         for job_id, status in leases.recover_expired(self._db, time_now).items():
             log.warning("job lost its worker", job_id=job_id, status=status)
         # After a break, uploads and other workers get time to be heard before any clean-up.
@@ -59,6 +60,16 @@ class Sweeper:
         self._last_beat = time_now
         if time_now - self._unbroken_since >= lease:
             self._settled.set()
+
+    def _is_deaf(self) -> bool:
+        """Whether jobs have long waited beside a free slot. Sleep adds no beats."""
+        running, last_claim = leases.load_of(self._db, self._worker_id)
+        has_room = running < self._slots and last_claim == self._last_claim
+        is_idle = has_room and leases.count_queued(self._db, self._memory)
+        self._last_claim, self._idle_beats = last_claim, self._idle_beats + 1 if is_idle else 0
+        if is_deaf := self._idle_beats * self._pause > _DEAF_SECONDS:
+            log.warning("jobs are queued, but no wake-up reaches this worker")
+        return is_deaf
 
     def _top_up(self) -> None:
         """A message for each queued job, in a queue that no smaller worker reads."""

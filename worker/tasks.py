@@ -34,12 +34,15 @@ def _use_our_logging(**_: Any) -> None:
 
 
 def _warm_up(**_: Any) -> None:
-    """Pay for the imports now, so that the first job does not."""
+    """Pay for the imports and the connection now, so that the first job does not."""
     import worker.attempt  # noqa: F401
+
+    with suppress(SQLAlchemyError):
+        leases.claim_next(_connect()[1], "", 0, 0)  # No job fits.
 
 
 def run_next_job() -> None:
-    from worker.attempt import Attempt  # The worker's main process has no use for scikit-learn.
+    from worker.attempt import Attempt  # The worker's main process has no use for the solver.
 
     settings, db = _connect()
     worker_id, memory = os.environ[WORKER_ID_VARIABLE], settings.worker_memory_bytes

@@ -9,6 +9,7 @@ from app.api.bodies import read_body, true_labels_in, with_upload
 from app.api.openapi import DATASET_BODY
 from app.api.queries import PageQuery
 from app.api.service import ServiceDep
+from app.readers.labels import of_missing_labels
 from app.readers.upload import Upload
 from app.store import datasets, owned
 from app.store.tables import Dataset
@@ -27,7 +28,9 @@ async def upload_dataset(
 
         def store(upload: Upload) -> Dataset:
             found = upload.findings
-            found.labels = true_labels_in(labels, upload, service) or found.labels
+            if sent := true_labels_in(labels, upload, service):
+                found.labels = sent
+                found.warnings += of_missing_labels(sent)
             return datasets.create(service.db, owner, upload)
 
         dataset = await with_upload(service, *body.file_and_options(), store)

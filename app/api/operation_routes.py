@@ -5,10 +5,12 @@ from collections.abc import Callable
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from sqlalchemy.exc import SQLAlchemyError
 
 from app.api.service import ServiceDep
 from app.base.errors import Problem
 from app.store import workers
+from app.store.database import Database, is_outage
 from ladmap._documents import Document
 
 router = APIRouter(tags=["operations"])
@@ -30,24 +32,37 @@ async def health() -> Health:
 
 @router.get("/readyz")
 def readiness(service: ServiceDep) -> Readiness:
-    """The database, the broker and a worker are there. If not, a 503 names what is down."""
-    alive = _answer(lambda: workers.count_alive(service.db))
+    """The database, the broker, a worker and any object store are there. A 503 says which not."""
+    alive = _count_workers(service.db)
     checks = {
         "database": "down" if alive is None else "ok",
-        "broker": "down" if _answer(service.broker.length) is None else "ok",
+        "broker": _state_of(service.broker.length),
         "worker": "unknown" if alive is None else "ok" if alive else "down",
     }
+    if service.db.objects:
+        checks["storage"] = _state_of(service.db.objects.check)
     if down := [part for part, state in checks.items() if state == "down"]:
         detail = f"Not ready. Down: {', '.join(down)}."
         raise Problem(503, "not_ready", detail, headers={"Retry-After": "2"}, checks=checks)
     return Readiness(checks=checks)
 
 
-def _answer(question: Callable[[], int]) -> int | None:
+def _count_workers(db: Database) -> int | None:
+    """None if the database is away or read-only."""
     try:
-        return question()
-    except Exception:  # Each driver has its own errors, and every one means "down".
+        return workers.count_alive(db) if db.takes_writes() else None
+    except SQLAlchemyError as error:
+        if not is_outage(error):
+            raise
         return None
+
+
+def _state_of(question: Callable[[], object]) -> str:
+    try:
+        question()
+    except Exception:  # Each driver has its own errors, and every one means "down".
+        return "down"
+    return "ok"
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

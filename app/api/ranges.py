@@ -1,6 +1,8 @@
 """A file that never changes, as an answer with an ETag that can be resumed."""
 
 import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
@@ -13,10 +15,16 @@ BYTES = "application/octet-stream"
 _ONE_RANGE = re.compile(r"bytes=(?=.*[0-9])([0-9]{0,18})-([0-9]{0,18})")
 
 
+def _begun(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Read past any header now, while a store that fails can still be answered with an error."""
+    pieces = iter(pieces)
+    return chain(list(islice(pieces, 2)), pieces)
+
+
 def attachment(
     request: Request, file: Download, source: str, name: str, media_type: str = BYTES
 ) -> Response:
-    """`source` is what the file is of. With a Range, it may block while it measures the file."""
+    """`source` is what the file is of. It blocks while it reads the start, or measures a Range."""
     etag = f'"{source}-{name}-{__version__}"'
     headers = {"ETag": etag, "Accept-Ranges": "bytes"}
     known = [
@@ -31,7 +39,7 @@ def attachment(
     backwards = wanted and wanted[1] and wanted[2] and int(wanted[1]) > int(wanted[2])
     if not wanted or backwards or is_head or request.headers.get("if-range", etag) != etag:
         headers |= {} if file.size is None else {"Content-Length": str(file.size)}
-        return StreamingResponse(() if is_head else file.pieces(), 200, headers, media_type)
+        return StreamingResponse(() if is_head else _begun(file.pieces()), 200, headers, media_type)
     size = sum(map(len, file.pieces())) if file.size is None else file.size
     start = int(wanted[1]) if wanted[1] else max(0, size - int(wanted[2]))
     stop = min(size, int(wanted[2]) + 1) if wanted[1] and wanted[2] else size
@@ -44,4 +52,4 @@ def attachment(
         "Content-Range": f"bytes {start}-{stop - 1}/{size}",
         "Content-Length": str(stop - start),
     }
-    return StreamingResponse(file.between(start, stop), 206, headers, media_type)
+    return StreamingResponse(_begun(file.between(start, stop)), 206, headers, media_type)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from app.base.arrays import RowReader, npy_header, read_entries, read_header
 from solver.base.linalg import PRODUCT_ENTRIES, Array, row_blocks

@@ -2,7 +2,7 @@
 
 import click
 
-from app.cli.admin import keys, migrate, prune
+from app.cli.admin import keys, migrate, prune, storage
 from app.cli.cluster import cluster
 from app.cli.demo import demo
 from app.cli.failures import ExplainingGroup
@@ -12,7 +12,7 @@ from app.cli.serve import api, serve, worker
 
 @click.group(
     cls=ExplainingGroup,
-    commands=[cluster, jobs, serve, demo, api, worker, migrate, keys, prune],
+    commands=[cluster, jobs, serve, demo, api, worker, migrate, keys, prune, storage],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="ladmap")

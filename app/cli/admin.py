@@ -1,12 +1,18 @@
 """Commands that work on the database itself."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from app.base.errors import size_text
 from app.cli.failures import printable
 from app.cli.shared import data_dir_flag, open_database, print_table
+
+if TYPE_CHECKING:
+    from app.store.database import Database
 
 
 @click.command()
@@ -27,14 +33,62 @@ def migrate(data_dir: Path | None) -> None:
 @data_dir_flag
 def prune(older_than: float | None, data_dir: Path | None) -> None:
     """Give back the space of what was deleted, and optionally delete what is old."""
-    from app.store import blobs, retention
+    from app.store import blobs, moving, retention
 
     settings, db = open_database(data_dir)
     days = settings.retention_days if older_than is None else older_than
     n_jobs, n_datasets = (0, 0) if days is None else retention.delete_older_than(db, days)
     blobs.purge_abandoned(db)
+    if db.objects:
+        click.echo(f"Removed {moving.remove_orphans(db)} object(s) that nothing refers to.")
     retention.compact(db)
     click.echo(f"Deleted {n_jobs} job(s) and {n_datasets} unused dataset(s), and freed the space.")
+
+
+@click.group()
+def storage() -> None:
+    """Look after the object store at LADMAP_STORAGE_URL."""
+
+
+@storage.command("move")
+@data_dir_flag
+def move_arrays(data_dir: Path | None) -> None:
+    """Move the arrays that are in the database to the store. It can be stopped and run again."""
+    from app.store import moving
+
+    moved = _total(moving.move_out(_with_a_store(data_dir)))
+    click.echo(f"Moved {moved}. `ladmap prune` gives the database's space back.")
+
+
+@storage.command("copy")
+@click.argument("url")
+@data_dir_flag
+def copy_objects(url: str, data_dir: Path | None) -> None:
+    """Copy the objects that URL lacks to it, to back them up or to restore them."""
+    from app.store import moving
+    from app.store.objects import open_objects
+
+    click.echo(
+        f"Copied {_total(moving.copy_to(_with_a_store(data_dir), open_objects(url, 'URL')))}."
+    )
+
+
+def _with_a_store(data_dir: Path | None) -> "Database":
+    db = open_database(data_dir)[1]
+    if db.objects is None:
+        raise click.UsageError("Set LADMAP_STORAGE_URL, as the API and the workers have it.")
+    return db
+
+
+def _total(sizes: Iterable[int]) -> str:
+    from tqdm import tqdm
+
+    total = 0
+    with tqdm(unit="B", unit_scale=True, disable=None, leave=False) as bar:
+        for size in sizes:
+            bar.update(size)
+            total += size
+    return size_text(total)
 
 
 @click.group()

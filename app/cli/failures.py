@@ -48,7 +48,10 @@ def _explain(error: BaseException) -> tuple[str, int] | None:
         case KeyboardInterrupt():
             return "Interrupted.", INTERRUPTED
         case DBAPIError():
-            return f"Cannot use the database: {' '.join(str(error.orig).split())}", UNREACHABLE
+            from app.store.database import is_outage
+
+            text = f"Cannot use the database: {' '.join(str(error.orig).split())}"
+            return text, UNREACHABLE if is_outage(error) else FAILED
         case ArgumentError():
             return f"LADMAP_DATABASE_URL cannot be used: {error}", BAD_INPUT
         case MemoryError():

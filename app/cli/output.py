@@ -1,7 +1,6 @@
 """`-o`: the labels, or the whole result, in the format that the file's extension says."""
 
 import ctypes
-import json
 import mimetypes
 import os
 import sys
@@ -11,6 +10,8 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeAlias
 
 import click
+
+from app.base.strict_json import strict_json
 
 if TYPE_CHECKING:
     from ladmap import Experiment, Result
@@ -55,7 +56,7 @@ def check_grid(output: Path | None, grid: list[int] | None) -> None:
 
 def as_json(result: "Result") -> str:
     document = result.model_dump() | {"job_id": result.job_id or None}
-    return json.dumps(document, default=lambda array: array.tolist())
+    return strict_json(document)
 
 
 def write_output(output: Path, result: "Result", write_bundle: WriteBundle) -> None:

@@ -5,11 +5,16 @@ import signal
 import sys
 from contextlib import nullcontext, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from app.cli.shared import data_dir_flag, load_settings, open_database
 from app.runtime.processes import require_posix, thread_environment
+
+if TYPE_CHECKING:
+    from app.runtime.settings import Settings
+    from app.store.database import Database
 
 host_flag = click.option("--host", default="127.0.0.1", show_default=True)
 port_flag = click.option(
@@ -43,6 +48,17 @@ def api(host: str, port: int, data_dir: Path | None) -> None:
     _run_api(host, port, data_dir, 0)
 
 
+def _open_stores(data_dir: Path | None) -> tuple["Settings", "Database"]:
+    from app.store.moving import has_objects
+
+    settings, db = open_database(data_dir)
+    if db.objects is None and has_objects(db):
+        raise click.UsageError(
+            "This database's arrays are in an object store. Set LADMAP_STORAGE_URL."
+        )
+    return settings, db
+
+
 def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
     require_posix()
 
@@ -51,7 +67,7 @@ def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
     from app.store import keys
 
     os.environ.update(thread_environment(1))  # The cores are the workers'.
-    settings, db = open_database(data_dir)
+    settings, db = _open_stores(data_dir)
     listener = listen(host, port, settings, has_keys=keys.required(db))
     # uvicorn raises the signal again once it has stopped, and the worker must still be ended.
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -79,7 +95,7 @@ def worker(data_dir: Path | None, workers: int, check: bool, parent_pid: int | N
         from app.store.workers import count_alive
 
         sys.exit(not count_alive(Database(load_settings(data_dir)), here=True))
-    settings, _ = open_database(data_dir)
+    settings, _ = _open_stores(data_dir)
 
     from worker.main import run_worker
 

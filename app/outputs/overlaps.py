@@ -1,11 +1,10 @@
 """How many samples the groups of two partitions share."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ladmap._documents import Document
 from solver.base.linalg import Array
-from solver.base.partitions import adjusted_rand, overlaps
+from solver.base.partitions import adjusted_rand, matching, overlaps
 
 _MOST_SHOWN, _MOST_MATCHED = 100, 2000
 
@@ -43,7 +42,7 @@ def between(first: Array, second: Array, names: list[str] | None) -> Overlaps:
     rows, columns, table = _table(first, second, _MOST_SHOWN)
     down, across = (
         np.r_[matched, np.setdiff1d(range(length), matched)].astype(int)
-        for matched, length in zip(linear_sum_assignment(-table), table.shape, strict=True)
+        for matched, length in zip(matching(table), table.shape, strict=True)
     )
     return Overlaps(
         rows=rows[down].tolist(),
@@ -58,7 +57,7 @@ def renamed_like(labels: Array, truth: Array) -> Array:
     numbers, counted = np.full(truth.max() + 1, -1), (labels >= 0) & (truth >= 0)
     if counted.any():
         rows, columns, table = _table(labels[counted], truth[counted], _MOST_MATCHED)
-        down, across = linear_sum_assignment(-table)
+        down, across = matching(table)
         numbers[columns[across]] = rows[down]
     unmatched = np.intersect1d(np.flatnonzero(numbers < 0), truth)
     numbers[unmatched] = labels.max() + 1 + np.arange(len(unmatched))

@@ -6,6 +6,7 @@ from typing import Any
 from app.base.truth import TrueLabels
 from ladmap._documents import Scores
 from ladmap._summary import Seconds, Summary
+from solver.base.notices import unlabelled
 from solver.explain.clustering import Clustering
 from solver.explain.markers import Marker
 from solver.explain.revision import Described
@@ -55,6 +56,8 @@ def _of_the_labels(
     described: Described, markers: list[list[Marker]], truth: TrueLabels | None, ignored: Ignored
 ) -> dict[str, Any]:
     clusters, subspaces = described.grouping.clusters, described.model.subspaces
+    notices = [each for each in described.notices if each.code != "unlabelled"]
+    notices += unlabelled(truth.codes) if truth else []
     scored = truth and Scores(**scores(truth.without(ignored), clusters.labels, described.unscored))
     return {
         "n_clusters": len(subspaces),
@@ -66,6 +69,6 @@ def _of_the_labels(
         ],
         "levels": described.grouping.levels,
         "scores": scored,
-        "warnings": [each.text for each in described.notices],
-        "warning_codes": [each.code for each in described.notices],
+        "warnings": [each.text for each in notices],
+        "warning_codes": [each.code for each in notices],
     }

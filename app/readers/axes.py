@@ -1,5 +1,6 @@
 """Which axes of an array count its samples."""
 
+import math
 from typing import Any, NamedTuple
 
 from app.base.errors import Problem
@@ -8,11 +9,15 @@ from app.readers.upload import shape_text
 
 
 class Arrangement(NamedTuple):
-    """How a dataset was read. `reading` is its `Findings.reading`."""
+    """How a dataset was read. `reading` is from `datasets.load_reading`."""
 
     shape: list[int]
     sample_axes: list[int]
     reading: dict[str, Any] | None = None
+
+    @property
+    def n_features(self) -> int:
+        return math.prod(n for axis, n in enumerate(self.shape) if axis not in self.sample_axes)
 
 
 def sample_axes(

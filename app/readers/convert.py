@@ -1,6 +1,9 @@
 """What `sandbox` starts: it turns a file of any format into one that `MatrixFile` reads."""
 
 import shutil
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,7 +13,7 @@ from app.base.options import UploadOptions
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.labels import known_in, labels_of
 from app.readers.npy import check_dtype, check_shape
-from app.readers.parsers import identify, parse, refuse_unused
+from app.readers.parsers import PARSERS, identify, parse, refuse_unused
 from app.readers.source import Source
 from app.readers.sparse import write_sparse
 from app.readers.upload import Findings, invalid_labels, needs_more_memory, storable, unreadable
@@ -30,9 +33,27 @@ def convert(source: Source, target: IO[bytes]) -> Findings:
         refuse_unused(source.options, found.format)
         shutil.copyfileobj(source.file, target)
     else:
-        _write(parse(source, format), source, target)
+        source, matrix = _as_before(source, format) or (source, parse(source, format))
+        _write(matrix, source, target)
     target.flush()
-    return found
+    return source.found
+
+
+def _as_before(source: Source, format: str) -> tuple[Source, Matrix] | None:
+    """New samples, read with the options and the variable of the job's own file, if those fit."""
+    fitted, given = source.fitted, source.options.model_dump(exclude_none=True)
+    own = {"variable": fitted.get("variable")} | fitted.get("options", {})
+    usable = PARSERS[format].options - given.keys() if format in PARSERS else set()
+    own = {name: value for name, value in own.items() if name in usable and value is not None}
+    unlabelled = {name: value for name, value in own.items() if not name.endswith("_variable")}
+    for options in filter(None, [own, *[unlabelled] * (unlabelled != own)]):
+        trial = replace(source, options=source.options.model_copy(update=options), axis_names={})
+        trial.found = deepcopy(source.found)
+        with suppress(Problem):
+            matrix = parse(trial, format)
+            if source.like and (source.like.n_features in matrix.shape or "variable" in options):
+                return trial, matrix
+    return None
 
 
 def _labels_in(source: Source, format: str) -> Array:

@@ -1,10 +1,12 @@
 """An ENVI scene, from a zip of its header and its data."""
 
+import gzip
 import io
 import math
 import tempfile
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from spectral.io import envi
 
 from app.base.arrays import read_entries
 from app.base.errors import shown
+from app.readers.expansion import unpacked
 from app.readers.source import Source
 from app.readers.upload import shape_text, unreadable
 from app.readers.variables import Variable, choose_among
@@ -22,6 +25,7 @@ from solver.base.linalg import Array
 
 # The order in the file of lines (0), samples (1) and bands (2).
 _INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
+_CALIBRATION = {"data gain values": 1.0, "data offset values": 0.0}
 
 
 def read_envi(source: Source) -> Array:
@@ -36,28 +40,45 @@ def read_envi(source: Source) -> Array:
         raise unreadable(f"The ENVI header lacks a field, or has a wrong one: {error}.") from None
     shape, dtype = (layout.nrows, layout.ncols, layout.nbands), np.dtype(layout.dtype)
     source.check_size(shape)
-    held, needed = archive.getinfo(data).file_size, math.prod(shape) * dtype.itemsize
+    file, needed = archive.open(data), math.prod(shape) * dtype.itemsize
+    held = archive.getinfo(data).file_size
+    if header.get("file compression", "0").strip() == "1":
+        file = unpacked(gzip.open(file), source.file, source.limit, may_be_text=False)  # noqa: SIM115
+        held = file.seek(0, io.SEEK_END)
     if held != layout.offset + needed:
         raise unreadable(
             f"The header describes {shape_text(shape)} values of {dtype.name}, which take "
             f"{layout.offset + needed} bytes, but {shown(data)} has {held}."
         )
-    (file := archive.open(data)).seek(layout.offset)
+    file.seek(layout.offset)
     cube = read_entries(file, dtype, math.prod(shape)).reshape([shape[axis] for axis in order])
     cube = cube.transpose(np.argsort(order))
+    is_library = "library" in header.get("file type", "").lower()
     if "data ignore value" in header:
         with np.errstate(over="ignore"):
             ignored = cube == float(header["data ignore value"])
         cube = np.where(ignored, np.float32("nan"), cube) if ignored.any() else cube
+    if given := [name for name in _CALIBRATION if name in header]:
+        bands = shape[1 if is_library else 2]
+        gains, offsets = (_for_each_band(header, *each, bands) for each in _CALIBRATION.items())
+        cube = cube * (gains[:, None] if is_library else gains)
+        cube += offsets[:, None] if is_library else offsets
+        source.warn(f"Applied the header's {' and '.join(given)}.")
     if bad := sum(float(each) == 0 for each in header.get("bbl", [])):
         source.warn(f"The header marks {bad} band(s) as bad. They were read like the others.")
-    if "library" in header.get("file type", "").lower():
+    if is_library:
         source.name_axis(0, header.get("spectra names", []))
         source.name_axis(1, header.get("wavelength", []))
         return cube[:, :, 0]
     source.name_axis(2, header.get("wavelength", header.get("band names", [])))
     source.own_axes = [0, 1]
     return cube
+
+
+def _for_each_band(header: dict[str, Any], name: str, default: float, bands: int) -> Array:
+    with suppress(ValueError):
+        return np.broadcast_to(np.array(header.get(name, default), float), bands)
+    raise unreadable(f"The header's {name} must be {bands} numbers, one for each band.")
 
 
 def _header_name(names: list[str], asked: str | None) -> str:

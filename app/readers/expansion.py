@@ -1,14 +1,19 @@
 """Telling a compression bomb from data, before it has cost much."""
 
+import io
 import os
 import tempfile
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import IO
 
 from app.base.errors import Problem, size_text
+from app.readers.formats import sniff
 
 # Deflate reaches about 1,000 to 1 on a run of equal bytes. Real matrices stay far below this.
 _LARGEST_RATIO = 250
 _ALWAYS_ALLOWED_BYTES = 256 * 2**20
+_LONGEST_LINE_BYTES = 64 * 2**20
 
 
 def expansion_limit(packed: IO[bytes], max_decoded_bytes: int) -> int:
@@ -27,11 +32,30 @@ def too_expansive(allowed: int) -> Problem:
     )
 
 
-def unpacked(stream: IO[bytes], packed: IO[bytes], max_decoded_bytes: int) -> IO[bytes]:
+def with_sane_lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Text is parsed a line at a time, at many times that line's size."""
+    length, is_text = 0, None
+    for piece in pieces:
+        is_text = sniff(io.BytesIO(piece)) == "text" if is_text is None else is_text
+        length = 0 if b"\n" in piece or b"\r" in piece else length + len(piece)
+        if is_text and length > _LONGEST_LINE_BYTES:
+            detail = f"The text has a line of over {size_text(_LONGEST_LINE_BYTES)}. Send a .npy."
+            raise Problem(413, "decoded_too_large", detail)
+        yield piece
+
+
+def unpacked(
+    stream: IO[bytes] | io.BufferedIOBase,
+    packed: IO[bytes],
+    max_decoded_bytes: int,
+    *,
+    may_be_text: bool = True,
+) -> IO[bytes]:
     """`stream` gives the content of the file `packed`."""
     allowed = expansion_limit(packed, max_decoded_bytes)
     plain = tempfile.TemporaryFile()  # noqa: SIM115 (It lasts as long as this process.)
-    while piece := stream.read(2**20):
+    pieces = iter(partial(stream.read, 2**20), b"")
+    for piece in with_sane_lines(pieces) if may_be_text else pieces:
         plain.write(piece)
         if plain.tell() > allowed:
             raise too_expansive(allowed)

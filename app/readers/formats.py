@@ -1,5 +1,6 @@
 """Telling a file's format from its content, and naming those that are not read."""
 
+import os
 import re
 import struct
 from typing import IO
@@ -83,7 +84,7 @@ def sniff(file: IO[bytes]) -> str:
     for magic, name in _MAGIC.items():
         if re.match(magic, head, re.DOTALL):
             return name
-    if head[512:] == _HDF5:
+    if _has_user_block(file):
         return "mat-v7.3" if head.startswith(b"MATLAB") else "hdf5"
     if head[124:128] in (b"\0\1IM", b"\1\0MI") or _is_mat_v4(head):
         return "mat"
@@ -93,6 +94,16 @@ def sniff(file: IO[bytes]) -> str:
         if re.match(magic, head, re.DOTALL):
             raise unsupported(*refusal)
     return "text"
+
+
+def _has_user_block(file: IO[bytes]) -> bool:
+    """HDF5 may begin at 512 bytes, or at any double of that."""
+    size, found = file.seek(0, os.SEEK_END), False
+    for power in range(9, size.bit_length()):
+        file.seek(2**power)
+        found = found or file.read(len(_HDF5)) == _HDF5
+    file.seek(0)
+    return found
 
 
 def _is_json_lines(head: str) -> bool:

@@ -1,6 +1,8 @@
 """HDF5, which is what MATLAB's version 7.3 is. MATLAB writes the axes in reverse."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -8,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from app.base.errors import Problem, shown
+from app.readers.conventions import decoded
 from app.readers.expansion import expansion_limit, too_expansive
 from app.readers.single_cell import is_anndata, read_anndata, read_tenx, tenx_groups
 from app.readers.source import Source
@@ -19,20 +22,20 @@ from solver.base.sparse import Matrix
 
 _DEEPEST_NESTING = 16
 _MOST_NODES = 200_000
+_INSIDE = h5py.HardLink | h5py.SoftLink
 # Strings, tables and other objects are stored as opaque integers.
 _MATLAB_OBJECT = "MATLAB_object_decode"
 
 
 def read_hdf5(source: Source) -> Matrix:
     matlab = source.found.format == "mat-v7.3"
-    walker, file = _Walker(expansion_limit(source.file, 2**62), matlab), h5py.File(source.file, "r")
-    # The walk refuses every link, so those who come after it meet none.
-    variables = [
-        variable
-        for name, node in _members(file)
-        if not (matlab and name.startswith("#"))
-        for variable in walker.walk(name, node, 0)
-    ]
+    walker, file = _Walker(expansion_limit(source.file, 2**62), source), h5py.File(source.file, "r")
+    # From here on, every link is known to lead to a place in this file.
+    if outside := file.visititems_links(
+        lambda name, link: None if isinstance(link, _INSIDE) else name
+    ):
+        raise _outside(outside)
+    variables = list(walker.walk_members("", file, 0))
     if not matlab and is_anndata(file):
         return read_anndata(file, variables, walker.read, source)
     if not matlab and tenx_groups(file):
@@ -42,16 +45,15 @@ def read_hdf5(source: Source) -> Matrix:
 
 def _outside(name: str) -> Problem:
     return unreadable(
-        f"{shown(name)} is a link to data elsewhere, and links are never followed. Save the "
+        f"{shown(name)} is a link to another file, and such links are never followed. Save the "
         "array itself in the file."
     )
 
 
 def _members(group: Any) -> Iterator[tuple[str, Any]]:
     for name in group:
-        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            raise _outside(name)
-        yield name, group[name]
+        with suppress(KeyError, RuntimeError):  # A soft link to nothing, or to itself.
+            yield name, group[name]
 
 
 def _is_text(node: Any) -> bool:
@@ -59,8 +61,22 @@ def _is_text(node: Any) -> bool:
 
 
 class _Walker:
-    def __init__(self, allowed_bytes: int, matlab: bool) -> None:
-        self._allowed_bytes, self._matlab, self._visited = allowed_bytes, matlab, 0
+    def __init__(self, allowed_bytes: int, source: Source) -> None:
+        self._allowed_bytes, self._source, self._visited = allowed_bytes, source, 0
+        self._matlab, self._is_in_a_link = source.found.format == "mat-v7.3", False
+
+    def walk_members(self, prefix: str, group: Any, depth: int) -> Iterator[Variable]:
+        """A soft link is another name for what it leads to. One inside that could be a loop."""
+        for name, node in _members(group):
+            if self._matlab and not prefix and name.startswith("#"):
+                continue
+            if isinstance(group.get(name, getlink=True), h5py.HardLink):
+                yield from self.walk(prefix + name, node, depth)
+            elif not self._is_in_a_link:
+                self._is_in_a_link = True
+                found = list(self.walk(prefix + name, node, depth))
+                self._is_in_a_link = False
+                yield from (replace(each, is_alias=True) for each in found)
 
     def walk(self, name: str, node: Any, depth: int) -> Iterator[Variable]:
         self._visited += 1
@@ -72,8 +88,7 @@ class _Walker:
             parts = dict(_members(node))
             if {"data", "indices", "indptr"} <= parts.keys():
                 yield from self._compressed(name, node)
-            for field, member in parts.items():
-                yield from self.walk(f"{name}.{field}", member, depth + 1)
+            yield from self.walk_members(f"{name}.", node, depth + 1)
         elif isinstance(node, h5py.Dataset) and node.shape is not None:
             if node.external or node.is_virtual:
                 raise _outside(name)
@@ -98,7 +113,7 @@ class _Walker:
         values = self.read(node).T if self._matlab else self.read(node)
         if _is_text(node):
             return np.array(["".join(map(chr, row)) for row in values])
-        return values
+        return values if self._matlab else decoded(values, node, self._source)
 
     def _cells(self, name: str, node: Any, depth: int) -> Iterator[Variable]:
         if node.size > _MOST_NODES:

@@ -17,7 +17,7 @@ from app.base.truth import TrueLabels
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff
 from app.readers.known import known_in_text
-from app.readers.labels import in_sample_order, labels_of, parse_labels
+from app.readers.labels import in_sample_order, labels_of, of_missing_labels, parse_labels
 from app.readers.npy import check_npy, open_npy, with_holes
 from app.readers.parsers import refuse_unused
 from app.readers.sandbox import convert_apart
@@ -27,6 +27,16 @@ from solver.base.linalg import Array
 from solver.steer.known import parse_known
 
 _MAX_LABEL_BYTES = 64 * 2**20
+# By new samples to predict.
+_INHERITED = {
+    "missing",
+    "header",
+    "index",
+    "decimal",
+    "encoding",
+    "labels_variable",
+    "known_variable",
+}
 
 
 @contextmanager
@@ -38,6 +48,9 @@ def read_upload(
     like: Arrangement | None = None,
 ) -> Iterator[Upload]:
     """A .npy is checked where it is. Any other format is first converted in a capped process."""
+    if like and options.missing is None:
+        marker = (like.reading or {}).get("options", {}).get("missing")
+        options = options.model_copy(update={"missing": marker})
     with ExitStack() as cleanup:
         matrix, findings = file, Findings("npy")
         if sniff(file) != "npy":
@@ -76,6 +89,8 @@ def read_upload(
             identity=[digest.hexdigest(), options.model_dump(exclude_defaults=True)],
         )
         findings.labels = findings.labels and in_sample_order(findings.labels, upload.sample_shape)
+        findings.warnings += of_missing_labels(findings.labels)
+        findings.options = options.model_dump(include=_INHERITED, exclude_none=True)
         if findings.known is not None:
             parse_known(findings.known, upload.n_samples, None)
         yield upload

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,42 @@ from app.base.errors import refusal
 from app.base.truth import TrueLabels
 from app.readers.upload import invalid_labels, shape_text, storable
 from solver.base.errors import LabelsError
+from solver.base.linalg import Array
+from solver.base.notices import unlabelled
 from solver.steer.known import parse_known
+from solver.table.fields import text_of
+from solver.table.numbers import is_hole
+
+_LABEL = str | int | float | None
 
 
 def is_vector(shape: Sequence[int]) -> bool:
     return sum(length > 1 for length in shape) <= 1
 
 
-def labels_of(given: ArrayLike) -> TrueLabels:
+def labels_of(given: ArrayLike | Sequence[Any]) -> TrueLabels:
     labels = np.asarray(given)
+    if labels.dtype.hasobject:
+        labels = np.reshape([text_of(each) or "" for each in labels.ravel()], labels.shape)
     if labels.dtype.kind not in "biufUS":
         raise invalid_labels(f"True labels must be numbers or text, not {labels.dtype.name}.")
-    if labels.dtype.kind == "f" and not np.isfinite(labels).all():
-        place = np.isfinite(labels).argmin()
-        raise invalid_labels(f"True label {place} (from 0) is NaN or infinite.")
+    if labels.dtype.kind == "f" and np.isinf(labels).any():
+        raise invalid_labels(f"True label {np.isinf(labels).argmax()} (from 0) is infinite.")
     values, codes = np.unique(labels, return_inverse=True)
-    return TrueLabels(codes.astype(np.int64).reshape(labels.shape), [*map(_name, values.tolist())])
+    return _without_holes(codes.reshape(labels.shape), [*map(_name, values.tolist())])
+
+
+def _without_holes(codes: Array, names: list[str]) -> TrueLabels:
+    """A label that is missing, in any of the ways in which an entry can be, gets -1."""
+    is_class = np.array([not is_hole(name.strip()) for name in names], bool)
+    if names and not is_class.any():
+        raise invalid_labels("Every true label is missing.")
+    renumbered = np.where(is_class, np.cumsum(is_class) - 1, -1)[codes].astype(np.int64)
+    return TrueLabels(renumbered, list(compress(names, is_class)))
+
+
+def of_missing_labels(labels: TrueLabels | None) -> list[str]:
+    return [each.text for each in unlabelled(labels.codes)] if labels else []
 
 
 def known_in(column: ArrayLike | Sequence[str | None]) -> list[str | None]:
@@ -71,7 +92,8 @@ def parse_labels(given: Any, n_samples: int | None = None) -> TrueLabels:
         except (ValueError, RecursionError):
             raise invalid_labels("true_labels starts like a JSON list, but is not one.") from None
     elif isinstance(given, str):
-        lines = given.strip().splitlines()
+        lines = given.splitlines()  # An empty line is a missing label, unless it is one too many.
+        lines = lines if len(lines) == n_samples else given.strip().splitlines()
         rows = [re.split(r" *[,;\t] *| +", line.strip()) for line in lines]
         if 1 < len(lines) != n_samples == sum(map(len, rows)):
             given = rows
@@ -82,11 +104,9 @@ def parse_labels(given: Any, n_samples: int | None = None) -> TrueLabels:
         if len({*map(len, given)}) > 1:
             raise invalid_labels("The rows of the map of true labels differ in length.")
         shape, given = [len(given), len(given[0])], [label for row in given for label in row]
-    if not isinstance(given, list) or not all(isinstance(x, str | int | float) for x in given):
+    if not isinstance(given, list) or not all(isinstance(x, _LABEL) for x in given):
         raise invalid_labels("true_labels must be a list of numbers or texts, one for each sample.")
     given, codes = [x.strip() if isinstance(x, str) else x for x in given], dict[Any, int]()
-    for position, label in enumerate(given):
-        if label == "" or label != label:
-            raise invalid_labels(f"True label {position} (from 0) is empty or NaN.")
+    given = ["" if label is None or label != label else label for label in given]
     numbers = np.array([codes.setdefault(label, len(codes)) for label in given], np.int64)
-    return TrueLabels(numbers.reshape(shape), [*map(_name, codes)])
+    return _without_holes(numbers.reshape(shape), [*map(_name, codes)])

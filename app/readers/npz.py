@@ -9,7 +9,7 @@ from functools import partial
 from typing import IO
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from app.base.arrays import read_header
 from app.base.errors import Problem

@@ -58,7 +58,7 @@ def read_parquet(source: Source) -> Array:
     fields = fields if len(rows) == len(table) else [each.rows(rows) for each in fields]
     if options.labels_variable is not None:
         labels = table[options.labels_variable].take(rows).to_pylist()
-        source.found.labels = labels_of(np.array(["" if x is None else x for x in labels]))
+        source.found.labels = labels_of(labels)
     if options.known_variable is not None:
         source.found.known = known_in(table[options.known_variable].take(rows).to_pylist())
     source.rows, titled = rows.tolist(), next((x for x in fields if x.name == names), None)

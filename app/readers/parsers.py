@@ -1,12 +1,14 @@
 """From a file in any format to its matrix."""
 
+from collections import deque
 from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
+from app.base.arrays import file_pieces
 from app.base.errors import Problem, refusal
 from app.base.options import UploadOptions
-from app.readers.expansion import unpacked
+from app.readers.expansion import unpacked, with_sane_lines
 from app.readers.formats import sniff, sniff_text, unsupported
 from app.readers.source import Source
 from app.readers.upload import invalid_matrix
@@ -61,8 +63,11 @@ def identify(source: Source) -> str:
             source.file = unpacked(
                 import_module(format).open(source.file), source.file, source.limit
             )
+        elif format == "text":
+            deque(with_sane_lines(file_pieces(source.file)), 0)
+            return sniff_text(source.text)
         else:
-            return sniff_text(source.text) if format == "text" else format
+            return format
     raise unsupported("packed over and over", "Unpack it.")
 
 

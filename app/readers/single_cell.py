@@ -10,12 +10,13 @@ import numpy as np
 
 from app.base.errors import shown
 from app.readers.source import Source
-from app.readers.upload import invalid_labels, storable
+from app.readers.upload import storable
 from app.readers.variables import Variable, choose_among, load, named, one_of
 from solver.base.linalg import Array
-from solver.base.sparse import Matrix
+from solver.base.sparse import Matrix, is_sparse
 from solver.table.assembly import MOST_VALUES
 from solver.table.fields import text_of
+from solver.table.views import genes_among
 
 Read: TypeAlias = Callable[[Any], Array]
 
@@ -27,13 +28,25 @@ def is_anndata(file: Any) -> bool:
 
 def tenx_groups(file: Any) -> list[str]:
     """One called matrix, or in older files one for each genome."""
-    groups = [name for name in file if isinstance(file[name], h5py.Group)]
+    groups = []
+    for name in file:
+        with suppress(RuntimeError):  # A link to itself.
+            groups += [name] * isinstance(file.get(name), h5py.Group)
     return [name for name in groups if {"barcodes", "indptr", "shape"} <= set(file[name])]
 
 
 def read_anndata(file: Any, variables: list[Variable], read: Read, source: Source) -> Matrix:
     source.found.format = "h5ad"
     asked = source.options.variable
+    frames = (
+        {f"obsm.{name}": x for name, x in file.get("obsm", {}).items() if _is_frame(x)}
+        if isinstance(file.get("obsm"), h5py.Group)
+        else {}
+    )
+    variables = [
+        x for x in variables if not x.name.startswith(tuple(f"{name}." for name in frames))
+    ]
+    variables += [_as_matrix(name, frame, read, source) for name, frame in frames.items()]
     by_name = {each.name: each for each in variables}
     others = [each for each in variables if each.name.startswith(("layers.", "obsm.", "raw.X"))]
     if asked is not None:
@@ -50,14 +63,11 @@ def read_anndata(file: Any, variables: list[Variable], read: Read, source: Sourc
             "variable_required", "The file has no X. Give variable, as one of", others
         )
     columns = [x for x in _columns(file["obs"]) if x not in ("_index", "__categories")]
-    for name, has_gaps in (
-        (source.options.labels_variable, False),
-        (source.options.known_variable, True),
-    ):
+    for name in (source.options.labels_variable, source.options.known_variable):
         if name is None:
             continue
         if (column := name.removeprefix("obs/").removeprefix("obs.")) in columns:
-            values = _column(file["obs"], column, read, has_gaps=has_gaps)
+            values = _column(file["obs"], column, read)
             variables = [Variable(name, values.shape, False, values.copy), *variables]
         elif name not in by_name:
             named([Variable(x, (), False, lambda: None) for x in columns], name)
@@ -67,6 +77,8 @@ def read_anndata(file: Any, variables: list[Variable], read: Read, source: Sourc
         if not chosen.name.startswith("obsm."):
             genes = file.get("raw/var" if chosen.name == "raw.X" else "var")
             source.name_axis(1, _index(genes, read) if genes is not None else [])
+            if genes is not None and "feature_types" in _columns(genes):
+                chosen = _genes_alone(chosen, _column(genes, "feature_types", read), source)
     return load(chosen, variables, source)
 
 
@@ -80,7 +92,49 @@ def read_tenx(file: Any, variables: list[Variable], read: Read, source: Source) 
     if genes := next((name for name in ("features/name", "gene_names") if name in group), None):
         source.name_axis(1, read(group[genes]))
     by_cell = replace(chosen, shape=chosen.shape[::-1], load=lambda: chosen.load().T)
+    if "features/feature_type" in group:
+        by_cell = _genes_alone(by_cell, read(group["features/feature_type"]), source)
     return load(by_cell, variables, source)
+
+
+def _genes_alone(matrix: Variable, types: Array, source: Source) -> Variable:
+    genes = genes_among([str(text_of(each)) for each in types.tolist()])
+    # An earlier release fitted its jobs on them all.
+    if not genes or (source.like and source.like.n_features == len(types)):
+        return matrix
+    places, titles = genes[0], source.axis_names.get(1)
+    source.warn(genes[1])
+    source.name_axis(1, [titles[place] for place in places] if titles else [])
+    source.check_size(matrix.shape, matrix.stored)
+
+    def load_genes() -> Matrix:
+        X = matrix.load()
+        return (X.tocsr() if is_sparse(X) else X)[:, places]
+
+    return replace(matrix, shape=(matrix.shape[0], len(places)), load=load_genes)
+
+
+def _is_frame(node: Any) -> bool:
+    return isinstance(node, h5py.Group) and "column-order" in node.attrs
+
+
+def _as_matrix(name: str, frame: Any, read: Read, source: Source) -> Variable:
+    """A DataFrame's columns of numbers."""
+    titles = [str(text_of(each)) for each in np.ravel(frame.attrs["column-order"]).tolist()]
+    parts = {
+        x: frame[x] if isinstance(frame[x], h5py.Dataset) else frame[x].get("values")
+        for x in titles
+    }
+    numbers = [x for x, part in parts.items() if part is not None and part.dtype.kind in "biuf"]
+
+    def load_numbers() -> Array:
+        if left := [title for title in titles if title not in numbers]:
+            source.warn(f"Left out {len(left)} column(s) of text, such as {shown(left[0])}.")
+        source.name_axis(1, numbers)
+        return np.column_stack([_column(frame, title, read).astype(float) for title in numbers])
+
+    height = len(parts[numbers[0]]) if numbers else 0
+    return Variable(name, (height, len(numbers)), True, load_numbers)
 
 
 def _annotations(frame: Any, columns: list[str], read: Read) -> dict[str, list[str | None]]:
@@ -88,7 +142,7 @@ def _annotations(frame: Any, columns: list[str], read: Read) -> dict[str, list[s
     found = {}
     for name in columns:
         with suppress(KeyError, TypeError, ValueError, IndexError):  # Any kind may be in there.
-            values = _column(frame, name, read, has_gaps=True)
+            values = _column(frame, name, read)
             if values.ndim == 1 and len(set(values.tolist())) <= MOST_VALUES:
                 found[storable(name)] = [*map(text_of, values.tolist())]
     return found
@@ -105,7 +159,7 @@ def _index(frame: Any, read: Read) -> Array:
     return _column(frame, name, read) if name in _columns(frame) else np.zeros(0)
 
 
-def _column(frame: Any, name: str, read: Read, *, has_gaps: bool = False) -> Array:
+def _column(frame: Any, name: str, read: Read) -> Array:
     if isinstance(frame, h5py.Dataset):
         return read(frame)[name]
     node = frame[name]
@@ -118,8 +172,4 @@ def _column(frame: Any, name: str, read: Read, *, has_gaps: bool = False) -> Arr
         codes = np.where(read(node["mask"]), -1, np.arange(len(categories)))
     else:
         return read(node)
-    if has_gaps:
-        return np.array([*categories, None], object)[codes]
-    if (codes < 0).any():
-        raise invalid_labels(f"Cell {codes.argmin()} (from 0) has no value in {shown(name)}.")
-    return categories[codes]
+    return np.array([*categories, None], object)[codes] if (codes < 0).any() else categories[codes]

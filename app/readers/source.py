@@ -16,6 +16,11 @@ from solver.table.numbers import Mark
 from solver.table.wishes import Wishes
 
 
+class _Text(io.TextIOWrapper):
+    def close(self) -> None:
+        """The file may be read again, in another way."""
+
+
 @dataclass
 class Source:
     """`like` is how a job's own data was laid out, if this file has new samples for that job.
@@ -43,9 +48,7 @@ class Source:
     def text(self) -> IO[str]:
         encoding = find_encoding(self.file, self.options.encoding, self.found.warnings)
         self.file.seek(0)
-        return io.TextIOWrapper(
-            self.file, "utf-8-sig" if encoding == "utf-8" else encoding, "replace"
-        )
+        return _Text(self.file, "utf-8-sig" if encoding == "utf-8" else encoding, "replace")
 
     @property
     def samples_are_columns(self) -> bool:

@@ -3,7 +3,7 @@
 from typing import IO, Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from app.readers.npy import infinite_entry
 from app.readers.upload import SparseFindings

@@ -35,12 +35,14 @@ class Findings:
     columns: list[dict[str, Any]] | None = None
     views: list[dict[str, Any]] | None = None
     annotations: dict[str, list[str | None]] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
 
     @property
     def reading(self) -> dict[str, Any]:
         """What it takes to read new samples in the same way, and to know the features."""
         is_plain = all(x["role"] == ("number" if x["used"] else "id") for x in self.columns or ())
-        parts = {"columns": None if is_plain else self.columns, "views": self.views}
+        parts: dict[str, Any] = {"columns": None if is_plain else self.columns, "views": self.views}
+        parts |= {"options": self.options}
         return {name: part for name, part in parts.items() if part}
 
     @property

@@ -25,13 +25,17 @@ _LABELS_NAME = re.compile(
 
 @dataclass
 class Variable:
-    """`load` is called only after `shape` has been checked. A sparse one has `stored` entries."""
+    """`load` is called only after `shape` has been checked. A sparse one has `stored` entries.
+
+    An alias is a second name for another one.
+    """
 
     name: str
     shape: tuple[int, ...]
     numeric: bool
     load: Callable[[], Matrix]
     stored: int | None = None
+    is_alias: bool = False
 
     def __post_init__(self) -> None:
         self.name, self.shape = storable(self.name), tuple(map(int, self.shape))
@@ -121,7 +125,7 @@ def named(variables: list[Variable], name: str) -> Variable:
 def _rivals(variables: list[Variable]) -> list[Variable]:
     """The matrices, unless one is plainly the data."""
     matrices = [each for each in variables if each.numeric and not is_vector(each.shape)]
-    matrices.sort(key=lambda each: -each.size)
+    matrices = sorted((x for x in matrices if not x.is_alias), key=lambda each: -each.size)
     is_plain = len(matrices) > 1 and matrices[0].size >= _PLAINLY_LARGER * matrices[1].size
     return matrices[:1] if is_plain else matrices
 

@@ -62,7 +62,8 @@ def make_celery(settings: Settings) -> Any:
             "socket_timeout": _TIMEOUT_SECONDS,
             "socket_connect_timeout": _TIMEOUT_SECONDS,
             "socket_keepalive": True,
-            "visibility_timeout": settings.visibility_timeout,
+            # A lost message does no harm, while an acknowledgement that fails stops a worker.
+            "ack_emulation": False,
         }
     return celery
 

@@ -18,6 +18,7 @@ class Settings(BaseSettings):
     )
     database_url: str | None = None
     broker_url: str | None = None
+    storage_url: str | None = None
 
     allow_open_access: bool = False
     published_host: str | None = None
@@ -37,6 +38,7 @@ class Settings(BaseSettings):
     worker_memory_bytes: Size | None = None
     threads: PositiveInt | None = None
     lease_seconds: Annotated[float, Field(ge=2)] = 20
+    # It no longer has any effect, and is accepted for those who have it set.
     visibility_timeout: PositiveInt = 3600
 
     log_format: Literal["auto", "json", "text"] = "auto"

@@ -28,6 +28,16 @@ class Channel(stock.Channel):
         engine = self.session.bind
         return engine.raw_connection() if engine.dialect.name == "sqlite" else None
 
+    def close(self) -> None:
+        """The stock channel never gives its connections back to the pool."""
+        try:
+            super().close()
+        finally:
+            if onlooker := vars(self).pop("_onlooker", None):
+                onlooker.close()
+            if self._session is not None:
+                self.session.close()
+
     def _get(self, queue: str, timeout: float | None = None) -> Any:
         state = None
         if self._onlooker:  # A full look at every poll would keep an idle laptop busy.

@@ -1,7 +1,8 @@
-"""Files in the database: reading them a chunk at a time, and removing them."""
+"""Stored files: reading them a chunk at a time, and removing them."""
 
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import groupby
 from operator import itemgetter
@@ -11,15 +12,16 @@ from sqlalchemy import ColumnElement, and_, delete, exists, func, select, update
 from sqlalchemy.orm import Session, aliased
 
 from app.base.errors import Problem
+from app.store import chunks
+from app.store.chunks import CHUNK_BYTES
 from app.store.database import Database, now
 from app.store.tables import Blob, Chunk
 
-CHUNK_BYTES = 4 * 2**20
 _CHUNKS_A_DELETE, _BLOBS_A_DELETE = 8, 500
 # An unowned blob that nobody has written to for this long was left by a process that died.
 ABANDONED_SECONDS = 600
 _pointing = aliased(Blob)
-_UNUSED = and_(
+UNUSED = and_(
     Blob.dataset_id.is_(None),
     Blob.job_id.is_(None),
     ~exists().where(_pointing.content_id == Blob.id),
@@ -41,21 +43,23 @@ def purge(db: Database, ids: list[str]) -> None:
 def purge_abandoned(db: Database) -> None:
     with db.read() as session:
         stale = Blob.touched_at < now() - ABANDONED_SECONDS
-        ids = list(session.scalars(select(Blob.id).where(stale, _UNUSED)))
+        ids = list(session.scalars(select(Blob.id).where(stale, UNUSED)))
     purge(db, ids)
 
 
 def _purge(db: Database, which: ColumnElement[bool]) -> None:
     with db.read() as session:
-        if session.scalar(select(Blob.id).where(which, _UNUSED).limit(1)) is None:
+        if session.scalar(select(Blob.id).where(which, UNUSED).limit(1)) is None:
             return
     with db.write() as session:
         # Once they are locked, nothing new can point to them, and a second look sees all that does.
-        unused = select(Blob.id).where(which, _UNUSED).with_for_update(of=Blob, skip_locked=True)
+        unused = select(Blob.id).where(which, UNUSED).with_for_update(of=Blob, skip_locked=True)
         locked = Blob.id.in_(session.scalars(unused).all())
-        doom = update(Blob).where(locked, _UNUSED).values(digest=None, touched_at=0)
+        doom = update(Blob).where(locked, UNUSED).values(digest=None, touched_at=0)
         doomed = session.execute(doom.returning(Blob.id, Blob.content_id)).all()
     ids, more = [each.id for each in doomed], bool(doomed)
+    if not _delete_objects(db, ids):
+        return  # The rows stay, for the sweep to try again.
     while more:
         with db.write() as session:
             if not (more := _delete_some_chunks(session, ids)):
@@ -63,13 +67,25 @@ def _purge(db: Database, which: ColumnElement[bool]) -> None:
     purge(db, list({each.content_id for each in doomed if each.content_id}))
 
 
+def _delete_objects(db: Database, ids: list[str]) -> bool:
+    outside = select(Chunk.blob_id, Chunk.position).where(Chunk.sha256.is_not(None))
+    with db.read() as session:
+        places = session.execute(outside.where(Chunk.blob_id.in_(ids))).all()
+    if places and db.objects and not db.objects.has_just_failed:
+        with suppress(Problem):
+            for place in places:
+                db.objects.delete(chunks.key_of(db, *place))
+            return True
+    return not places
+
+
 def _delete_some_chunks(session: Session, ids: list[str]) -> bool:
     """So few that other writers need not wait long. False if no more than that are left."""
-    chunks = select(Chunk.blob_id, Chunk.position, func.length(Chunk.data)).where(
+    sizes = select(Chunk.blob_id, Chunk.position, func.length(Chunk.data)).where(
         Chunk.blob_id.in_(ids)
     )
     keys, room = [], _CHUNKS_A_DELETE * CHUNK_BYTES
-    for blob_id, position, size in session.execute(chunks.limit(2 * _BLOBS_A_DELETE)).all():
+    for blob_id, position, size in session.execute(sizes.limit(2 * _BLOBS_A_DELETE)).all():
         keys.append((blob_id, position))
         if (room := room - max(size, _CHUNKS_A_DELETE * CHUNK_BYTES // _BLOBS_A_DELETE)) < 0:
             for each, group in groupby(keys, itemgetter(0)):
@@ -84,27 +100,18 @@ def find(db: Database, name: str, **owner: str) -> Blob | None:
         return session.scalar(select(Blob).filter_by(name=name, **owner))
 
 
-def _chunk(db: Database, blob: Blob, position: int) -> bytes:
-    """No connection is held between chunks, so a slow download ties up nothing."""
-    with db.read() as session:
-        data = session.scalar(
-            select(Chunk.data).filter_by(blob_id=blob.content_id or blob.id, position=position)
-        )
-    if data is None:
-        raise Problem(404, "not_found", "The data was deleted while it was being read.")
-    return data
-
-
 def stream(db: Database, blob: Blob, start: int = 0) -> Iterator[bytes]:
     for position in range(start // CHUNK_BYTES, -(-blob.size // CHUNK_BYTES)):
-        yield _chunk(db, blob, position)[max(0, start - position * CHUNK_BYTES) :]
+        yield chunks.read(db, blob.content_id or blob.id, position)[
+            max(0, start - position * CHUNK_BYTES) :
+        ]
 
 
 class _Reader(io.RawIOBase):
     def __init__(self, db: Database, blob: Blob) -> None:
         self._size, self._offset = blob.size, 0
         # The three members of a sparse matrix are read side by side.
-        self._chunk = lru_cache(3)(partial(_chunk, db, blob))
+        self._chunk = lru_cache(3)(partial(chunks.read, db, blob.content_id or blob.id))
 
     def readable(self) -> bool:
         return True

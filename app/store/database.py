@@ -1,5 +1,6 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
+import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,21 +8,34 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Double, create_engine, event, func, make_url, select
-from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError, TimeoutError
+from sqlalchemy.exc import DBAPIError, OperationalError, TimeoutError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.expression import FunctionElement
 
+from app.base.errors import Problem
+from app.base.strict_json import strict_json
 from app.runtime.settings import Settings
+from app.store.objects import UNAVAILABLE, open_objects
 
 _POSTGRES_ARGUMENTS = {
     "connect_timeout": 5,
+    "prepare_threshold": None,  # PgBouncer hands each transaction to another session.
     "client_encoding": "utf8",  # A database in SQL_ASCII would give bytes.
     "tcp_user_timeout": 35_000,
     "keepalives_idle": 20,
     "keepalives_interval": 5,
     "keepalives_count": 3,
 }
+_READ_ONLY = "25006"
+# SQLSTATE: connection, read-only, long idle, login, deadlock, resources, lock, shutdown, I/O.
+_POSTGRES_OUTAGES = ("08", _READ_ONLY, "25P03", "28", "40", "53", "55P03", "57", "58")
+_SQLITE_OUTAGES = {
+    getattr(sqlite3, f"SQLITE_{name}")
+    for name in ("BUSY", "LOCKED", "READONLY", "IOERR", "FULL", "CANTOPEN", "PROTOCOL", "NOMEM")
+}
+# The first with RETURNING.
+_OLDEST_SQLITE = (3, 35)
 
 
 class now(FunctionElement[float]):
@@ -55,9 +69,15 @@ def database_url(settings: Settings) -> URL:
 
 def is_outage(error: BaseException) -> bool:
     """Whether trying again later could work."""
-    return isinstance(error, OperationalError | InterfaceError | TimeoutError) or (
-        isinstance(error, DBAPIError) and error.connection_invalidated
-    )
+    if isinstance(error, Problem):
+        return error.code in ("write_stalled", UNAVAILABLE)
+    if not isinstance(error, DBAPIError):
+        return isinstance(error, TimeoutError)
+    if (code := getattr(error.orig, "sqlite_errorcode", None)) is not None:
+        return code & 0xFF in _SQLITE_OUTAGES
+    if state := getattr(error.orig, "sqlstate", None):
+        return error.connection_invalidated or state.startswith(_POSTGRES_OUTAGES)
+    return error.connection_invalidated or isinstance(error, OperationalError)
 
 
 class Database:
@@ -65,17 +85,23 @@ class Database:
         """An impatient one, as the API has, gives up on a silent PostgreSQL within seconds."""
         url = database_url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
+        if self.is_sqlite:
+            _require_recent_sqlite()
+        self.objects = open_objects(settings.storage_url) if settings.storage_url else None
         self.engine = create_engine(
             url,
             connect_args={"timeout": 30} if self.is_sqlite else _POSTGRES_ARGUMENTS,
             pool_pre_ping=not self.is_sqlite,
             pool_size=10,
             max_overflow=10,
-            pool_timeout=4 if impatient and not self.is_sqlite else 30,
+            pool_timeout=30,
+            json_serializer=strict_json,
             hide_parameters=True,
         )
-        prepare = _prepare_sqlite if self.is_sqlite else _prepare_postgres
-        event.listen(self.engine, "connect", prepare)
+        if self.is_sqlite:
+            event.listen(self.engine, "connect", _prepare_sqlite)
+        else:
+            event.listen(self.engine, "handle_error", _leave_a_standby)
         self._deadlines = None
         if impatient and url.get_driver_name() == "psycopg":
             from app.store.deadlines import Deadlines
@@ -97,9 +123,33 @@ class Database:
         with self.read() as session, session.begin():
             if self.is_sqlite:  # A read that turns into a write would fail instead of waiting.
                 session.connection().exec_driver_sql("BEGIN IMMEDIATE")
-            elif lock is not None:
-                session.execute(select(func.pg_advisory_xact_lock(zlib.crc32(lock.encode()))))
+            else:  # A frozen process must not keep its locks for ever.
+                limit = func.set_config("idle_in_transaction_session_timeout", "15s", True)
+                held = [func.pg_advisory_xact_lock(zlib.crc32(lock.encode()))] if lock else []
+                session.execute(select(limit, *held))
             yield session
+
+    def takes_writes(self) -> bool:
+        if self.is_sqlite:
+            return True
+        with self.read() as session:
+            if (
+                is_standby := session.scalar(select(func.current_setting("transaction_read_only")))
+                == "on"
+            ):
+                session.invalidate()  # The next connection may reach the new primary.
+        return not is_standby
+
+
+def _require_recent_sqlite() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise Problem(
+            500,
+            "unsupported_system",
+            f"This Python has SQLite {sqlite3.sqlite_version}, and ladmap needs 3.35 or later. "
+            "Install a newer libsqlite3, or a Python that brings its own, as those of uv, conda "
+            "and python.org do. Or set LADMAP_DATABASE_URL to a PostgreSQL database.",
+        )
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:
@@ -116,7 +166,7 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
-def _prepare_postgres(connection: Any, _: object) -> None:
-    # A frozen process must not keep its row locks for ever.
-    connection.execute("SET idle_in_transaction_session_timeout = '15s'")
-    connection.commit()
+def _leave_a_standby(context: Any) -> None:
+    """After a failover, the connections in the pool would stay with the old primary."""
+    if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
+        context.is_disconnect = True

@@ -1,6 +1,7 @@
 """Stored uploads."""
 
 import json
+import re
 from functools import partial
 from typing import Any
 
@@ -104,7 +105,15 @@ def open_solved(db: Database, job: Job) -> MatrixFile:
 
 
 def load_reading(db: Database, dataset: Dataset) -> dict[str, Any]:
-    return _load_json(db, "reading", dataset_id=dataset.id) or {}
+    """Its `Findings.reading`, and what every release has put in its row and its warnings."""
+    said, reading = (
+        " ".join(dataset.warnings),
+        {"format": dataset.format, "variable": dataset.variable},
+    )
+    habits: dict[str, Any] = {"mark": "comma" if "commas as decimal marks" in said else None}
+    if dataset.format == "libsvm" and (first := re.search(r"Counted the features from (\d)", said)):
+        habits["first_index"] = int(first[1])
+    return reading | habits | (_load_json(db, "reading", dataset_id=dataset.id) or {})
 
 
 def load_about(db: Database, dataset: Dataset, batch: object, *, with_names: bool = False) -> About:

@@ -59,7 +59,7 @@ def submit(
         session.add(experiment)
         session.flush()
         common = {"owner": owner, "experiment_id": experiment.id, "fingerprint": ""}
-        turns = enumerate(planned, start=submission.next_turn(session))
+        turns = enumerate(planned, start=submission.next_turn(session, owner))
         session.execute(insert(Job), [job | common | {"turn": turn} for turn, job in turns])
         return experiment, len(planned)
 

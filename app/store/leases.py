@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, delete, exists, func, select, update
+from sqlalchemy import ColumnElement, Select, and_, delete, exists, func, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
@@ -77,19 +77,25 @@ class Lease:
         _hand_back(self.db, self._held)
 
 
+def _owners_in_turn(waiting: Sequence[ColumnElement[bool]]) -> Select[str]:
+    """Those with the fewest running jobs first, and then those who have waited longest for one."""
+    owners = select(Job.owner).where(*waiting).distinct().subquery()
+    own = Job.owner == owners.c.owner
+    running = select(func.count()).where(own, Job.status == "running").scalar_subquery()
+    served = select(func.max(Job.started_at)).where(own).scalar_subquery()
+    return select(owners.c.owner).order_by(running, func.coalesce(served, 0))
+
+
 def claim_next(
     db: Database, worker_id: str, memory_bytes: int, seconds: float, token: str | None = None
 ) -> Lease | None:
-    """Take the first queued job that fits in `memory_bytes`, and start its trace afresh."""
-    oldest = (
-        select(Job)
-        .where(Job.status == "queued", Job.memory_bytes <= memory_bytes)
-        .order_by(Job.turn, Job.serial)
-        .limit(1)
-        .with_for_update(of=Job, skip_locked=True)
-    )
-    with db.write() as session:
-        job = session.scalar(oldest)
+    """Take the next queued job that fits in `memory_bytes`, and start its trace afresh."""
+    fits = Job.status == "queued", Job.memory_bytes <= memory_bytes
+    first = select(Job).where(*fits).order_by(Job.turn, Job.serial).limit(1)
+    first = first.with_for_update(of=Job, skip_locked=True)
+    with db.write(lock="claim") as session:
+        owners = session.scalars(_owners_in_turn(fits)).all()
+        job = next(filter(None, (session.scalar(first.filter_by(owner=x)) for x in owners)), None)
         if job is None:
             return None
         job.started_at = started = session.execute(select(now())).scalar_one()
@@ -144,6 +150,15 @@ def fail_oversized(db: Database, memory_bytes: int, queued_seconds: float) -> No
     failure = _failure("out_of_memory", "No worker has the memory that this job needs.")
     with db.write() as session:
         session.execute(update(Job).where(*stuck, Job.memory_bytes > memory_bytes).values(failure))
+
+
+def load_of(db: Database, worker_id: str) -> tuple[int, float]:
+    """How many jobs it runs, and when a job of any waiting owner last started."""
+    running = select(func.count()).where(Job.status == "running", Job.worker_id == worker_id)
+    waiting = select(Job.owner).where(Job.status == "queued").distinct()
+    latest = select(func.max(Job.started_at)).where(Job.owner.in_(waiting))
+    with db.read() as session:
+        return session.scalar(running) or 0, session.scalar(latest) or 0
 
 
 def count_queued(db: Database, memory_bytes: int) -> int:

@@ -62,7 +62,7 @@ def submit(
                 parent_id=parent.id,
                 options=parent.options,
                 memory_bytes=parent.memory_bytes,
-                turn=_first_turn(session),
+                turn=_first_turn(session, owner),
                 idempotency_key=key,
                 fingerprint=fingerprint,
             )
@@ -74,9 +74,11 @@ def submit(
             return job, True
 
 
-def _first_turn(session: Session) -> int:
-    """Someone is waiting for it, so it goes before all but earlier revisions."""
-    head = session.scalar(select(Job).where(Job.status == "queued").order_by(Job.turn).limit(1))
+def _first_turn(session: Session, owner: str) -> int:
+    """Someone is waiting for it, so it goes before all of theirs but earlier revisions."""
+    head = session.scalar(
+        select(Job).filter_by(status="queued", owner=owner).order_by(Job.turn).limit(1)
+    )
     return 0 if head is None else head.turn - (head.parent_id is None)
 
 

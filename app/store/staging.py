@@ -1,7 +1,8 @@
-"""Writing files to the database. One that its owner has stored already is not stored again.
+"""Storing files. One that its owner has stored already is not stored again.
 
 Each chunk is its own transaction, since one long SQLite write would starve every other writer.
-Small files, up to one chunk between them, go in with their job and cost no commit of their own.
+Small files, up to one chunk between them, go in with their job and cost no commit of their own,
+unless there is an object store. A chunk's row is written before its object.
 """
 
 import hashlib
@@ -15,7 +16,9 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from app.base.errors import Problem
-from app.store.blobs import CHUNK_BYTES, purge
+from app.store import chunks
+from app.store.blobs import purge
+from app.store.chunks import CHUNK_BYTES
 from app.store.database import Database, now
 from app.store.tables import Blob, Chunk, new_id
 
@@ -58,12 +61,13 @@ class Staging:
             hashed.update(piece)
             start += [piece] * ((size := size + len(piece)) < room)
         digest = f"{self._owner}:{hashed.hexdigest()}" if size >= _SHARED_FROM_BYTES else None
-        if size < room or not digest:
+        if size < room and not self._db.objects:
             self._files.append(_File(name, size, digest, held=b"".join(start)))
-        elif any(file.digest == digest for file in self._files) or self._hold_on_to(digest):
+        elif digest and (any(x.digest == digest for x in self._files) or self._hold_on_to(digest)):
             self._files.append(_File(name, size, digest))
         else:
-            self._files.append(_File(name, size, digest, written=self._write(name, pieces())))
+            written = self._write(name, start if size < room else pieces())
+            self._files.append(_File(name, size, digest, written=written))
 
     def _hold_on_to(self, digest: str) -> bool:
         """Point to the stored like of a file, so that it cannot be deleted before `attach`."""
@@ -78,11 +82,14 @@ class Staging:
     def _write(self, name: str, pieces: Iterable[bytes]) -> str:
         self._ids.append(blob_id := new_id())
         for position, data in enumerate(_chunked(pieces)):
+            content = chunks.in_an_object(data) if self._db.objects else {"data": data}
             with self._db.write() as session:
                 if position == 0:
                     session.execute(insert(Blob).values(id=blob_id, name=name, size=0))
                 self._touch(session)
-                session.execute(insert(Chunk).values(blob_id=blob_id, position=position, data=data))
+                session.execute(insert(Chunk).values(blob_id=blob_id, position=position, **content))
+            if self._db.objects:
+                self._db.objects.put(chunks.key_of(self._db, blob_id, position), data)
         return blob_id
 
     def _touch(self, session: Session) -> None:
@@ -97,7 +104,7 @@ class Staging:
         if self._ids:
             self._touch(session)
         rows: list[dict[str, Any]] = []
-        chunks, holders = [], dict[str | None, str]()
+        held, holders = [], dict[str | None, str]()
         for file in self._files:
             row = {"id": new_id(), "name": file.name, "size": file.size}
             if file.digest and (
@@ -110,11 +117,11 @@ class Staging:
                 holders[file.digest] = file.written
             elif file.held is not None:
                 rows.append(row | {"content_id": None, "digest": file.digest})
-                chunks.append({"blob_id": row["id"], "position": 0, "data": file.held})
+                held.append({"blob_id": row["id"], "position": 0, "data": file.held})
                 holders[file.digest] = str(row["id"])
             else:
                 raise Problem(503, "write_stalled", "The file changed owners meanwhile. Try again.")
-        for table, values in ((Blob, [row | owner for row in rows]), (Chunk, chunks)):
+        for table, values in ((Blob, [row | owner for row in rows]), (Chunk, held)):
             if values:
                 session.connection().execute(insert(table), values)
 

@@ -71,7 +71,7 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
                 if isinstance(source, Upload)
                 else owned.fetch(session, Dataset, owner, source.id),
                 **admitted,
-                turn=next_turn(session),
+                turn=next_turn(session, owner),
                 idempotency_key=submission.idempotency_key,
                 fingerprint=submission.fingerprint,
             )
@@ -125,12 +125,12 @@ def _check_suits(db: Database, options: JobOptions, source: Upload | Dataset) ->
         check_suits(options, shape, about, partial(datasets.open_matrix, db, source))
 
 
-def next_turn(session: Session) -> int:
-    """Behind every single job, but right behind the head of the queue if that is an experiment's.
+def next_turn(session: Session, owner: str) -> int:
+    """Behind the owner's single jobs, but right behind their first job if that is an experiment's.
 
     An experiment's jobs take one turn each from here on, so later work comes in between them.
     """
-    queued = select(Job.turn).where(Job.status == "queued").limit(1)
+    queued = select(Job.turn).where(Job.status == "queued", Job.owner == owner).limit(1)
     head = queued.order_by(Job.turn)
     last_single = queued.where(Job.experiment_id.is_(None)).order_by(Job.turn.desc())
     first, last = session.execute(

@@ -13,6 +13,7 @@ from sqlalchemy import (
     MetaData,
     String,
     UniqueConstraint,
+    false,
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
@@ -115,7 +116,8 @@ class Job(Owned):
         UniqueConstraint("owner", "idempotency_key"),
         Index(None, "owner", "serial"),
         Index(None, "status", "serial"),
-        Index(None, "status", "turn", "serial"),
+        Index(None, "status", "owner", "turn", "serial"),
+        Index(None, "owner", "started_at"),
         Index(None, "experiment_id", "status"),
     )
 
@@ -130,7 +132,7 @@ class Job(Owned):
     setting: Mapped[int | None]
     # A revision outlives its parent.
     parent_id: Mapped[str | None]
-    # Jobs start in the order of their turns. See `submission.next_turn`.
+    # An owner's jobs start in the order of their turns. See `submission.next_turn`.
     turn: Mapped[int] = mapped_column(server_default="0")
     attempts: Mapped[int] = mapped_column(default=0)
     # New with every claim. An attempt that is handed back gives up its number, but not this.
@@ -196,6 +198,8 @@ class Blob(Base):
 
 
 class Chunk(Base):
+    """With a `sha256`, its bytes are in the object store, and `data` is empty."""
+
     __tablename__ = "chunks"
 
     blob_id: Mapped[str] = mapped_column(
@@ -203,6 +207,15 @@ class Chunk(Base):
     )
     position: Mapped[int] = mapped_column(primary_key=True)
     data: Mapped[bytes]
+    sha256: Mapped[str | None]
+
+
+class Installation(Base):
+    """Its one row names this database's folder in the object store."""
+
+    __tablename__ = "installation"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
 
 
 class Worker(Base):
@@ -211,3 +224,4 @@ class Worker(Base):
     id: Mapped[str] = mapped_column(primary_key=True)
     memory_bytes: Mapped[int]
     seen_at: Mapped[float]
+    is_deaf: Mapped[bool] = mapped_column(server_default=false())

@@ -22,8 +22,10 @@ def longest_pause(lease_seconds: float) -> float:
     return seconds_between_beats(lease_seconds) + lease_seconds / 3
 
 
-def beat(db: Database, worker_id: str, memory_bytes: int, lease_seconds: float) -> float:
-    """Returns the database's time.
+def beat(
+    db: Database, worker_id: str, memory_bytes: int, lease_seconds: float, *, is_deaf: bool = False
+) -> float:
+    """Returns the database's time. A worker that no job reaches does not count as alive.
 
     Running jobs get back any time in which no worker was heard, as in an outage or in sleep.
     """
@@ -33,7 +35,9 @@ def beat(db: Database, worker_id: str, memory_bytes: int, lease_seconds: float) 
             later, latest = Job.lease_until + silence, now() + lease_seconds
             until = case((later < latest, later), else_=latest)
             session.execute(update(Job).filter_by(status="running").values(lease_until=until))
-        session.merge(Worker(id=worker_id, memory_bytes=memory_bytes, seen_at=seen_at))
+        session.merge(
+            Worker(id=worker_id, memory_bytes=memory_bytes, seen_at=seen_at, is_deaf=is_deaf)
+        )
     return float(seen_at)
 
 
@@ -53,7 +57,7 @@ def id_prefix() -> str:
 
 
 def count_alive(db: Database, *, here: bool = False) -> int:
-    alive = select(func.count()).where(IS_ALIVE)
+    alive = select(func.count()).where(IS_ALIVE, ~Worker.is_deaf)
     if here:
         alive = alive.where(Worker.id.startswith(id_prefix(), autoescape=True))
     with db.read() as session:

@@ -1,5 +1,6 @@
 """pandas' frames: their names, their column of true labels, and features matched by name."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ def is_frame(X: Any) -> bool:
 def is_annotated(X: Any) -> bool:
     """An AnnData."""
     return all(hasattr(X, part) for part in ("X", "obs", "var"))
+
+
+def is_views(X: Any) -> bool:
+    """One of SciPy's sparse formats is a dict too."""
+    return isinstance(X, Mapping) and not hasattr(X, "tocsr")
 
 
 def names_on(X: Any, axis: int) -> list[str] | None:
@@ -35,11 +41,11 @@ def split_column(X: Any, column: Any, option: str) -> tuple[Any, Any]:
 
 
 def split_labels(X: Any, column: Any) -> tuple[Any, Array]:
-    """The frame without that column, and a whole number for each of its values."""
+    """The frame without that column, and a whole number for each value, or -1 for none."""
     X, labels = split_column(X, column, "labels_variable")
-    codes = labels.factorize()[0]
-    if (codes < 0).any():
-        raise InputError(f"True label {codes.argmin()} (from 0) is empty or NaN.")
+    codes = labels.mask(labels.astype(str).str.strip() == "").factorize()[0]
+    if (codes < 0).all():
+        raise InputError("Every true label is missing.")
     return X, np.asarray(codes)
 
 
@@ -47,6 +53,10 @@ def match_features(fitted: list[str] | None, given: list[str] | None) -> list[in
     """Where each fitted feature is among the given ones. None if they go by position."""
     if not fitted or not given or fitted == given:
         return None
+    if sorted(fitted) == sorted(given):  # Names may repeat, as those of genes do.
+        return np.argsort(given, kind="stable")[
+            np.argsort(np.argsort(fitted, kind="stable"))
+        ].tolist()
     places = {name: place for place, name in enumerate(given)}
     if (
         len(places) < len(given)

@@ -4,6 +4,8 @@ import numpy as np
 
 from solver.base.linalg import Array
 
+_MOST_CELLS = 2**20
+
 
 def groups(labels: Array) -> list[Array]:
     """The members of each non-empty cluster. -1 is none."""
@@ -33,24 +35,34 @@ def overlaps(first: Array, second: Array) -> Array:
     return np.bincount(first * width + second, minlength=height * width).reshape(height, width)
 
 
+def _sizes(first: Array, second: Array) -> tuple[Array, Array, Array]:
+    """Of the overlaps in any order, and of each one's clusters."""
+    if (int(first.max()) + 1) * (width := int(second.max()) + 1) > _MOST_CELLS:
+        shared = np.unique(first.astype(np.int64) * width + second, return_counts=True)[1]
+        return shared, np.bincount(first), np.bincount(second)
+    table = overlaps(first, second)
+    return table.ravel(), table.sum(axis=1), table.sum(axis=0)
+
+
+def matching(table: Array) -> tuple[Array, Array]:
+    """The rows and columns of the one-to-one matching with the largest sum."""
+    from scipy.optimize import linear_sum_assignment  # Slow to import, and few jobs need it.
+
+    return linear_sum_assignment(-table)
+
+
 def adjusted_rand(first: Array, second: Array) -> float:
     """As scikit-learn's, whose checks cost 50 times this. A job compares thousands of pairs."""
-
-    def pairs(counts: Array) -> float:
-        return float(np.vdot(counts, counts)) - len(first)
-
-    table = overlaps(first, second)
-    rows, columns = pairs(table.sum(axis=1)), pairs(table.sum(axis=0))
+    both, rows, columns = (float(x @ x) - len(first) for x in _sizes(first, second))
     chance = rows * columns / max(1, len(first) * (len(first) - 1))
     room = (rows + columns) / 2 - chance
-    return (pairs(table) - chance) / room if room else 1.0
+    return (both - chance) / room if room else 1.0
 
 
 def shared_information(first: Array, second: Array) -> float:
     """Mutual information over the mean of the two entropies."""
-    table = overlaps(first, second)
-    apart = entropy(table.sum(axis=0)) + entropy(table.sum(axis=1))
-    return 2 - 2 * entropy(table.ravel()) / apart if apart else 1.0
+    both, rows, columns = map(entropy, _sizes(first, second))
+    return max(0.0, 2 - 2 * both / (rows + columns)) if rows + columns else 1.0
 
 
 def entropy(counts: Array) -> float:

@@ -3,7 +3,7 @@
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from solver.base.linalg import Array
 from solver.base.memory import stays_sparse
@@ -13,7 +13,8 @@ Matrix: TypeAlias = Any
 
 
 def is_sparse(X: Matrix) -> bool:
-    return bool(scipy.sparse.issparse(X))
+    """SciPy loads `sparse` on first use, which the reader of a dense file is spared."""
+    return not isinstance(X, np.ndarray) and bool(scipy.sparse.issparse(X))
 
 
 def dense(X: Matrix) -> Array:

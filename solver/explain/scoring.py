@@ -1,14 +1,11 @@
 """Agreement between found labels and true ones."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
-from sklearn.metrics.cluster import contingency_matrix
 
 from solver.base.linalg import Array
+from solver.base.partitions import adjusted_rand, matching, overlaps, shared_information
 
 
 @dataclass(frozen=True)
@@ -22,8 +19,8 @@ def accuracy(truth: Array, labels: Array) -> float:
     """The share of samples that are right under the best one-to-one matching. -1 is never right."""
     if not (clustered := labels >= 0).any():
         return 0.0
-    table = contingency_matrix(truth[clustered], labels[clustered])
-    return float(table[linear_sum_assignment(table, maximize=True)].sum() / len(labels))
+    table = overlaps(_numbered(truth[clustered]), _numbered(labels[clustered]))
+    return float(table[matching(table)].sum() / len(labels))
 
 
 def scores(truth: Array, labels: Array, left_out: Array | None = None) -> dict[str, float]:
@@ -33,6 +30,10 @@ def scores(truth: Array, labels: Array, left_out: Array | None = None) -> dict[s
     if not len(labels):
         return dict.fromkeys(("accuracy", "nmi", "ari"), 0.0)
     apart = np.where(labels < 0, -1 - np.arange(len(labels)), labels)
-    with warnings.catch_warnings(action="ignore"):  # So many clusters look like a regression.
-        nmi, ari = normalized_mutual_info_score(truth, apart), adjusted_rand_score(truth, apart)
-    return {"accuracy": accuracy(truth, labels), "nmi": float(nmi), "ari": float(ari)}
+    pair = _numbered(truth), _numbered(apart)
+    nmi, ari = shared_information(*pair), adjusted_rand(*pair)
+    return {"accuracy": accuracy(truth, labels), "nmi": nmi, "ari": ari}
+
+
+def _numbered(labels: Array) -> Array:
+    return np.unique(labels, return_inverse=True)[1]

@@ -7,10 +7,9 @@ labels there are, and the more of those contradict them.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from solver.base.linalg import Array
-from solver.base.partitions import one_hot
+from solver.base.partitions import matching, one_hot
 from solver.base.threads import in_parallel
 from solver.choose.score import weights_of
 from solver.steer.diffusion import diffuse, walk_of
@@ -128,7 +127,7 @@ def _homes(evidence: Evidence, table: Array, reach: Array, sizes: Array) -> Arra
     likeness = reach + table / table.sum(axis=1, keepdims=True)
     likeness -= evidence.is_shaped & (table == 0)
     free_classes, free_groups = np.flatnonzero(homes < 0), np.flatnonzero(~evidence.is_named)
-    rows, columns = linear_sum_assignment(-likeness[np.ix_(free_classes, free_groups)])
+    rows, columns = matching(likeness[np.ix_(free_classes, free_groups)])
     homes[free_classes[rows]] = free_groups[columns]
     rest = np.setdiff1d(np.arange(len(sizes)), homes)
     reached = reach.sum(axis=0) / np.maximum(sizes, 1)

@@ -1,6 +1,5 @@
 """What a user has in Python, as a matrix and what is known about it."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,12 +8,12 @@ import numpy as np
 
 from solver.base.about import About
 from solver.base.errors import InputError
-from solver.base.frames import is_annotated, is_frame, match_features, names_on
+from solver.base.frames import is_annotated, is_frame, is_views, match_features, names_on
 from solver.base.sparse import Matrix
 from solver.base.validation import as_matrix
 from solver.table.assembly import assemble, distinct_titles, with_ids
 from solver.table.fields import Field, Place, of_numbers, of_values
-from solver.table.views import check_views, side_by_side
+from solver.table.views import check_views, genes_among, side_by_side
 from solver.table.wishes import Wishes
 
 
@@ -24,7 +23,7 @@ def take(X: Any, wishes: Wishes) -> tuple[Matrix, About, list[str]]:
         return _of_frame(X, wishes)
     if wishes:
         raise InputError("use_columns, drop_columns and categories are for a DataFrame.")
-    if isinstance(X, Mapping):
+    if is_views(X):
         parts = {str(name): take(view, wishes) for name, view in X.items()}
         views = check_views({name: part[0].shape for name, part in parts.items()})
         matrices, abouts, _ = zip(*parts.values(), strict=True)
@@ -32,14 +31,19 @@ def take(X: Any, wishes: Wishes) -> tuple[Matrix, About, list[str]]:
         about = About(names=names, views=views) if len(views) > 1 else abouts[0]
         return as_matrix(side_by_side(matrices), holes=True), about, []
     about = About(names=names_on(X, 0), feature_names=names_on(X, 1))
-    if is_annotated(X):
-        X, about = X.X, replace(about, annotations={str(x): _values(X.obs[x]) for x in X.obs})
-    return as_matrix(X, holes=True), about, []
+    if not is_annotated(X):
+        return as_matrix(X, holes=True), about, []
+    matrix, titles = as_matrix(X.X, holes=True), about.feature_names
+    about = replace(about, annotations={str(name): _values(X.obs[name]) for name in X.obs})
+    if not (genes := genes_among([*map(str, X.var.get("feature_types", ()))])):
+        return matrix, about, []
+    about = replace(about, feature_names=titles and [titles[place] for place in genes[0]])
+    return as_matrix(matrix[:, genes[0]], holes=True), about, [genes[1]]
 
 
 def take_like(X: Any, fitted: About) -> Matrix:
     """New samples, with the features in the fitted order."""
-    if isinstance(X, Mapping) and fitted.views:
+    if is_views(X) and fitted.views:
         return _views_like({str(name): view for name, view in X.items()}, fitted)
     X, about, _ = take(X, Wishes.like_those(fitted.columns) if is_frame(X) else Wishes())
     order = match_features(fitted.feature_names, about.feature_names)

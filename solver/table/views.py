@@ -1,9 +1,10 @@
 """Several matrices over the same samples, as one."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from solver.base.about import View
 from solver.base.errors import InputError
@@ -21,6 +22,22 @@ def check_views(shapes: Mapping[str, Sequence[int]], axis: int = 0) -> list[View
         advice = "They would agree if the samples were along the other axis." if turned else advice
         raise InputError(f"The views have unequal numbers of samples: {listed}. {advice}")
     return [View(name, shape[1 - axis]) for name, shape in shapes.items()]
+
+
+def genes_among(types: Sequence[str]) -> tuple[list[int], str] | None:
+    """Antibodies and ATAC peaks are counted on scales of their own, and would swamp the genes."""
+    counts = Counter(types)
+    if len(counts) < 2:
+        return None
+    kept = "Gene Expression" if "Gene Expression" in counts else counts.most_common(1)[0][0]
+    others = ", ".join(
+        f"{count} of {name[:60]!r}" for name, count in counts.items() if name != kept
+    )
+    places = [place for place, name in enumerate(types) if name == kept]
+    return (
+        places,
+        f"Took the {len(places)} features of the type {kept[:60]!r}, and left out {others}.",
+    )
 
 
 def side_by_side(parts: Sequence[Matrix]) -> Matrix:

@@ -12,7 +12,7 @@ import yaml
 
 from app.runtime.settings import Settings
 from benchmarks.deployment import Deployment
-from benchmarks.servers import Redis, free_port, until
+from benchmarks.servers import S3, Redis, free_port, until
 from tests.helpers import result, submit
 
 pytestmark = pytest.mark.xdist_group("compose")
@@ -23,7 +23,7 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text()
 @pytest.fixture(scope="module")
 def services(require, tmp_path_factory):
     (no_overrides := tmp_path_factory.mktemp("compose") / ".env").touch()
-    command = [require("docker-compose"), "--env-file", no_overrides, "config"]
+    command = [require("docker-compose"), "--env-file", no_overrides, "--profile", "s3", "config"]
     printed = subprocess.check_output(command, cwd=ROOT, env={"PATH": os.environ["PATH"]})
     return yaml.safe_load(printed)["services"]
 
@@ -42,7 +42,8 @@ def test_only_the_api_is_published_and_every_image_is_pinned(services):
 
 def test_every_setting_can_be_passed_through(services):
     settings = {f"LADMAP_{name.upper()}" for name in Settings.model_fields}
-    assert set(services["worker"]["environment"]) == settings - {"LADMAP_DATA_DIR"}
+    passed = {name for name in services["worker"]["environment"] if not name.startswith("AWS_")}
+    assert passed == settings - {"LADMAP_DATA_DIR"}
 
 
 def replay_build_stage(folder):
@@ -99,3 +100,12 @@ def test_the_images_install_runs_the_compose_files_commands(services, require, p
         assert result(service, submit(service))["n_clusters"] == 3
         until(lambda: is_healthy("api") and is_healthy("worker"), "the health checks")
         assert not (service.folder / "data").exists()
+
+
+def test_the_object_stores_health_check_makes_its_bucket(services, require):
+    (_, check), weed = services["seaweedfs"]["healthcheck"]["test"], require("weed")
+    with S3() as s3:
+        address = f"127.0.0.1:{s3.ports['master.port']}.{s3.ports['master.port.grpc']}"
+        check = check.replace("127.0.0.1:9333", address).replace("weed ", f"{weed} ")
+        subprocess.run(check.replace("ladmap", "second"), shell=True, check=True, timeout=60)
+        assert "second" in [each["Name"] for each in s3.client.list_buckets()["Buckets"]]

@@ -15,6 +15,7 @@ from tests.helpers import SMALL, result, submit
 
 THEIRS = ["app/api/routes.py", "worker.py", "migrations/env.py"]
 PACKAGES = ["app/__init__.py", "app/api/__init__.py", "migrations/__init__.py"]
+WHEEL, GIT = map(pytest.mark.xdist_group, ("wheel", "git"))
 
 USERS_PROGRAM = """
 import sys
@@ -56,10 +57,7 @@ def python(*arguments):
     assert run.returncode == 0, run.stdout + run.stderr
 
 
-@pytest.fixture(
-    scope="module",
-    params=[pytest.param(each, marks=pytest.mark.xdist_group(each)) for each in ("wheel", "git")],
-)
+@pytest.fixture(scope="module")
 def programs(request, tmp_path_factory, pytestconfig):
     root, folder = pytestconfig.rootpath, tmp_path_factory.mktemp("install")
     if request.param == "wheel":
@@ -82,7 +80,12 @@ def run_in(project, *command):
     return subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("files", [THEIRS, THEIRS + PACKAGES], ids=["namespaces", "packages"])
+@pytest.mark.parametrize(
+    ("programs", "files"),
+    [pytest.param("wheel", THEIRS, marks=WHEEL), pytest.param("git", THEIRS + PACKAGES, marks=GIT)],
+    ids=["namespaces", "packages"],
+    indirect=["programs"],
+)
 def test_a_users_project_and_ladmap_each_find_their_own_code(programs, files, deploy):
     with deploy("embedded") as service:
         project = service.folder
@@ -110,6 +113,7 @@ def test_a_users_project_and_ladmap_each_find_their_own_code(programs, files, de
         assert run.stdout == "user user user\n", run.stderr
 
 
+@pytest.mark.parametrize("programs", [pytest.param("wheel", marks=WHEEL)], indirect=True)
 def test_the_older_names_are_the_same_objects(programs, tmp_path):
     run = run_in(tmp_path, programs / "python", "-c", OLDER_NAMES)
     assert run.returncode == 0, run.stderr

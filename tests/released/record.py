@@ -18,7 +18,7 @@ import numpy as np
 import scipy.sparse
 
 from benchmarks.deployment import Deployment
-from benchmarks.servers import Postgres, Redis, postgres_programs
+from benchmarks.servers import Postgres, Redis
 from solver.base.synthetic import noisy_subspaces, regions, scene
 from tests.helpers import ENDLESS, STUBBORN, cancel, finish, running, submit
 from tests.released.answers import answers
@@ -98,7 +98,7 @@ def record(commit, code):
         url = postgres.new_database()
         with Deployment(database_url=url, broker_url=redis.url) as service:
             _fill(service, code, folder / "postgresql.json.gz")
-        dump = subprocess.check_output([postgres_programs() / "pg_dump", "--no-owner", url])
+        dump = subprocess.check_output([postgres.programs / "pg_dump", "--no-owner", url])
         (folder / "postgresql.sql.xz").write_bytes(lzma.compress(dump))
     (folder / "openapi.json").write_text(json.dumps(openapi, indent=1) + "\n")
     describe = [sys.executable, "-P", HERE / "surface.py"]

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from benchmarks.servers import postgres_programs
 from tests.helpers import array, get, post, refusal, result, revise
 from tests.released.answers import RELEASED_ARRAYS, answers
 from tests.released.releases import HERE, RELEASES
@@ -36,7 +35,7 @@ def upgraded(request, deploy):
             with tarfile.open(folder / "sqlite.tar.xz") as archive:
                 archive.extractall(service.folder, filter="data")
         else:
-            psql = [postgres_programs() / "psql", "-qv", "ON_ERROR_STOP=1"]
+            psql = [request.getfixturevalue("postgres").programs / "psql", "-qv", "ON_ERROR_STOP=1"]
             dump = lzma.decompress((folder / "postgresql.sql.xz").read_bytes())
             subprocess.run([*psql, service.settings["database_url"]], input=dump, check=True)
         recorded = json.loads(gzip.decompress((folder / f"{kind}.json.gz").read_bytes()))

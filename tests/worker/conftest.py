@@ -5,7 +5,7 @@ SHORT_LEASE = 3
 
 @pytest.fixture(scope="session")
 def _fragile(deploy):
-    with deploy("team", lease_seconds=SHORT_LEASE, visibility_timeout=1) as deployment:
+    with deploy("team", lease_seconds=SHORT_LEASE) as deployment:
         yield deployment.start()
 
 

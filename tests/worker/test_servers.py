@@ -1,6 +1,7 @@
 """Redis and PostgreSQL go away and come back."""
 
 import signal
+import time
 
 import pytest
 
@@ -65,3 +66,23 @@ def test_postgresql_restarts_in_the_middle_of_a_job(fragile, postgres):
         postgres.start()
     assert_one_clean_outcome(fragile, job_id)
     assert get(fragile, job_id)["attempts"] == 1
+
+
+def test_the_worker_outlives_a_redis_failover(fragile):
+    with fragile.redis.as_a_replica():
+        job_id = submit(fragile)
+        time.sleep(3)
+    assert_one_clean_outcome(fragile, job_id)
+    assert fragile.workers[0].handle.poll() is None
+
+
+def test_a_job_ends_while_redis_is_away_and_later_ones_run(fragile):
+    job_id = running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))
+    fragile.redis.process.kill()
+    try:
+        assert_one_clean_outcome(fragile, job_id)
+        time.sleep(1)
+    finally:
+        fragile.redis.start()
+    for _ in range(2):
+        assert_one_clean_outcome(fragile, submit(fragile))

@@ -23,40 +23,63 @@ from solver.table.numbers import parse
 from solver.table.roles import role_of
 
 _CLASS = re.compile(r"[\W_]*(class(es|[ _-]?label|att)?|labels?|target)[\W_]*", re.IGNORECASE)
+_QUOTED = r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+# A percent sign that ends a value, as in 50%, is none.
+_COMMENT = re.compile(rf"{_QUOTED}|\s%.*|%[^,}}].*")
+_TABS = re.compile(rf"{_QUOTED}|\s*,\s*| *\t\s*(?!,)")
+_WEIGHT = re.compile(r"\{\s*([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)\s*\}")
 _DECLARATION = re.compile(r"""(?i)(@\w+)\s*('[^']*'|"[^"]*"|[^\s{]*)\s*(.*)""")
 
 
 def read_arff(source: Source) -> Matrix:
-    lines = _lines(source.text)
+    lines, weights = _lines(source.text, []), list[float]()
     next((line for line in lines if line.lower().startswith("@data")), None)
     is_sparse = next((line for line in lines if line[:1] not in "%"), "").startswith("{")
     read = 0
 
     def counted() -> Iterator[str]:
         nonlocal read
-        for line in _lines(source.text):
+        for line in _lines(source.text, weights):
             read += 1
             yield line
 
     try:
         kind = arff.LOD_GEN if is_sparse else arff.DENSE_GEN
         content = arff.load(counted(), return_type=kind)
-        return _read(dict(content["attributes"]), content["data"], source, is_sparse=is_sparse)
+        X = _read(dict(content["attributes"]), content["data"], source, is_sparse=is_sparse)
     except arff.ArffException as error:
         error.line = error.line if error.line > 0 else read
         raise unreadable(f"The ARFF file cannot be read: {error!s:.200}") from None
+    if weighted := sum(weight != 1 for weight in weights):
+        source.warn(f"{weighted} row(s) have a weight other than 1. Weights are not used.")
+    return X
 
 
-def _lines(text: IO[str]) -> Iterator[str]:
+def _lines(text: IO[str], weights: list[float]) -> Iterator[str]:
     """In the one spelling that the parser knows. It would cut the fractions off an `integer`."""
     text.seek(0)
     for line in text:
         line = line.strip().rstrip("\x1a")
+        if "%" in line[1:] and line[0] != "%":
+            line = _COMMENT.sub(lambda match: match[1] or "", line).strip()
+        if line[:1] not in "@%":
+            line = _plain_row(line, weights)
         if declared := _DECLARATION.fullmatch(line):
             kind = re.sub(r"(?i)^date\b.*", "string", declared[3])
             kind = re.sub(r"(?i)^(integer|real|numeric)\b.*", "numeric", kind)
             line = f"{declared[1]} {declared[2]} {kind}".strip()
         yield line
+
+
+def _plain_row(line: str, weights: list[float]) -> str:
+    """With commas for tabs, and without its weight, which is added to `weights`."""
+    if line[-1] == "}" and (weight := _WEIGHT.fullmatch(line, line.rfind("{"))) and weight.start():
+        weights.append(float(weight[1]))
+        line = line[: weight.start()].rstrip(", \t")
+    if "\t" not in line:
+        return line
+    between = " " if line[0] == "{" else ","
+    return _TABS.sub(lambda match: match[1] or ("," if "," in match[0] else between), line)
 
 
 def _read(kinds: dict[str, Any], rows: Any, source: Source, *, is_sparse: bool) -> Matrix:

@@ -10,8 +10,17 @@ from solver.table.numbers import Mark, bare, parse
 _ENOUGH_VOTES = 50
 
 
-def find_mark(rows: Iterable[Row], columns: list[int], delimiter: str, warnings: list[str]) -> Mark:
-    """The mark that most of the first numbers need. Many, such as 7 or 1,234, allow both."""
+def find_mark(
+    rows: Iterable[Row],
+    columns: list[int],
+    delimiter: str,
+    warnings: list[str],
+    habit: Mark | None = None,
+) -> Mark:
+    """The mark that most of the first numbers need. Many, such as 7 or 1,234, allow both.
+
+    `habit` is that of the job's own file, if these are new samples.
+    """
     points = commas = 0
     doubt: tuple[Row, int] | None = None
     for row in rows:
@@ -26,6 +35,8 @@ def find_mark(rows: Iterable[Row], columns: list[int], delimiter: str, warnings:
         if points + commas >= _ENOUGH_VOTES:
             break
     if doubt and not points + commas:
+        if habit:
+            return habit
         row, column = doubt
         if (number := bare(cell := row.cell(column))[0]) != cell and "%" not in cell:
             return "point" if "," in number else "comma"  # Money has no three decimals.

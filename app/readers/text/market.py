@@ -26,6 +26,7 @@ def read_market(source: Source) -> Matrix:
 
 
 def _copy_checked(text: IO[str], clean: IO[bytes], source: Source) -> None:
+    text.seek(0)
     number, banner, sizes = 0, list[str](), list[str]()
     while not sizes and (line := text.readline()):
         number, words = number + 1, line.split()

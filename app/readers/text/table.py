@@ -12,7 +12,7 @@ import numpy as np
 from app.readers.labels import known_in, parse_labels
 from app.readers.source import Source
 from app.readers.tables import count_samples, matrix_of
-from app.readers.text.cells import Converter, bad_cell
+from app.readers.text.cells import Converter
 from app.readers.text.decimal import find_mark
 from app.readers.text.layout import Layout, find_layout
 from app.readers.text.rows import Row, find_delimiter, read_rows
@@ -37,7 +37,8 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
     layout = find_layout(rows, source)
     mark = options.decimal or "point"
     if delimiter and not options.decimal:
-        mark = find_mark(_body(rows(), layout, []), layout.numbers, delimiter, warnings)
+        body, habit = _body(rows(), layout, []), source.fitted.get("mark")
+        mark = find_mark(body, layout.numbers, delimiter, warnings, habit)
     values, places, converter = (
         array.array("d"),
         array.array("q"),
@@ -61,11 +62,7 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
     source.mark = mark
     source.rows, source.header_row = places[: len(X)], layout.header and layout.header.number
     if layout.labels is not None:
-        if "" in (labels := cells[layout.labels][: len(X)]):
-            raise bad_cell(
-                places[labels.index("")], layout.labels, "is empty, and should be a label."
-            )
-        source.found.labels = parse_labels(labels)
+        source.found.labels = parse_labels(cells[layout.labels][: len(X)])
     if layout.known is not None:
         known = cells[layout.known][: len(X)]
         source.found.known = known_in(["" if is_hole(cell) else _whole(cell) for cell in known])

@@ -78,7 +78,7 @@ def _points_of(X: Matrix, order: Array, kind: TreatAs) -> tuple[Step, Array]:
         return embed(X, kind, order)
     if kind == "table":
         units = table_units(dense(X), NOTHING)
-        step = Standardised(units.shifts, units.factors)
+        step: Step = Standardised(units.shifts, units.factors)
     else:
         step = Counts.fit(X)
     return step, step.apply(X)

@@ -125,7 +125,7 @@ HOSTILE = {
     "huge sparse npz": (lambda: saved(scipy.sparse.save_npz, HUGE), "2000000000 x 10"),
     "huge sparse mat": (lambda: mat({"X": HUGE}), "2000000000 x 10"),
     "huge hdf5": (lambda: mat_v73(lambda f: f.create_dataset("X", (10**6, 10**6), "f8")), "TiB"),
-    "link": (lambda: mat_v73(link), "links are never followed"),
+    "link": (lambda: mat_v73(link), "such links are never followed"),
     "external storage": (lambda: mat_v73(raw_storage), "links are never followed"),
     "loop": (lambda: mat_v73(loop), "in a loop"),
     "stray index": (stray_index, "corrupt"),
