@@ -102,7 +102,7 @@ services:
     image: chrislusf/seaweedfs:4.18
     restart: unless-stopped
     # Only the S3 port asks for keys, so the others listen inside the container alone.
-    command: [server, -s3, -ip=127.0.0.1, -ip.bind=127.0.0.1, -s3.ip.bind=0.0.0.0]
+    command: [server, -s3, -master.peers=none, -ip=127.0.0.1, -s3.ip.bind=0.0.0.0]
     environment:
       AWS_ACCESS_KEY_ID:
       AWS_SECRET_ACCESS_KEY:

@@ -254,9 +254,10 @@ class S3(_Server):
             *(program("weed"), "server", "-s3", "-dir=.", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
             *(f"-{name}={port}" for name, port in self.ports.items()),
             *("-s3.port.iceberg=0", "-master.telemetry=false", "-volume.max=100"),
-            *("-master.volumeSizeLimitMB=1024", "-master.electionTimeout=200ms"),
+            *("-master.volumeSizeLimitMB=1024", "-master.peers=none"),
         ]
-        environment = os.environ | self.environment
+        # To make a second volume, it would first wait for 15 s.
+        environment = os.environ | self.environment | {"WEED_MASTER_VOLUME_GROWTH_COPY_1": "1"}
         self.process = Process(command, self.folder / "log", cwd=self.folder, env=environment)
         self.client: Any = boto3.client(
             "s3",
@@ -279,5 +280,5 @@ class S3(_Server):
         with suppress(BotoCoreError, ClientError):
             if not self.client.list_buckets()["Buckets"]:
                 self.client.create_bucket(Bucket="ladmap")
-            return bool(self.client.put_object(Bucket="ladmap", Key="ready", Body=b"0" * 2048))
+            return bool(self.client.put_object(Bucket="ladmap", Key="ready", Body=os.urandom(2**20)))
         return False

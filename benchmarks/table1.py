@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import harness
 from benchmarks.comparison import SOLVERS, Problem, Run, plot_convergence
 from solver.base.synthetic import paper_subspaces
@@ -52,6 +54,17 @@ def _cells(run: Run, published: tuple[float, ...] | None) -> list[str]:
     return [*cells, f"{run.gap:.0e}"]
 
 
+def _growth(panels: dict[str, dict[str, Run]]) -> Iterator[list[str]]:
+    """The last row has the power of n that fits each one's times."""
+    sizes = [s * p for s, p, *_ in PUBLISHED][: len(panels)]
+    times = [[runs[f"paper-{x}"].seconds for x in ("standard", "accelerated")] for runs in panels.values()]
+    for n, (standard, accelerated) in zip(sizes, times, strict=True):
+        yield [str(n), f"{standard:.3g}", f"{accelerated:.3g}", f"{standard / accelerated:.1f}"]
+    if len(sizes) > 1:
+        powers = np.polyfit(np.log(sizes), np.log(times), 1)[0]
+        yield ["Grows as", *(f"n^{power:.1f}" for power in powers), ""]
+
+
 def main() -> None:
     flags = harness.parser(__doc__)
     flags.add_argument("--cap", type=float, default=60, help="seconds for one run")
@@ -71,6 +84,8 @@ def main() -> None:
 
     headings = ["Seconds", "Iterations", "Z error, %", "E error, %", "Accuracy, %", "Gap"]
     harness.table(["(s, p, d, r)", "Solver", *headings], rows())
+    if {"paper-standard", "paper-accelerated"} <= {*arguments.solvers}:
+        harness.table(["n", "`paper-standard`, s", "`paper-accelerated`, s", "Ratio"], _growth(panels))
     plot_convergence(panels, arguments.plot)
 
 

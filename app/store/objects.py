@@ -14,8 +14,8 @@ from urllib.parse import unquote, urlsplit
 from app.base.errors import Problem, is_disk_full, storage_full
 
 UNAVAILABLE = "storage_unavailable"
-# A request waits for at most two silences of so many seconds.
-_SILENCE_SECONDS, _TRIES = 4, 2
+# A request waits for at most two silences, and /readyz for one short one.
+_SILENCE_SECONDS, _TRIES, _CHECK_SECONDS = 8, 2, 3
 _SHUNNED_SECONDS = 10
 
 
@@ -84,7 +84,10 @@ class Bucket(Objects):
             request_checksum_calculation="when_required",
             response_checksum_validation="when_required",
         )
-        self._client: Any = boto3.Session().client("s3", config=config)
+        quick = Config(connect_timeout=_CHECK_SECONDS, read_timeout=_CHECK_SECONDS, retries={"total_max_attempts": 1})
+        session = boto3.Session()
+        self._client: Any = session.client("s3", config=config)
+        self._checker: Any = session.client("s3", config=quick)
         self._bucket, self._prefix = bucket, f"{prefix}/" if prefix else ""
 
     @contextmanager
@@ -124,7 +127,7 @@ class Bucket(Objects):
 
     def check(self) -> None:
         with self._asking():
-            self._client.list_objects_v2(Bucket=self._bucket, Prefix=self._prefix, MaxKeys=1)
+            self._checker.list_objects_v2(Bucket=self._bucket, Prefix=self._prefix, MaxKeys=1)
 
 
 class Folder(Objects):

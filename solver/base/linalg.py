@@ -114,10 +114,3 @@ class SkinnySvd:
 
     def dense(self) -> Array:
         return (self.U * self.s) @ self.V.T
-
-    def distance(self, other: "SkinnySvd") -> float:
-        """Frobenius distance, summed over orthogonal parts so that a small one does not cancel."""
-        overlap = self.U.T @ other.U
-        inside = self.V * self.s - (other.V * other.s) @ overlap.T
-        outside = (other.U - self.U @ overlap) * other.s
-        return float(np.hypot(frobenius(inside), frobenius(outside)))

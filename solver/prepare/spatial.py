@@ -23,7 +23,8 @@ _EDGE_IN_A_SEQUENCE, _EDGE_ON_A_GRID = 4.0, 2.0
 _USUAL = 0.25
 # A sample keeps about so many times the noise that an average has left. With none of its own, its
 # nearest samples are just those beside it, and distant regions of one kind never meet.
-_OWN_IN_A_SEQUENCE, _OWN_ON_A_GRID, _MOST_OWN = 2.0, 1.0, 0.4
+# A scene that is mostly signal needs only half of that, and its classes part better with less.
+_OWN_NOISE, _MOST_OWN = 2.0, 0.4
 # The automatic window ends where the likeness of samples has fallen to this share of neighbours'.
 _FADED = 1 / np.e
 _WIDEST_IN_A_SEQUENCE, _WIDEST_ON_A_GRID = 201, 15
@@ -64,7 +65,8 @@ class Neighbourhood:
             usual = float(np.quantile(across, _USUAL)) if len(across) else 0.0
             mixing = self._mixing(guide, step, max(edge * usual, 1e-12))
             X, guide = mixing @ X, mixing @ guide
-        noise = _OWN_IN_A_SEQUENCE if len(self.grid) == 1 else _OWN_ON_A_GRID
+        is_clear = len(self.grid) > 1 and self._correlation(self._components, 1) > 0.5
+        noise = _OWN_NOISE / (2 if is_clear else 1)
         own = min(_MOST_OWN, noise / (2 * radius + 1) ** (len(self.grid) / 2))
         return (1 - own) * X + own * self.X
 

@@ -136,7 +136,11 @@ def test_a_wrong_statement_is_no_outage_and_json_columns_stay_json(bounced):
 
 
 def test_an_old_sqlite_is_refused_at_the_start(require):
-    library = require("libsqlite3.so.0")
+    # The usual one comes second, for the functions that Python needs and the old one lacks.
+    usual = [each.path for each in psutil.Process().memory_maps() if "libsqlite3" in each.path]
+    if not usual:
+        pytest.skip("this Python has its SQLite built in")
+    library = f"{require('libsqlite3.so.0')} {usual[0]}"
     with Deployment() as service:
         run = service.run("serve", "--port=0", LD_PRELOAD=library)
     assert (run.returncode, "SQLite 3.34" in run.stderr, "3.35" in run.stderr) == (1, True, True)

@@ -1,12 +1,11 @@
-"""Singular value shrinkage by PROPACK, with the rank predicted from the last iteration."""
+"""Singular value shrinkage, with the rank predicted from the last iteration."""
 
-from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
 
-from solver.base.linalg import Array, SkinnySvd, frobenius, thin_svd
+from solver.base.linalg import Array, SkinnySvd, descending_eigh, frobenius, thin_svd
 from solver.lrr.prox import shrink_svd
 
 Triplets: TypeAlias = tuple[Array, Array, Array]
@@ -14,7 +13,8 @@ Triplets: TypeAlias = tuple[Array, Array, Array]
 _FIRST_PREDICTION = 5
 _RESIDUAL_LIMIT = 1e-6
 # Past this share of the singular values, LAPACK finds them all sooner than Lanczos finds some.
-_DENSE_SHARE = 0.25
+_DENSE_SHARE, _GRAM_SHARE = 0.25, 0.03
+_GRAM_FLOOR = 1e-10
 
 
 def lanczos_svd(operator: LinearOperator, count: int) -> Triplets | None:
@@ -46,23 +46,33 @@ class RankPredictingShrinkage:
     The prediction is the count kept plus 1 if some were cut, and plus 5% of n otherwise.
     """
 
-    def __init__(self, n: int, max_rank: int) -> None:
-        self.result = SkinnySvd.zero(n, n)
+    def __init__(self, n: int, max_rank: int, height: int | None = None) -> None:
+        self.result = SkinnySvd.zero(height or n, n)
         self._max_rank = max_rank
         self._jump = max(1, round(0.05 * n))
         self._predicted = min(_FIRST_PREDICTION, max_rank)
 
     def __call__(self, point: Array, threshold: float) -> Array:
-        lanczos = self._predicted <= _DENSE_SHARE * len(point)
-        operator = aslinearoperator(point) if lanczos else None
-        return self.implicit(operator, threshold, lambda: thin_svd(point)).dense()
+        triplets = self._by_lanczos(point, _DENSE_SHARE) or thin_svd(point)
+        return self._shrunk(triplets, threshold).dense()
 
-    def implicit(
-        self, operator: LinearOperator | None, threshold: float, way_out: Callable[[], Triplets]
-    ) -> SkinnySvd:
-        count = self._predicted
-        triplets = None if operator is None else lanczos_svd(operator, count)
-        left, values, right = triplets or way_out()
+    def of_wide(self, point: Array, threshold: float) -> SkinnySvd:
+        """Its Gram matrix is small, and resolves all that is not far below the largest value."""
+        if triplets := self._by_lanczos(point, _GRAM_SHARE):
+            return self._shrunk(triplets, threshold)
+        squares, left = descending_eigh(point @ point.T)
+        if threshold**2 < _GRAM_FLOOR * squares[0]:
+            return self._shrunk(thin_svd(point), threshold)
+        values = np.sqrt(squares[squares > threshold**2][: self._predicted])
+        left = np.ascontiguousarray(left[:, : len(values)])
+        return self._shrunk((left, values, point.T @ left / values), threshold)
+
+    def _by_lanczos(self, point: Array, share: float) -> Triplets | None:
+        is_few = self._predicted <= share * len(point)
+        return lanczos_svd(aslinearoperator(point), self._predicted) if is_few else None
+
+    def _shrunk(self, triplets: Triplets, threshold: float) -> SkinnySvd:
+        count, (left, values, right) = self._predicted, triplets
         self.result = shrink_svd(left[:, :count], values[:count], right[:, :count], threshold)
         kept = self.result.rank
         self._predicted = min(self._max_rank, kept + (1 if kept < count else self._jump))

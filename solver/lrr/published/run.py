@@ -1,6 +1,6 @@
 """The paper's parameters and stopping rule, and our certificate on what they give."""
 
-from solver.base.linalg import Array, row_norms
+from solver.base.linalg import Array
 from solver.lrr.certificate import Certificate, certify, relative_gap
 from solver.lrr.certified import solve_certified
 from solver.lrr.general import Penalty, Step, iterate
@@ -60,14 +60,13 @@ def solve_published(
     D = samples.rows[:].T
     splitting, penalty = method(name, D, mu)
     for step in iterate(splitting, penalty, max_iter):
-        Z = splitting.shrinkage.result
+        rank, objective = splitting.shrinkage.result.rank, splitting.objective()
         met = step.feasibility <= FEASIBILITY_TOL and step.change <= CHANGE_TOL
-        objective = float(Z.s.sum()) + mu * float(row_norms((D - splitting.fitted).T).sum())
         # APG is feasible only in the limit, and so may have the answer long before it meets that.
         met |= name == "apg" and relative_gap(objective, lower) < 0.99 * tol
         if met or step.iteration == max_iter:
             break
-        tracer.record(step, rank=Z.rank, objective=objective, gap=relative_gap(objective, lower))
-    certificate = certify(samples, mu, Z, lower)
+        tracer.record(step, rank=rank, objective=objective, gap=relative_gap(objective, lower))
+    certificate = certify(samples, mu, splitting.representation(), lower)
     tracer.record_proof(step, certificate)
     return certificate

@@ -1,15 +1,17 @@
 """One iteration of each published method for  min |Z|_* + mu |E|_{2,1},  D = DZ + E."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import aslinearoperator
 
-from solver.base.linalg import Array, SkinnySvd, frobenius, thin_svd
+from solver.base.linalg import Array, SkinnySvd, frobenius, row_norms
 from solver.base.threads import cached
 from solver.lrr.general import ETA_MARGIN, Block, LinearizedSplitting, LinearMap
 from solver.lrr.prox import shrink_columns
-from solver.lrr.published.partial_svd import RankPredictingShrinkage, Triplets, lanczos_svd
+from solver.lrr.published.partial_svd import RankPredictingShrinkage, lanczos_svd
+from solver.prepare.basis import svd_basis
 
 
 class PublishedSplitting(ABC):
@@ -25,6 +27,13 @@ class PublishedSplitting(ABC):
     def squared_norm(self) -> float:
         top = lanczos_svd(aslinearoperator(self.D), 1)
         return float(top[1][0] if top else np.linalg.norm(self.D, 2)) ** 2
+
+    def representation(self) -> SkinnySvd:
+        return self.shrinkage.result
+
+    def objective(self) -> float:
+        errors = row_norms((self.D - self.fitted).T)
+        return float(self.shrinkage.result.s.sum()) + self.mu * float(errors.sum())
 
     def shrink_errors(self, point: Array, threshold: float) -> Array:
         return shrink_columns(point, self.mu * threshold)
@@ -54,39 +63,33 @@ class Standard(PublishedSplitting):
 
 
 class Accelerated(PublishedSplitting):
-    """Algorithm 2: the iterates of `Standard`, with Z a skinny SVD and N_k never formed."""
+    """Algorithm 2: the iterates of `Standard`, with no n x n product and no full SVD of N_k.
+
+    With D = A S B^T of rank q, the columns of Z and N_k lie in the span of B, and those of E and
+    the multiplier in that of A. All are held as q x n coordinates, in which D is only a scaling.
+    """
 
     def __init__(self, D: Array, mu: float) -> None:
-        super().__init__(D, mu)
-        self.multiplier = np.zeros_like(D)
+        basis = svd_basis(D.T)
+        self._B, self._S = basis.B, basis.S[:, None]
+        super().__init__(np.ascontiguousarray(self._S * basis.B[:].T), mu)
+        self.shrinkage = RankPredictingShrinkage(D.shape[1], min(D.shape), len(self._S))
+        self.multiplier, self._Z = np.zeros_like(self.D), np.zeros_like(self.D)
 
-    @cached
-    def _row_space(self) -> Array:
-        return np.linalg.qr(self.D.T).Q
+    def representation(self) -> SkinnySvd:
+        return replace(Z := self.shrinkage.result, U=self._B[:] @ Z.U)
 
     def advance(self, beta: float) -> tuple[float, float]:
-        D, Z, eta = self.D, self.shrinkage.result, ETA_MARGIN * self.squared_norm
-        target = D - self.fitted - self.multiplier / beta
+        eta = ETA_MARGIN * float(self._S[0, 0]) ** 2
+        target = self.D - self.fitted - self.multiplier / beta
         E = self.shrink_errors(target, 1 / beta)
-        pull, scaled_U = (target - E) / eta, Z.U * Z.s
-
-        def forward(v: Array) -> Array:  # N_k v, where N_k = Z + D^T pull
-            return scaled_U @ (Z.V.T @ v) + D.T @ (pull @ v)
-
-        def backward(u: Array) -> Array:
-            return Z.V @ (scaled_U.T @ u) + pull.T @ (D @ u)
-
-        def way_out() -> Triplets:  # The columns of N_k lie in the row space of D.
-            right, values, left = thin_svd(backward(self._row_space))
-            return self._row_space @ left, values, right
-
-        n = D.shape[1]
-        N = LinearOperator((n, n), forward, backward, forward, np.float64, backward)
-        self.fitted = self.times_D(self.shrinkage.implicit(N, 1 / (beta * eta), way_out))
-        residual = self.fitted + E - D
+        N = self._Z + (target - E) * (self._S / eta)
+        Z = self.shrinkage.of_wide(N, 1 / (beta * eta)).dense()
+        self.fitted = self._S * Z
+        residual = self.fitted + E - self.D
         self.multiplier += beta * residual
-        change = max(self.shrinkage.result.distance(Z), frobenius(E - self.E))
-        self.E = E
+        change = max(frobenius(Z - self._Z), frobenius(E - self.E))
+        self._Z, self.E = Z, E
         return frobenius(residual) / self.size, change / self.size
 
 

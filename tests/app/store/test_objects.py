@@ -101,12 +101,12 @@ def test_an_outage_gives_503_and_a_waiting_job_loses_nothing(on_s3, s3):
     s3.process.signal_all(signal.SIGSTOP)
     try:
         pool.resume()
-        refusal(post(on_s3, "/v1/jobs", SMALL * 2), 503, "storage_unavailable")
-        assert stored(on_s3)["jobs"] == before["jobs"]
+        assert "Down: storage." in refusal(on_s3.http.get("/readyz"), 503, "not_ready")
     finally:
         s3.process.kill()
     try:
-        assert "Down: storage." in refusal(on_s3.http.get("/readyz"), 503, "not_ready")
+        refusal(post(on_s3, "/v1/jobs", SMALL * 2), 503, "storage_unavailable")
+        assert stored(on_s3)["jobs"] == before["jobs"]
         refusal(on_s3.http.get(f"/v1/jobs/{done}/arrays/U.npy"), 503, "storage_unavailable")
     finally:
         s3.start()

@@ -35,7 +35,7 @@ def test_apg_ends_near_the_optimum_on_the_papers_first_size():
 def test_acceleration_does_not_change_the_iterates():
     fast, plain = (solve_lrr(X, MU, solver=name).trace for name in SOLVERS[:2])
     assert [row.rank for row in fast] == [row.rank for row in plain]
-    np.testing.assert_allclose([r.objective for r in fast], [r.objective for r in plain], rtol=1e-3)
+    np.testing.assert_allclose([r.objective for r in fast], [r.objective for r in plain], rtol=1e-6)
 
 
 def test_the_accelerated_solver_forms_no_n_by_n_array():
