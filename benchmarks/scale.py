@@ -22,36 +22,38 @@ from solver.explain.scoring import accuracy
 from solver.lrr.trace import UNOBSERVED
 
 
-def _through_http(X: Matrix, truth: Array, threads: int) -> tuple[str, float, float]:
-    """Accuracy, seconds from the upload to the labels, and the peak GiB of a warm worker."""
+def _through_http(X: Matrix, truth: Array, threads: int) -> tuple[str, float, float, float]:
+    """Accuracy, seconds from the upload to the labels, and a warm worker's peak and idle GiB."""
     with Deployment(threads=threads) as service, Client(service.start().url) as client:
         if is_sparse(X):
             save_npz(path := service.folder / "X.npz", X, compressed=False)
         else:
             np.save(path := service.folder / "X.npy", X)
         client.cluster(noisy_subspaces([20] * 10, 100, 5).X, n_clusters=10, progress=False)
+        idle = harness.peak_bytes(service.pool()[0].pid, "VmRSS") / 2**30
         started = time.perf_counter()
         labels = client.cluster(path, n_clusters=truth.max() + 1, progress=False).labels
         seconds = time.perf_counter() - started
         peak = harness.peak_bytes(service.pool()[0].pid) / 2**30
-    return f"{100 * accuracy(truth, labels):.2f}", seconds, peak
+    return f"{100 * accuracy(truth, labels):.2f}", seconds, peak, idle
 
 
-def _dense(sizes: list[int], threads: int) -> Iterator[list[str]]:
+def _dense(sizes: list[int], d: int, dtype: type, threads: int) -> Iterator[list[str]]:
     first = None
     for n in sizes:
-        X, truth, _ = noisy_subspaces([n // 10] * 10, 100, 5, 0.02)
-        score, seconds, peak = _through_http(X, truth, threads)
+        X, truth, _ = noisy_subspaces([n // 10] * 10, d, 5, 0.02)
+        X, gib = X.astype(dtype, copy=False), 8 * n * d / 2**30
+        score, seconds, peak, idle = _through_http(X, truth, threads)
         first = first or seconds
-        figures = seconds, seconds / first, peak, peak * 2**30 / X.nbytes
-        yield [f"{n:,}", score, *(f"{each:.2f}" for each in figures)]
+        figures = seconds, seconds / first, peak, peak / gib, (peak - idle) / gib
+        yield [f"{n:,} x {d}", score, *(f"{each:.2f}" for each in figures)]
 
 
 def _documents(sizes: list[int], threads: int) -> Iterator[list[str]]:
     first = None
     for n in sizes:
         X, truth, _ = topic_corpus(n, 60_000, 20)
-        score, seconds, peak = _through_http(X, truth, threads)
+        score, seconds, peak, _ = _through_http(X, truth, threads)
         peer = "" if first else f"{seconds / harness.seconds(partial(peers.k_means, X, 20, 0)):.2f}"
         first = first or seconds
         yield [f"{n:,}", score, *(f"{each:.2f}" for each in (seconds, seconds / first, peak)), peer]
@@ -80,14 +82,17 @@ def _by_seed(data: Path, name: str, seeds: range) -> list[str]:
 
 
 def main() -> None:
-    flags, parts = harness.parser(__doc__, data=True), ["dense", "sparse", "small", "seeds"]
+    flags, parts = harness.parser(__doc__, data=True), ["dense", "huge", "sparse", "small", "seeds"]
     flags.add_argument("--only", choices=parts, nargs="+", default=parts)
     arguments = harness.start(flags)
     quick, threads = arguments.quick, arguments.threads
     n, factor = (10_000, 2) if quick else (100_000, 10)
     headings = ["Accuracy, %", "Seconds", "÷ the first", "Worker's peak, GiB"]
+    dense = ["Matrix", *headings, "÷ the float64 matrix", "The same, above idle"]
     if "dense" in arguments.only:
-        harness.table(["Samples", *headings, "÷ the matrix"], _dense([n, factor * n], threads))
+        harness.table(dense, _dense([n, factor * n], 100, np.float64, threads))
+    if "huge" in arguments.only:
+        harness.table(dense, _dense([factor * n, factor**2 * n], 50, np.float32, threads))
     if "sparse" in arguments.only:
         rows = _documents([18_000, factor * 18_000], threads)
         harness.table(["Documents", *headings, "Time ÷ KMeans"], rows)

@@ -280,5 +280,7 @@ class S3(_Server):
         with suppress(BotoCoreError, ClientError):
             if not self.client.list_buckets()["Buckets"]:
                 self.client.create_bucket(Bucket="ladmap")
-            return bool(self.client.put_object(Bucket="ladmap", Key="ready", Body=os.urandom(2**20)))
+            return bool(
+                self.client.put_object(Bucket="ladmap", Key="ready", Body=os.urandom(2**20))
+            )
         return False

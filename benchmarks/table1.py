@@ -57,7 +57,10 @@ def _cells(run: Run, published: tuple[float, ...] | None) -> list[str]:
 def _growth(panels: dict[str, dict[str, Run]]) -> Iterator[list[str]]:
     """The last row has the power of n that fits each one's times."""
     sizes = [s * p for s, p, *_ in PUBLISHED][: len(panels)]
-    times = [[runs[f"paper-{x}"].seconds for x in ("standard", "accelerated")] for runs in panels.values()]
+    times = [
+        [runs[f"paper-{x}"].seconds for x in ("standard", "accelerated")]
+        for runs in panels.values()
+    ]
     for n, (standard, accelerated) in zip(sizes, times, strict=True):
         yield [str(n), f"{standard:.3g}", f"{accelerated:.3g}", f"{standard / accelerated:.1f}"]
     if len(sizes) > 1:
@@ -85,7 +88,9 @@ def main() -> None:
     headings = ["Seconds", "Iterations", "Z error, %", "E error, %", "Accuracy, %", "Gap"]
     harness.table(["(s, p, d, r)", "Solver", *headings], rows())
     if {"paper-standard", "paper-accelerated"} <= {*arguments.solvers}:
-        harness.table(["n", "`paper-standard`, s", "`paper-accelerated`, s", "Ratio"], _growth(panels))
+        harness.table(
+            ["n", "`paper-standard`, s", "`paper-accelerated`, s", "Ratio"], _growth(panels)
+        )
     plot_convergence(panels, arguments.plot)
 
 

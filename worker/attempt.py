@@ -18,6 +18,7 @@ from app.store.staging import Staging
 from ladmap._summary import Summary
 from solver import pipeline
 from solver.base.errors import InputError
+from solver.base.spill import spilling
 from solver.explain.blocks import repaired_blocks
 from solver.lrr.trace import Observer
 from worker.keeper import Keeper
@@ -38,7 +39,7 @@ class Attempt:
 
     def run(self) -> None:
         self._log.info("job started")
-        with self._keeper:
+        with self._keeper, spilling():
             try:
                 (self._revise if self._job.parent_id else self._cluster)()
                 self._log.info("job succeeded")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from solver.base.linalg import Array, row_blocks
+from solver.base.spill import release
 
 _PIECE_BYTES = 2**20
 
@@ -32,6 +33,7 @@ def npy_pieces(array: Array) -> Iterator[bytes]:
     array = np.atleast_1d(array)
     for rows in row_blocks(len(array), math.prod(array.shape[1:])):
         yield array[rows].tobytes()
+        release()
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -128,6 +128,7 @@ class LocalFile:
                 error_blocks(found._described.model, solution.s, [(X, solution.U)], with_V)
             )
         arrays = small_arrays(found) | beside_the_arrays(summary, solution.trace, omitted)
+        arrays["level_labels"] = arrays["level_labels"].astype(np.int64)
         if self.grid:
             arrays["label_map"] = arrays["labels"].reshape(self.grid)
         if suffix == ".mat":

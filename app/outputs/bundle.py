@@ -31,8 +31,8 @@ def small_arrays(clustering: "Clustering") -> dict[str, Array]:
     """All but those as large as X."""
     solution, subspaces = clustering.solution, clustering.subspaces
     return {
-        "labels": clustering.labels.astype(np.int64),
-        "level_labels": clustering.level_labels.astype(np.int64),
+        "labels": clustering.labels.astype(np.int64, copy=False),
+        "level_labels": clustering.level_labels,
         "outlier_scores": clustering.outlier_scores,
         "confidence": clustering.confidence,
         "U": solution.U,

@@ -15,7 +15,7 @@ from app.store.tables import Blob, Chunk
 _PAGE = 500
 
 
-def _places(db: Database, *, in_objects: bool) -> Iterator[Row[str, int]]:
+def places(db: Database, *, in_objects: bool) -> Iterator[Row[str, int]]:
     place = Chunk.blob_id, Chunk.position
     query = select(*place).where(
         Chunk.sha256.is_not(None) if in_objects else Chunk.sha256.is_(None)
@@ -33,8 +33,8 @@ def _places(db: Database, *, in_objects: bool) -> Iterator[Row[str, int]]:
         last = rows[-1].blob_id, rows[-1].position
 
 
-def _contents(db: Database, places: Iterator[Row[str, int]]) -> Iterator[tuple[str, int, bytes]]:
-    for blob_id, position in places:
+def _contents(db: Database, wanted: Iterator[Row[str, int]]) -> Iterator[tuple[str, int, bytes]]:
+    for blob_id, position in wanted:
         try:
             yield blob_id, position, chunks.read(db, blob_id, position)
         except Problem as problem:
@@ -45,7 +45,7 @@ def _contents(db: Database, places: Iterator[Row[str, int]]) -> Iterator[tuple[s
 def move_out(db: Database) -> Iterator[int]:
     """Yields the bytes of each chunk that has left the database."""
     objects = chunks.require_objects(db)
-    for blob_id, position, data in _contents(db, _places(db, in_objects=False)):
+    for blob_id, position, data in _contents(db, places(db, in_objects=False)):
         objects.put(key := chunks.key_of(db, blob_id, position), data)
         emptying = update(Chunk).filter_by(blob_id=blob_id, position=position)
         with db.write() as session:
@@ -61,7 +61,7 @@ def copy_to(db: Database, target: Objects) -> Iterator[int]:
     """Yields the bytes of each object that the target lacked. Each is checked against its hash."""
     target.create()
     there = set(target.keys(chunks.folder_of(db)))
-    lacking = (x for x in _places(db, in_objects=True) if chunks.key_of(db, *x) not in there)
+    lacking = (x for x in places(db, in_objects=True) if chunks.key_of(db, *x) not in there)
     for blob_id, position, data in _contents(db, lacking):
         target.put(chunks.key_of(db, blob_id, position), data)
         yield len(data)
@@ -84,4 +84,4 @@ def remove_orphans(db: Database) -> int:
 
 
 def has_objects(db: Database) -> bool:
-    return next(_places(db, in_objects=True), None) is not None
+    return next(places(db, in_objects=True), None) is not None

@@ -84,7 +84,11 @@ class Bucket(Objects):
             request_checksum_calculation="when_required",
             response_checksum_validation="when_required",
         )
-        quick = Config(connect_timeout=_CHECK_SECONDS, read_timeout=_CHECK_SECONDS, retries={"total_max_attempts": 1})
+        quick = Config(
+            connect_timeout=_CHECK_SECONDS,
+            read_timeout=_CHECK_SECONDS,
+            retries={"total_max_attempts": 1},
+        )
         session = boto3.Session()
         self._client: Any = session.client("s3", config=config)
         self._checker: Any = session.client("s3", config=quick)

@@ -8,6 +8,7 @@ import numpy as np
 from app.outputs.bundle import small_arrays
 from solver.base.linalg import Array
 from solver.base.partitions import narrowed
+from solver.base.tall import formed
 
 if TYPE_CHECKING:
     from solver.explain.clustering import Clustering
@@ -28,7 +29,7 @@ def slim_arrays(clustering: "Clustering") -> tuple[dict[str, Array], dict[str, A
     arrays["factors"] = model.pop("factors")  # Apart, as it is the same for every mu.
     arrays["level_labels"] = narrowed(arrays["level_labels"])
     if arrays["U"].nbytes > _LARGE_BYTES and _rounding_is_harmless(clustering):
-        arrays |= {name: arrays[name].astype(np.float32) for name in "UV"}
+        arrays |= {name: formed(arrays[name], np.float32) for name in "UV"}
     if arrays["bases"].nbytes > _LARGE_BYTES and not clustering._described.model.by_distance:
         arrays["bases"] = arrays["bases"].astype(np.float32)
     if model["projection"].nbytes > _LARGE_BYTES and _projection_can_be_rounded(clustering):

@@ -109,7 +109,13 @@ def admit(
         )
     memory = memory or settings.worker_memory_bytes
     needed = check_feasible(
-        source.n_samples, source.n_features, options, memory, stays_stored(source)
+        source.n_samples,
+        source.n_features,
+        options,
+        memory,
+        stays_stored(source),
+        has_holes=bool(source.n_missing),
+        spills=True,
     )
     _check_suits(db, options, source)
     limit = options.time_limit or settings.time_limit

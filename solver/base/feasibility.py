@@ -11,6 +11,9 @@ def check_feasible(
     options: Options,
     memory: int | None = None,
     stored: int | None = None,
+    *,
+    has_holes: bool = False,
+    spills: bool = False,
 ) -> int:
     """Returns the memory needed. `stored` counts the entries of a sparse matrix with no holes."""
     if options.n_clusters != "auto" and options.n_clusters > n_samples:
@@ -25,6 +28,10 @@ def check_feasible(
             f"{MAX_EXACT_SAMPLES} samples, not {n_samples}. Use affinity=knn, which scales."
         )
     stays_sparse = options.spatial == 1 and options.treat_as != "table"
-    needed = job_bytes(n_samples, n_features, options.solver, stored if stays_sparse else None)
+    is_plain = options.spatial == 1 and not (has_holes or options.affine or options.batch)
+    stored = stored if stays_sparse else None
+    needed = job_bytes(
+        n_samples, n_features, options.solver, stored, is_plain=is_plain, spills=spills
+    )
     require_memory(needed, options.solver, memory)
     return needed

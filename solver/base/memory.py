@@ -13,6 +13,10 @@ _ALWAYS_DENSE, _LARGE_ENTRIES = 250_000, 50_000_000
 # A wider basis than this checks for its own memory.
 _USUAL_WIDTH = 560
 
+# Of the matrix. A clean job holds one, but gross errors or counts show only once it has begun.
+_PLAIN_COPIES, _MOST_COPIES = 5.25, 8
+_BYTES_A_SAMPLE, _MOST_NODES = 250, 40_000
+
 # How many n x n arrays each published solver holds at its peak.
 _SQUARE_ARRAYS = {"paper-standard": 12, "ladm": 12, "adm": 16, "apg": 14}
 
@@ -39,11 +43,24 @@ def solve_bytes(n_samples: int, n_features: int, solver: str, stored: int | None
     return 8 * entries
 
 
-def job_bytes(n_samples: int, n_features: int, solver: str, stored: int | None = None) -> int:
-    graph = 16 * min(n_samples, MAX_EXACT_SAMPLES) ** 2 + 400 * n_samples
-    is_sparse = stored is not None and stays_sparse(n_samples, n_features, stored)
-    matrix = 16 * (stored or 0) if is_sparse else 8 * n_samples * n_features
-    return solve_bytes(n_samples, n_features, solver, stored) + matrix + graph
+def job_bytes(
+    n_samples: int,
+    n_features: int,
+    solver: str,
+    stored: int | None,
+    *,
+    is_plain: bool,
+    spills: bool,
+) -> int:
+    """A plain job has no holes and no option that copies the matrix. A worker `spills`."""
+    graph = 16 * min(n_samples, MAX_EXACT_SAMPLES) ** 2 + _BYTES_A_SAMPLE * n_samples
+    whole, q = solve_bytes(n_samples, n_features, solver, stored), min(n_samples, n_features)
+    if stored is not None and stays_sparse(n_samples, n_features, stored):
+        return whole + 16 * stored + graph
+    copies = (_PLAIN_COPIES if is_plain else _MOST_COPIES) * n_samples * n_features
+    spilled = int(8 * (copies + 7 * min(n_samples, _MOST_NODES) * q + 6 * q * q))
+    whole = max(spilled, whole + 8 * n_samples * n_features)
+    return (spilled if spills and solver == "ladmap" else whole) + graph
 
 
 def machine_bytes() -> int:

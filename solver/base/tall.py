@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.base.linalg import Array, triangular_factor
 from solver.base.rows import Index, Rows, pieces, stacked, total
+from solver.base.spill import is_spilled, rows_of, spillable
 
 # 256 MiB. Anything larger is formed again each time that a part of it is needed.
 MOST_KEPT_ENTRIES = 2**25
@@ -25,7 +26,7 @@ class Product:
 
     def __getitem__(self, rows: Index) -> Array:
         if isinstance(self.left, np.ndarray):
-            return self.left[rows] @ self.right
+            return rows_of(self.left, rows) @ self.right
         return self.left.take(rows).times(self.right)
 
 
@@ -42,9 +43,11 @@ class TallSvd:
 
 
 def formed(tall: Tall, dtype: Any = np.float64) -> Array:
-    if isinstance(tall, np.ndarray):
-        return np.ascontiguousarray(tall, dtype)
-    return stacked(tall.__getitem__, tall.shape, min(1024, len(tall.right)), dtype)
+    if not isinstance(tall, np.ndarray):
+        return stacked(tall.__getitem__, tall.shape, min(1024, len(tall.right)), dtype, spillable)
+    if is_spilled(tall) and not (tall.dtype == dtype and tall.flags.c_contiguous):
+        return stacked(tall.__getitem__, tall.shape, tall.shape[1], dtype, spillable)
+    return np.ascontiguousarray(tall, dtype)
 
 
 def kept_if_small(tall: Tall, dtype: Any = np.float64) -> Tall:

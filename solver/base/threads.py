@@ -14,6 +14,8 @@ from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from solver.base.spill import release
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -77,10 +79,15 @@ def blas_threads() -> AbstractContextManager[Any]:
 
 def as_they_come(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
     """The results, in the order of the pieces."""
+
+    def do(piece: T) -> R:
+        release()
+        return work(piece)
+
     pieces = list(pieces)
     if _budget.pool is None or len(pieces) < 2:
-        return map(work, pieces)
-    return _budget.pool.map(work, pieces)
+        return map(do, pieces)
+    return _budget.pool.map(do, pieces)
 
 
 def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> list[R]:

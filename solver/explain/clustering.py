@@ -72,7 +72,7 @@ class Clustering(HasNotices):
 
     def __post_init__(self) -> None:
         described, grouping, names = self._described, self._described.grouping, self._material.names
-        labels, truth = np.ascontiguousarray(grouping.clusters.labels), self._truth
+        labels, truth = np.ascontiguousarray(grouping.clusters.labels, np.intp), self._truth
         vars(self).update(
             labels=labels,
             cluster_names=grouping.clusters.names,

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.base.linalg import Array
+from solver.base.linalg import Array, row_blocks
 from solver.base.options import Options
 from solver.base.partitions import by_first_appearance, groups
 from solver.base.rows import as_rows
 from solver.base.sparse import Matrix
+from solver.base.spill import is_spilled, release, rows_of, spillable
 from solver.base.threads import in_parallel
 from solver.choose.choice import Level
 from solver.explain.answer import Answer
@@ -32,7 +33,7 @@ from solver.steer.network import Network, lone_network
 
 # Distances assign new samples only if the clusters leave under this share of their energy outside.
 _TIGHT_MISFIT = 1e-3
-_FILLING_DIRECTIONS = 64
+_FILLING_DIRECTIONS, _PASSES = 64, 32
 
 
 def explain(
@@ -90,10 +91,12 @@ def explain(
 
 def _label_every_sample(answer: Answer, election: Election) -> Array:
     nodes, choice = answer.nodes, answer.choice
-    labels = (choice.level_labels if choice else np.zeros((1, 1), np.intp))[election.proxies]
-    labels[nodes.strays] = -1
-    spread = nodes.prepared.mended.spread(labels, -1)
-    return np.column_stack([*map(by_first_appearance, spread.T)])
+    of_landmarks = choice.level_labels if choice else np.zeros((1, 1), np.intp)
+    proxies = nodes.prepared.mended.spread(np.where(nodes.strays, -1, election.proxies), -1)
+    labels = np.empty((len(proxies), of_landmarks.shape[1]), np.int32)
+    for level, own in zip(labels.T, of_landmarks.T, strict=True):
+        level[:] = by_first_appearance(np.r_[own, -1][proxies])
+    return labels
 
 
 def _network(answer: Answer, election: Election, noise: float) -> Network:
@@ -111,15 +114,30 @@ def _network(answer: Answer, election: Election, noise: float) -> Network:
 
 
 def _in_the_samples_order(solution: LrrSolution, mended: Mended) -> LrrSolution:
-    """The factors are reordered where they are, unless they are the data's own basis."""
+    """Factors in memory are reordered where they are, unless they are the data's own basis."""
     U, V, lengths = solution.U, solution.V, mended.spread(solution.error_lengths, 0)
-    if U is V:
+    if is_spilled(U):
+        V = _spread_in_parts(V, mended.places)
+        U = V if solution.U is solution.V else _spread_in_parts(U, mended.places)
+    elif U is V:
         U = V = mended.spread(U, 0)
     elif len(U) < len(lengths):
         U, V = mended.spread(U, 0), mended.spread(V, 0)
     else:
         U, V = reorder_in_place(U, mended.places), reorder_in_place(V, mended.places)
     return replace(solution, U=U, V=V, error_lengths=lengths)
+
+
+def _spread_in_parts(factor: Array, places: Array) -> Array:
+    """Each part costs a pass over the factor's file."""
+    spread = spillable((len(places), factor.shape[1]))
+    for rows in row_blocks(len(places), 1, -(-len(places) // _PASSES)):
+        part = rows_of(factor, places[rows].clip(0))
+        part[places[rows] < 0] = 0
+        for piece in row_blocks(*part.shape):
+            spread[rows][piece] = part[piece]
+            release()
+    return spread
 
 
 def _factors(nodes: Nodes) -> Factors:

@@ -57,8 +57,10 @@ def _mu_too_large(found: Findings) -> str | None:
     solution, nodes = found.answer.solution, found.answer.nodes
     n = nodes.samples.shape[0]
     distinct = n if n > 2 * nodes.limit else len(nodes.rows)
-    own = float(np.einsum("ij,ij,j->", solution.U, solution.V, solution.s))
-    if found.asked.mu == "auto" or distinct < 2 or own < _OWN_SHARE * distinct:
+    # The trace of Z is at most the sum of its singular values.
+    if found.asked.mu == "auto" or distinct < 2 or solution.s.sum() < _OWN_SHARE * distinct:
+        return None
+    if np.einsum("ij,ij,j->", solution.U, solution.V, solution.s) < _OWN_SHARE * distinct:
         return None
     low, high = nodes.mu_range
     advice = (

@@ -12,7 +12,7 @@ from solver.prepare.scaling import Scaling
 _OUTLIER_FACTOR = 3.0
 # A larger cluster is scored in parts, each spread evenly over it. The cost of a part with few
 # features is linear, and otherwise cubic.
-_FEW_FEATURES, _PART_WITH_FEW, _PART = 500, 20_000, 600
+_FEW_FEATURES, _PART_WITH_FEW, _PART = 500, 10_000, 600
 
 
 def outlier_scores(X: Matrix, rows: Array, scaling: Scaling, noise: float) -> Array:

@@ -53,8 +53,8 @@ class Space:
     def election(self, labels: Array) -> Election:
         nodes, prepared, placement = self.nodes, self.nodes.prepared, self.placement
         X, n, landmarks = prepared.X, prepared.X.shape[0], np.arange(nodes.n_landmarks)
-        voters = np.zeros((n, min(VOTERS, len(landmarks))), np.int32)
-        proxies, confidence = np.zeros(n, np.intp), np.zeros(n)
+        voters = np.zeros((n, min(VOTERS, len(landmarks))), np.min_scalar_type(len(landmarks)))
+        proxies, confidence = np.zeros(n, np.int32), np.zeros(n)
         voters[nodes.landmarks], proxies[nodes.landmarks] = landmarks[:, None], landmarks
         confidence[nodes.landmarks] = agreement(self.landmarks, labels)
         others = np.delete(np.arange(n), nodes.landmarks)
@@ -69,6 +69,8 @@ class Space:
 
         in_parallel(label, row_blocks(len(others), max(_LEAST_WIDTH, entries(X).size // n)))
         confidence[(prepared.samples.lengths == 0) | nodes.strays] = 0
-        return Election(
-            *(each[prepared.mended.originals] for each in (voters, proxies, confidence))
-        )
+        originals = prepared.mended.originals
+        copies = np.flatnonzero(originals != np.arange(n))
+        for each in (voters, proxies, confidence):
+            each[copies] = each[originals[copies]]
+        return Election(voters, proxies, confidence)

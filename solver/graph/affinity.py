@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.base.linalg import Array, unit_rows
 from solver.base.options import Affinity
+from solver.base.spill import rows_of
 from solver.graph.neighbours import Graph, Points
 from solver.lrr.solution import LrrSolution
 
@@ -15,7 +16,7 @@ FROM_Z: tuple[Affinity, ...] = ("knn", *DENSE)
 
 def embed(solution: LrrSolution, rows: Array | slice) -> Points:
     """Rows of M = U sqrt(s) at length 1. Samples of different subspaces are near orthogonal."""
-    return as_lines(solution.U[rows], solution.s)
+    return as_lines(rows_of(solution.U, rows), solution.s)
 
 
 def as_lines(U: Array, s: Array) -> Points:

@@ -9,6 +9,7 @@ import numpy as np
 from solver.base.linalg import Array, row_dots
 from solver.base.rows import DenseRows, Rows, SparseRows
 from solver.base.sparse import is_sparse
+from solver.base.spill import rows_of
 from solver.base.threads import cached
 from solver.graph.components import Components
 from solver.graph.landmarks import distinct, draw_graph_samples
@@ -95,7 +96,7 @@ class Nodes:
     @cached
     def coordinates(self) -> Array:
         """The nodes' rows of B."""
-        return self.basis.B[self.rows]
+        return rows_of(self.basis.B, self.rows)
 
     @cached
     def directions(self) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.base.linalg import Array, unit_rows
 from solver.base.rows import stacked
+from solver.base.spill import rows_of
 from solver.base.tall import columns
 from solver.graph.neighbours import Points, search
 from solver.prepare.basis import Basis
@@ -22,7 +23,7 @@ def find_rare(basis: Basis, candidates: Array, landmarks: Array) -> Array:
     B, S = columns(basis.B, slice(_DIRECTIONS)), basis.S[:_DIRECTIONS]
 
     def lines(rows: Array | slice) -> Points:
-        return Points(unit_rows(B[rows] * (S / S[0])).astype(np.float32), "lines")
+        return Points(unit_rows(rows_of(B, rows) * (S / S[0])).astype(np.float32), "lines")
 
     def distance(points: Points, others: Points, *, own: bool = False) -> Array:
         return 1 - search(points, others.rows, _COMPANY, skip_own=own)[1][:, -1]

@@ -18,9 +18,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.base.linalg import Array, descending_eigh, orthonormal_columns, rough_eigh, row_dots
-from solver.base.rows import DenseRows, pieces, total
+from solver.base.rows import pieces, total
 from solver.base.spectral_bounds import is_bound
-from solver.base.tall import Tall, columns, cross
+from solver.base.tall import Product, Tall, columns, cross, formed
 from solver.lrr.frame import Frame
 
 # With fewer directions, all the eigenvectors cost little.
@@ -53,8 +53,8 @@ class Clip:
         """As `of`, in Y's own precision, and with no Gram matrix if the subspace is narrow."""
         if subspace is None or 3 * subspace.shape[1] > len(subspace):
             return cls.of(total(lambda rows: Y[rows].T @ Y[rows], parts), subspace)
-        seen = DenseRows(Y).times(subspace)
-        squares, turn = rough_eigh(seen.T @ seen)
+        seen = formed(Product(Y, subspace), Y.dtype)
+        squares, turn = rough_eigh(total(lambda rows: seen[rows].T @ seen[rows], parts))
         squares, turn = squares[squares > 1], turn[:, squares > 1].astype(Y.dtype)
         weighted = turn * ((squares**-0.5 - 1) / squares).astype(Y.dtype)
         return cls(subspace @ turn, total(lambda rows: (seen[rows] @ weighted).T @ Y[rows], parts))

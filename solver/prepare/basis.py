@@ -5,14 +5,16 @@ Samples are rows here, so X = B diag(S) A^T with B of shape (n_samples, q).
 
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from solver.base.linalg import EPSILON, Array, descending_eigh, thin_svd, unit_rows
 from solver.base.rows import Rows
+from solver.base.spill import release, spillable
 from solver.base.tall import Product, Tall, kept_if_small
-from solver.base.threads import blas_threads
+from solver.base.threads import blas_threads, in_parallel
 
 # A Gram matrix resolves eigenvalues down to about this share of the largest, to six digits.
 GRAM_FLOOR = 1e-9
@@ -20,6 +22,8 @@ _ROUNDING = 4 * EPSILON
 # SciPy's wrapper holds the GIL. A longer call would stall a worker's other threads.
 _LARGEST_CHOLESKY = 4096
 _WORTH_BLAS_THREADS = 1500
+# In rows for each feature.
+SLAB_HEIGHT = 50
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,24 @@ def svd_basis(X: Array) -> Basis:
         left, values, _ = thin_svd(X)
     rank = int((values > values[0] * EPSILON * np.sqrt(sum(X.shape))).sum())
     return Basis(np.ascontiguousarray(left[:, :rank]), values[:rank], exact=True)
+
+
+def tall_svd_basis(rows: Rows) -> Basis:
+    """As `svd_basis`, and as exact, by a QR of each slab of rows and an SVD of their triangles."""
+    (n, d), Q = rows.shape, spillable(rows.shape)
+    slabs = [slice(*x) for x in pairwise(np.linspace(0, n, n // (SLAB_HEIGHT * d) + 1).astype(int))]
+
+    def factor(slab: slice) -> Array:
+        Q[slab], triangle = np.linalg.qr(rows[slab])
+        return triangle
+
+    left, values, _ = thin_svd(np.vstack(in_parallel(factor, slabs)))
+    rank = int((values > values[0] * EPSILON * np.sqrt(n + d)).sum())
+    B = Q if rank == d else spillable((n, rank))
+    for slab, turn in zip(slabs, np.split(left[:, :rank], len(slabs)), strict=True):
+        B[slab] = Q[slab] @ turn
+        release()
+    return Basis(B, values[:rank], exact=True)
 
 
 def gram_basis(rows: Rows) -> Basis:

@@ -1,5 +1,8 @@
 """Exact, near and rescaled copies of a sample, which would be each other's only neighbours."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 import scipy.sparse
 from scipy.cluster.hierarchy import linkage
@@ -7,8 +10,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from solver.base.linalg import Array, row_norms
-from solver.base.rows import Rows
+from solver.base.rows import Index, Rows, stacked
+from solver.base.spill import rows_of
+from solver.base.tall import Product, kept_if_small
 from solver.prepare.scaling import directions
+
+Project: TypeAlias = Callable[[Index], Array]
 
 # Distances are taken between so many random projections, in units of a sample's length.
 _PROJECTIONS, _SURVEYED, _LINKS = 12, 700, 8
@@ -20,45 +27,61 @@ _FEWEST_PAIRS, _EMPTY_RANGE = 8, 4
 _FEWEST_ORIGINALS = 24
 # With fewer features, different samples share a direction by chance.
 _FEWEST_FEATURES_FOR_DIRECTIONS = 5
+_SLAB = 50_000
 
 
 def find_originals(X: Rows, *, affine: bool) -> Array:
     """For each sample, the first of its copies: usually itself."""
     by_direction = not affine and X.shape[1] >= _FEWEST_FEATURES_FOR_DIRECTIONS
-    points = _project(X, by_direction=by_direction)
-    _, firsts, codes = np.unique(points[:, 0] + 1j * points[:, 1], True, True)
-    groups = _linked(points[firsts], _copy_distance(points[firsts]))[codes]
+    n, project = X.shape[0], _projector(X, by_direction=by_direction)
+    keys = stacked(lambda rows: project(rows)[:, :2], (n, 2), X.shape[1]).view(complex)[:, 0]
+    firsts, codes = np.unique(keys, True, True)[1:]
+    del keys
+    groups = _linked(project, firsts, _copy_distance(project, firsts))[codes]
     if groups.max() < _FEWEST_ORIGINALS:
-        return np.arange(len(points))
-    originals = np.unique(groups, return_index=True)[1][groups]
-    return np.where(X.lengths > 0, originals, np.arange(len(points)))
+        return np.arange(n)
+    originals = np.full(groups.max() + 1, n)
+    np.minimum.at(originals, groups, np.arange(n))
+    return np.where(X.lengths > 0, originals[groups], np.arange(n))
 
 
-def _project(X: Rows, *, by_direction: bool) -> Array:
+def _projector(X: Rows, *, by_direction: bool) -> Project:
+    """All the projections of many samples would take more memory than the rest of a job."""
     axes = np.random.default_rng(0).standard_normal((X.shape[1], _PROJECTIONS))
-    points = X.times(axes)
-    if by_direction:
-        return directions(points) * np.where(points[:, :1] < 0, -1, 1)
-    points -= np.median(points, axis=0)
-    return points / (np.median(row_norms(points)) or 1)
+    projected = kept_if_small(Product(X, axes)) if X.shape[0] <= _SLAB else Product(X, axes)
+    some = rows_of(projected, np.arange(0, X.shape[0], -(-X.shape[0] // _SLAB)))
+    centre = np.median(some, axis=0)
+    unit = np.median(row_norms(some - centre)) or 1
+
+    def project(rows: Index) -> Array:
+        points = rows_of(projected, rows)
+        if by_direction:
+            return directions(points) * np.where(points[:, :1] < 0, -1, 1)
+        return (points - centre) / unit
+
+    return project
 
 
-def _copy_distance(points: Array) -> float:
-    if len(points) <= _FEWEST_ORIGINALS + _FEWEST_PAIRS:
+def _copy_distance(project: Project, distinct: Array) -> float:
+    if len(distinct) <= _FEWEST_ORIGINALS + _FEWEST_PAIRS:
         return _EXACT
-    part = points[np.random.default_rng(0).permutation(len(points))[:_SURVEYED]]
+    part = project(np.random.default_rng(0).permutation(distinct)[:_SURVEYED])
     steps = np.maximum(linkage(part, "single")[_FEWEST_PAIRS - 1 :, 2], _EXACT / 2)
     gaps = np.flatnonzero((steps[1:] > _EMPTY_RANGE * steps[:-1]) & (steps[:-1] < _NEAR))
     gaps = gaps[gaps < len(steps) - _FEWEST_ORIGINALS]
     return 2 * float(steps[gaps[-1]]) if len(gaps) else _EXACT
 
 
-def _linked(points: Array, distance: float) -> Array:
-    n, tree = len(points), KDTree(points)
-    near = np.flatnonzero(tree.query(points, [2], distance_upper_bound=distance)[1][:, 0] < n)
-    others = tree.query(points[near], _LINKS, distance_upper_bound=distance)[1]
-    rows, columns = np.nonzero(others < n)
-    links = scipy.sparse.coo_array(
-        (np.ones(len(rows)), (near[rows], others[rows, columns])), (n, n)
-    )
+def _linked(project: Project, distinct: Array, distance: float) -> Array:
+    """`distinct` is sorted by the first projection, so copies lie in one slab or across a seam."""
+    n, pairs = len(distinct), []
+    for start in range(0, n, _SLAB):
+        points = project(distinct[start : start + _SLAB + _SLAB // 10])
+        tree, within = KDTree(points), {"distance_upper_bound": distance}
+        near = np.flatnonzero(tree.query(points, [2], **within)[1][:, 0] < len(points))
+        others = tree.query(points[near], _LINKS, **within)[1]
+        rows, columns = np.nonzero(others < len(points))
+        pairs.append(start + np.array([near[rows], others[rows, columns]]))
+    ends = np.hstack(pairs)
+    links = scipy.sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (n, n))
     return connected_components(links, directed=False)[1]

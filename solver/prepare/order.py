@@ -30,7 +30,7 @@ def content_order(X: Matrix) -> Array:
 
 
 def reorder_in_place(array: Array, order: Array) -> Array:
-    """array[order], with room for only an eighth of it."""
-    for columns in row_blocks(array.shape[1], 1, -(-array.shape[1] // 8)):
+    """array[order], with room for only a sixteenth of it."""
+    for columns in row_blocks(array.shape[1], 1, -(-array.shape[1] // 16)):
         array[:, columns] = array[order, columns]
     return array

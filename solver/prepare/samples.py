@@ -9,14 +9,14 @@ from solver.base.linalg import Array
 from solver.base.memory import GIB, basis_bytes, machine_bytes
 from solver.base.rows import Rows, SparseRows
 from solver.base.threads import cached
-from solver.prepare.basis import Basis, gram_basis, svd_basis
+from solver.prepare.basis import SLAB_HEIGHT, Basis, gram_basis, svd_basis, tall_svd_basis
 from solver.prepare.leading import short_basis
 
 # Below this size an SVD costs too little to be worth avoiding.
 _SMALLEST_GRAM_ENTRIES = 20_000
 # With more directions than this (sparse, dense), a short basis is tried first.
 _MOST_FOR_A_WHOLE_BASIS = 1000, 2500
-_FIRST_WIDTH = 280
+_FIRST_WIDTH, _FEWEST_FOR_SLABS = 280, 20_000
 
 
 class Samples:
@@ -39,7 +39,8 @@ class Samples:
 
     @cached
     def exact_basis(self) -> Basis:
-        return svd_basis(self.rows[:])
+        is_tall = self.shape[0] > max(_FEWEST_FOR_SLABS, 2 * SLAB_HEIGHT * self.shape[1])
+        return tall_svd_basis(self.rows) if is_tall else svd_basis(self.rows[:])
 
     @cached
     def whole_basis(self) -> Basis:

@@ -47,7 +47,7 @@ class Network:
             "ends": upper.indices.astype(index),
             "strengths": upper.data.astype(np.float16),
             "scores": self.scores,
-            "voters": self.voters.astype(index),
+            "voters": self.voters.astype(index, copy=False),
             "landmark_nodes": self.landmark_nodes.astype(index),
             "noise": np.array(self.noise),
         }

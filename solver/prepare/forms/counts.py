@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from solver.base.errors import InputError
-from solver.base.linalg import Array
-from solver.base.sparse import Matrix, entries, for_each_entry, with_entries
+from solver.base.linalg import Array, row_blocks
+from solver.base.sparse import Matrix, entries, for_each_entry, is_sparse, with_entries
 from solver.prepare.forms.projection import Projection
 from solver.prepare.forms.step import Step
 
@@ -37,11 +37,13 @@ def check_counts(X: Matrix) -> None:
 
 def logarithms(X: Matrix, depth: float) -> tuple[Matrix, Array]:
     """Of each sample's counts at that depth, and its own depth. A hole counts as none."""
-    X = scipy.sparse.csr_array(X)
+    if not is_sparse(X):
+        X = scipy.sparse.vstack([scipy.sparse.csr_array(X[x]) for x in row_blocks(*X.shape)], "csr")
     X = with_entries(X, np.fmax(X.data, 0))
     depths = X.sum(axis=1)
-    shares = X.data / for_each_entry(X, np.where(depths > 0, depths, 1))
-    return with_entries(X, np.log1p(shares * depth)), depths
+    X.data /= for_each_entry(X, np.where(depths > 0, depths, 1))
+    np.log1p(np.multiply(X.data, depth, out=X.data), out=X.data)
+    return X, depths
 
 
 def usual_depth(X: Matrix) -> float:
