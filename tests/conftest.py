@@ -114,11 +114,15 @@ def team(deploy):
         yield deployment.start()
 
 
-@pytest.fixture(
-    params=[
-        pytest.param(kind, marks=pytest.mark.xdist_group(kind)) for kind in ("embedded", "team")
-    ]
-)
+def pytest_generate_tests(metafunc):
+    """A module that tests nothing of the database or the broker names one in `SERVICES`."""
+    if "service" in metafunc.fixturenames:
+        kinds = getattr(metafunc.module, "SERVICES", ("embedded", "team"))
+        marked = [pytest.param(kind, marks=pytest.mark.xdist_group(kind)) for kind in kinds]
+        metafunc.parametrize("service", marked, indirect=True)
+
+
+@pytest.fixture
 def service(request):
     """Each running deployment in turn. A test leaves it with no unfinished job."""
     return request.getfixturevalue(request.param)

@@ -10,7 +10,7 @@ import structlog
 
 from app.runtime.broker import MOST_WAKE_UPS, QUEUE, Broker, queue_for
 from app.runtime.settings import Settings
-from app.store import blobs, leases, retention, workers
+from app.store import blobs, leases, workers
 from app.store.database import Database
 
 _CLEAN_UP_SECONDS, _DEAF_SECONDS = 60.0, 30.0
@@ -96,6 +96,8 @@ class Sweeper:
         largest = max(self._memory, workers.largest_memory(self._db) or 0)
         leases.fail_oversized(self._db, largest, workers.REMEMBERED_SECONDS)
         if self._settings.retention_days:
+            from app.store import retention
+
             retention.delete_older_than(self._db, self._settings.retention_days)
 
 

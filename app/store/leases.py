@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import ColumnElement, Select, and_, delete, exists, func, select, update
 from sqlalchemy.dialects import postgresql, sqlite
@@ -12,7 +12,9 @@ from app.store.database import Database, now
 from app.store.staging import Staging
 from app.store.tables import Iteration, Job, Result, Worker, new_id
 from app.store.workers import IS_ALIVE
-from solver.lrr.trace import TraceRow
+
+if TYPE_CHECKING:  # A worker's main process has no use for the solver.
+    from solver.lrr.trace import TraceRow
 
 MAX_ATTEMPTS = 3
 _QUEUED = {"status": "queued", "stage": "queued", "lease_token": None, "worker_id": None}
@@ -49,7 +51,7 @@ class Lease:
     def _held(self) -> ColumnElement[bool]:
         return and_(Job.id == self.job.id, Job.lease_token == self.job.lease_token)
 
-    def _write(self, session: Session, rows: Sequence[TraceRow], values: dict[str, Any]) -> None:
+    def _write(self, session: Session, rows: Sequence["TraceRow"], values: dict[str, Any]) -> None:
         if not session.scalar(update(Job).where(self._held).values(values).returning(Job.id)):
             raise LeaseLost
         if rows:
@@ -58,18 +60,18 @@ class Lease:
                 [{"job_id": self.job.id} | vars(row) for row in rows],
             )
 
-    def renew(self, rows: Sequence[TraceRow], progress: dict[str, Any]) -> None:
+    def renew(self, rows: Sequence["TraceRow"], progress: dict[str, Any]) -> None:
         with self.db.write() as session:
             self._write(session, rows, progress | {"lease_until": now() + self.seconds})
 
-    def succeed(self, rows: Sequence[TraceRow], summary: dict[str, Any], arrays: Staging) -> None:
+    def succeed(self, rows: Sequence["TraceRow"], summary: dict[str, Any], arrays: Staging) -> None:
         progress = {"iteration": summary["iterations"], "duality_gap": summary["duality_gap"]}
         with self.db.write() as session:
             self._write(session, rows, ended("succeeded") | progress | {"fraction": 1})
             session.add(Result(job_id=self.job.id, summary=summary))
             arrays.attach(session, job_id=self.job.id)
 
-    def fail(self, rows: Sequence[TraceRow], code: str, detail: str) -> None:
+    def fail(self, rows: Sequence["TraceRow"], code: str, detail: str) -> None:
         with self.db.write() as session:
             self._write(session, rows, _failure(code, detail))
 

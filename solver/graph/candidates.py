@@ -10,7 +10,7 @@ from solver.base.options import Affinity
 from solver.base.partitions import one_hot
 from solver.base.threads import cached
 from solver.graph.gaussians import gaussian_partition
-from solver.graph.k_means import centres_of, k_means
+from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
 from solver.graph.neighbours import Graph, Points, neighbour_graph
 from solver.graph.spectral import (
     Spectrum,
@@ -102,8 +102,10 @@ class Dense(Candidate):
     def _cut(self, k: int) -> Cut:
         spectrum = self.spectrum(k)
         embedding = unit_rows(spectrum.vectors[:, :k]).astype(np.float32)
-        start = centres_of(embedding, quick_partition(spectrum, k), k)
-        return Cut(k_means(embedding, [start], self.seed), embedding, spectrum.gap(k))
+        # With many clusters k-means draws no starts of its own, and one is too few.
+        cuts = [quick_partition(spectrum, k), *([self.tree.cut(k)] if k >= MANY_CLUSTERS else [])]
+        starts = [centres_of(embedding, labels, k) for labels in cuts]
+        return Cut(k_means(embedding, starts, self.seed), embedding, spectrum.gap(k))
 
 
 class Mixture(Candidate):

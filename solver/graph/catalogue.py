@@ -51,9 +51,8 @@ def _room_for_steep(nodes: Nodes) -> int:
 
 
 def _trees_in_z(nodes: Nodes, k: int | None) -> list[Candidate]:
-    """On most data a tree's first cuts only shed outliers. Among flats or cells, rare groups."""
-    has_rare = k and (is_flat(nodes) or nodes.form.kind == "counts")
-    return [each.branches() for each in _neighbours_in_z(nodes, k)] if has_rare else []
+    """On real data a tree's first cuts only shed outliers. Among flats, they find rare groups."""
+    return [each.branches() for each in _neighbours_in_z(nodes, k)] if k and is_flat(nodes) else []
 
 
 def _neighbours_in_views(nodes: Nodes, k: int | None) -> list[Candidate]:

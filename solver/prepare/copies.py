@@ -4,10 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-import scipy.sparse
-from scipy.cluster.hierarchy import linkage
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+import scipy
 
 from solver.base.linalg import Array, row_norms
 from solver.base.rows import Index, Rows, stacked
@@ -66,7 +63,9 @@ def _copy_distance(project: Project, distinct: Array) -> float:
     if len(distinct) <= _FEWEST_ORIGINALS + _FEWEST_PAIRS:
         return _EXACT
     part = project(np.random.default_rng(0).permutation(distinct)[:_SURVEYED])
-    steps = np.maximum(linkage(part, "single")[_FEWEST_PAIRS - 1 :, 2], _EXACT / 2)
+    steps = np.maximum(
+        scipy.cluster.hierarchy.linkage(part, "single")[_FEWEST_PAIRS - 1 :, 2], _EXACT / 2
+    )
     gaps = np.flatnonzero((steps[1:] > _EMPTY_RANGE * steps[:-1]) & (steps[:-1] < _NEAR))
     gaps = gaps[gaps < len(steps) - _FEWEST_ORIGINALS]
     return 2 * float(steps[gaps[-1]]) if len(gaps) else _EXACT
@@ -77,11 +76,11 @@ def _linked(project: Project, distinct: Array, distance: float) -> Array:
     n, pairs = len(distinct), []
     for start in range(0, n, _SLAB):
         points = project(distinct[start : start + _SLAB + _SLAB // 10])
-        tree, within = KDTree(points), {"distance_upper_bound": distance}
+        tree, within = scipy.spatial.KDTree(points), {"distance_upper_bound": distance}
         near = np.flatnonzero(tree.query(points, [2], **within)[1][:, 0] < len(points))
         others = tree.query(points[near], _LINKS, **within)[1]
         rows, columns = np.nonzero(others < len(points))
         pairs.append(start + np.array([near[rows], others[rows, columns]]))
     ends = np.hstack(pairs)
     links = scipy.sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (n, n))
-    return connected_components(links, directed=False)[1]
+    return scipy.sparse.csgraph.connected_components(links, directed=False)[1]

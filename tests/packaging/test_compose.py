@@ -5,6 +5,8 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
 import pytest
@@ -46,6 +48,16 @@ def test_every_setting_can_be_passed_through(services):
     assert passed == settings - {"LADMAP_DATA_DIR"}
 
 
+def lend_pinned_packages(site):
+    """Just those of requirements/runtime.txt, which pip then has no need to download again."""
+    for name in re.findall(r"^[\w.-]+", (ROOT / "requirements/runtime.txt").read_text(), re.M):
+        with suppress(PackageNotFoundError):  # It is for another system.
+            package = distribution(name)
+            for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
+                with suppress(FileExistsError):
+                    (site / top).symlink_to(package.locate_file(top))
+
+
 def replay_build_stage(folder):
     """Run the first stage's COPY and RUN steps, with /opt/ladmap moved into `folder`."""
     source, prefix = folder / "src", folder / "ladmap"
@@ -57,6 +69,8 @@ def replay_build_stage(folder):
             command = rest.replace("/opt/ladmap", str(prefix))
             quicker = os.environ | {"PATH": path, "PIP_COMPILE": "0"}
             subprocess.run(command, shell=True, cwd=source, env=quicker, check=True)
+            if "-m venv" in rest:
+                lend_pinned_packages(next(prefix.glob("lib/*/site-packages")))
             continue
         *names, target = rest.split()
         (source / target).mkdir(exist_ok=True)

@@ -86,7 +86,9 @@ def run_in(project, *command):
     ids=["namespaces", "packages"],
     indirect=["programs"],
 )
-def test_a_users_project_and_ladmap_each_find_their_own_code(programs, files, deploy):
+def test_a_users_project_and_ladmap_each_find_their_own_code(programs, files, deploy, tmp_path):
+    older = run_in(tmp_path, programs / "python", "-c", OLDER_NAMES)
+    assert older.returncode == 0, older.stderr
     with deploy("embedded") as service:
         project = service.folder
         for name in files:
@@ -111,9 +113,3 @@ def test_a_users_project_and_ladmap_each_find_their_own_code(programs, files, de
         (project / "solver.py").unlink()
         run = run_in(project, programs / "python", "-c", USERS_PROGRAM, service.url)
         assert run.stdout == "user user user\n", run.stderr
-
-
-@pytest.mark.parametrize("programs", [pytest.param("wheel", marks=WHEEL)], indirect=True)
-def test_the_older_names_are_the_same_objects(programs, tmp_path):
-    run = run_in(tmp_path, programs / "python", "-c", OLDER_NAMES)
-    assert run.returncode == 0, run.stderr

@@ -6,6 +6,8 @@ from sqlalchemy import select
 from app.store.tables import ApiKey
 from tests.helpers import SMALL, administer, finish, post, refusal, submit
 
+SERVICES = ["team"]
+
 
 def bearer(secret):
     return {"Authorization": f"Bearer {secret}"}

@@ -9,6 +9,7 @@ from ladmap import Client
 from solver.base.synthetic import noisy_subspaces
 from tests.helpers import SMALL, array, get, post, result, submit
 
+SERVICES = ["team"]
 CLEAN, TRUTH, _ = noisy_subspaces([40, 45, 50], 36, 3, 0.01)
 HOLES = np.random.default_rng(0).random(CLEAN.shape) < 0.25
 HOLES[5] = True

@@ -8,6 +8,8 @@ from solver.explain.scoring import accuracy
 from tests import draws
 from tests.helpers import SMALL, objective, post, refusal, stored
 
+SERVICES = ["team"]
+
 
 @pytest.fixture
 def client(service):
@@ -27,7 +29,9 @@ def test_a_table_is_clustered_revised_and_predicted(client, tmp_path):
     new = table.iloc[:2, ::-1].assign(plan="never seen")
     new.to_csv(tmp_path / "new.csv", index=False)
     for given in (new, tmp_path / "new.csv"):
-        np.testing.assert_array_equal(client.predict(found.job_id, given)[0], found.labels[:2])
+        with pytest.warns(UserWarning, match="has not seen, such as 'never seen'"):
+            labels = client.predict(found.job_id, given)[0]
+        np.testing.assert_array_equal(labels, found.labels[:2])
     with pytest.raises(ServiceError, match="such as 'region'"):
         client.predict(found.job_id, new.drop(columns="region"))
 

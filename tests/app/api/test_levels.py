@@ -7,6 +7,7 @@ from ladmap import Client, cluster
 from solver.base.synthetic import noisy_subspaces
 from tests.helpers import array, assert_nested, post, result, submit
 
+SERVICES = ["team"]
 MEMBERS, TRUTH, _ = noisy_subspaces([60] * 3, 30, 3, 0.01)
 STRAYS = np.random.default_rng(1).normal(0, MEMBERS.std(), (30, 30))
 X = np.r_[MEMBERS, STRAYS, np.full((1, 30), np.nan)]

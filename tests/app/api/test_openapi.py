@@ -17,6 +17,10 @@ def test_schemathesis_finds_nothing(deploy):
         job = finish(service.start(), submit(service))
         # Made-up ids only ever reach the 404, so most requests are aimed at a real job.
         (service.folder / "schemathesis.toml").write_text(
+            # Every file costs a reader's process, and /v1/jobs covers the same options.
+            "[[operations]]\n"
+            'include-name = ["POST /v1/datasets", "POST /v1/jobs/{job_id}/predict"]\n'
+            "phases.coverage.enabled = false\n"
             "[[operations]]\n"
             'include-path-regex = "job_id}."\n'
             f'parameters = {{ job_id = "{job["id"]}" }}\n'

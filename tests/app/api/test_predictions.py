@@ -11,6 +11,7 @@ from ladmap import Client
 from tests.app.readers import writers as w
 from tests.helpers import SMALL, SMALL_TRUTH, post, result, submit
 
+SERVICES = ["team"]
 EMBEDDED = pytest.mark.xdist_group("embedded")
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from tests.helpers import SMALL, finish, npy, post, refusal, stored, submit
 
+SERVICES = ["team"]
+
 
 def with_entry(value):
     X = SMALL.copy()

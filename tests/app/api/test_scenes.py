@@ -11,6 +11,7 @@ from solver.base.synthetic import regions, scene
 from tests.app.readers.writers import png, saved
 from tests.helpers import SMALL, array, get, npy, post, refusal, result, submit
 
+SERVICES = ["embedded"]
 MAP = regions("fields", 16, 3)[:, :12]
 CUBE = scene(MAP, 20, 0.03).X.reshape(16, 12, 20)
 TRUTH = np.where(np.random.default_rng(0).random(MAP.shape) < 0.3, 0, MAP + 1).astype(np.uint8)

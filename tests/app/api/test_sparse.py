@@ -13,6 +13,7 @@ from ladmap import Client, ServiceError, cluster
 from solver.base.synthetic import noisy_subspaces, topic_corpus
 from tests.helpers import array, get, post, refusal, result, submit
 
+SERVICES = ["embedded"]
 X, TOPICS, _ = topic_corpus(300, 3000, 3)
 
 

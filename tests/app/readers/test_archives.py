@@ -119,7 +119,7 @@ def stray_index():
 
 HUGE = scipy.sparse.coo_array(([1.0], ([0], [0])), (2 * 10**9, 10))
 HOSTILE = {
-    "gzip bomb": (lambda: gzip.compress(bytes(2**24)) * 64, "expands to over"),
+    "gzip bomb": (lambda: gzip.compress(b"\n" * 2**24) * 64, "expands to over"),
     "npz bomb": (lambda: saved(np.savez_compressed, zeros()), "expands to over"),
     "mat bomb": (lambda: mat({"X": zeros()}, do_compression=True), "expands to over"),
     "huge sparse npz": (lambda: saved(scipy.sparse.save_npz, HUGE), "2000000000 x 10"),

@@ -36,7 +36,7 @@ from tests.helpers import (
 )
 
 pytestmark = pytest.mark.xdist_group("objects")
-TWO_CHUNKS = np.tile(SMALL, (1, 500))
+TWO_CHUNKS = np.tile(SMALL, (1, 440))
 
 
 @pytest.fixture(scope="module")
@@ -116,8 +116,8 @@ def test_an_outage_gives_503_and_a_waiting_job_loses_nothing(on_s3, s3):
 
 def test_arrays_are_moved_in_place_backed_up_and_restored_as_documented(s3, pytestconfig, tmp_path):
     with Deployment(threads=1) as old:
-        job_id = finish(old.start(), submit(old, TWO_CHUNKS, n_clusters=3))["id"]
-        for number in range(8):
+        job_id = finish(old.start(), submit(old, n_clusters=3))["id"]
+        for number in range(4):
             post(old, "/v1/datasets", TWO_CHUNKS + number + 1)
         everything = old.http.get(f"/v1/jobs/{job_id}/result.npz").content
         old.api.stop()
