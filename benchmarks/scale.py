@@ -30,11 +30,11 @@ def _through_http(X: Matrix, truth: Array, threads: int) -> tuple[str, float, fl
         else:
             np.save(path := service.folder / "X.npy", X)
         client.cluster(noisy_subspaces([20] * 10, 100, 5).X, n_clusters=10, progress=False)
-        idle = harness.peak_bytes(service.pool()[0].pid, "VmRSS") / 2**30
+        idle = harness.peak_bytes(pid := service.pool()[0].pid, "VmRSS") / 2**30
         started = time.perf_counter()
         labels = client.cluster(path, n_clusters=truth.max() + 1, progress=False).labels
         seconds = time.perf_counter() - started
-        peak = harness.peak_bytes(service.pool()[0].pid) / 2**30
+        peak = harness.peak_bytes(pid) / 2**30
     return f"{100 * accuracy(truth, labels):.2f}", seconds, peak, idle
 
 

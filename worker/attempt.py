@@ -99,6 +99,7 @@ class Attempt:
                 stage(staging)
                 with self._keeper.unwritten_rows() as rows:
                     self._lease.succeed(rows, summary.model_dump(), staging)
+                    self._keeper.finish()
 
         self._patiently(store)
 

@@ -40,6 +40,10 @@ class Keeper:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.finish()
+
+    def finish(self) -> None:
+        """Freeing a large job's arrays takes seconds, which must not be taken for a long call."""
         self._done.set()
 
     def check(self) -> None:

@@ -2,9 +2,11 @@
 
 import os
 import signal
+import tempfile
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import structlog
 
@@ -13,9 +15,14 @@ from app.runtime.settings import Settings
 from app.store import blobs, leases, workers
 from app.store.database import Database
 
-_CLEAN_UP_SECONDS, _DEAF_SECONDS = 60.0, 30.0
+_CLEAN_UP_SECONDS, _DEAF_SECONDS, _WARMING_SECONDS = 60.0, 30.0, 20
 
 log = structlog.get_logger(__name__)
+
+
+def warm_mark(worker_id: str) -> Path:
+    """A process of the pool makes this file once it could start a job at full speed."""
+    return Path(tempfile.gettempdir(), f"ladmap-{worker_id.rpartition(':')[2]}.warm")
 
 
 class Sweeper:
@@ -37,6 +44,9 @@ class Sweeper:
         self._stopping.set()
 
     def _sweep(self) -> None:
+        for _ in range(20 * _WARMING_SECONDS):  # The first heartbeat makes /readyz say yes.
+            if warm_mark(self._worker_id).exists() or self._stopping.wait(0.05):
+                break
         while not self._stopping.is_set():
             _attempt(self._beat)
             self._stopping.wait(self._pause)
@@ -50,6 +60,7 @@ class Sweeper:
         workers.sign_off(self._db, self._worker_id)
 
     def _beat(self) -> None:
+        warm_mark(self._worker_id).unlink(missing_ok=True)
         lease, is_deaf = self._settings.lease_seconds, self._is_deaf()
         time_now = workers.beat(self._db, self._worker_id, self._memory, lease, is_deaf=is_deaf)
         for job_id, status in leases.recover_expired(self._db, time_now).items():

@@ -16,6 +16,7 @@ from app.store import leases
 from app.store.database import Database
 from app.store.tables import new_id
 from worker.patience import patiently
+from worker.sweep import warm_mark
 
 # How a worker tells the processes of its pool whose they are.
 WORKER_ID_VARIABLE = "_LADMAP_WORKER_ID"
@@ -42,6 +43,8 @@ def _warm_up(**_: Any) -> None:
     cluster(noisy_subspaces([20, 20], 8, 2, 0.01).X, n_clusters=2)
     with suppress(SQLAlchemyError):
         leases.claim_next(_connect()[1], "", 0, 0)  # No job fits.
+    with suppress(OSError):
+        warm_mark(os.environ[WORKER_ID_VARIABLE]).touch()
 
 
 def run_next_job() -> None:

@@ -70,7 +70,8 @@ class Mended:
     @cached
     def samples(self) -> Array:
         """The sample in each row of X."""
-        return np.argsort(self.places, kind="stable")[len(self.places) - self.X.shape[0] :]
+        by_row = np.argsort(self.places, kind="stable").astype(np.int32)
+        return by_row[len(self.places) - self.X.shape[0] :]
 
     def spread(self, values: Array, filler: Array | float, rows: slice = slice(None)) -> Array:
         """From a value for each row of X to one for each sample of `rows`."""
@@ -148,7 +149,7 @@ def _with_copies(
     if options.repair:
         originals = find_originals(as_rows(X).in_safe_units()[0], affine=options.affine)
     repairs = replace(done, repeated_samples=int((originals != own).sum()))
-    return Mended(X, places, units, fill, originals, repairs)
+    return Mended(X, places.astype(np.int32), units, fill, originals.astype(np.int32), repairs)
 
 
 def _fill(X: Array, suspects: Array | None) -> tuple[Array, Fill | None]:

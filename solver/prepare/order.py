@@ -26,7 +26,7 @@ def content_order(X: Matrix) -> Array:
         squares = np.nan_to_num(entries(X) / scale) ** 2
         sizes = (with_entries(X, squares) if is_sparse(X) else squares).sum(axis=1)
         by = [*by, (sizes / (sizes.max() or 1)).round(11)]
-    return np.lexsort(by)[np.random.default_rng(0).permutation(n)]
+    return np.lexsort(by)[np.random.default_rng(0).permutation(n)].astype(np.int32)
 
 
 def reorder_in_place(array: Array, order: Array) -> Array:
