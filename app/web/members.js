@@ -22,7 +22,7 @@ export function members(path, dataset, result) {
       Object.assign(more, { first: next_first, hidden: next_first === null });
     }
     add(page);
-    return el("div.stack", {}, grid, el("div", {}, more), page.repairs.length > 0 && repairs(page));
+    return el("div.stack", {}, grid, el("div", {}, more), !bare && page.repairs.length > 0 && repairs(page));
   }
 
   function sizeForm() {

@@ -12,6 +12,7 @@ from solver.base.errors import ColumnError, InputError
 from solver.base.linalg import Array
 from solver.table.fields import Field, as_id
 from solver.table.numbers import is_hole
+from solver.table.roles import LABELS_TITLE
 from solver.table.wishes import Wishes
 
 # A column with more values than this is not kept as an annotation, nor forced to be a category.
@@ -103,6 +104,13 @@ def assemble(
     ]
     warnings = [_left_out(left, wishes)] if left and not wishes.like else []
     warnings += [x for column, field in pairs if wishes.like and (x := _unseen(column, field))]
+    warnings += [
+        f"The column {each.name!r} was read as a category like the others. If it holds true "
+        f"labels, give labels_variable={each.name}."
+        for each in columns
+        if each.used and each.role == "category" and LABELS_TITLE.fullmatch(each.name)
+        if not wishes.insists_on(each.name)
+    ]
     return Table(fields, about, warnings)
 
 

@@ -9,6 +9,7 @@ from solver.table.numbers import is_amount, is_hole, is_value
 ID_TITLE = re.compile(
     r"(?i:|unnamed: 0|#|(.*[ _.-])?(id|index|uuid|barcode)|idx|row|name|sample)|.*[a-z](ID|Id)"
 )
+LABELS_TITLE = re.compile(r"labels?|class|target|cluster|gnd", re.IGNORECASE)
 DATE_TITLE = re.compile(r"(?i)(.*[ _.-])?(date|datetime|timestamp)|(created|updated)[ _]at")
 _TEXT_TITLE = re.compile(r"(?i)(.*[ _.-])?(remark|comment|note|description|text|title)s?")
 _TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?(z|utc|[+-]\d\d:?\d\d))?"

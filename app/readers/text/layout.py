@@ -1,6 +1,5 @@
 """Which columns of a table are its numbers."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -13,10 +12,9 @@ from app.readers.upload import invalid_matrix, storable
 from app.readers.variables import unknown_column
 from solver.table.assembly import distinct_titles
 from solver.table.numbers import is_amount, is_hole
-from solver.table.roles import holds_text, is_vector
+from solver.table.roles import LABELS_TITLE, holds_text, is_vector
 from solver.table.wishes import Wishes
 
-_LABELS_TITLE = re.compile(r"labels?|class|target|cluster|gnd", re.IGNORECASE)
 _ENOUGH_CELLS = 20
 _AS_TEXT = ("category", "vector")
 
@@ -116,7 +114,7 @@ def _some_cells(rows: list[Row], later: Iterable[Row], columns: list[int]) -> di
 
 def warn_of_labels(titles: dict[int, str], warnings: list[str]) -> None:
     for column, title in titles.items():
-        if _LABELS_TITLE.fullmatch(title):
+        if LABELS_TITLE.fullmatch(title):
             warnings.append(
                 f"Column {column + 1}, {shown(title)}, was read as numbers like the others. If it "
                 f"holds true labels, give labels_variable={title}."

@@ -67,6 +67,11 @@ def test_a_vector_in_a_cell_is_features(spell, format):
     assert (found.names, listed(found, "role")) == (list("012345"), ["id", "vector"])
 
 
+def test_a_category_that_may_be_the_answer_is_pointed_out():
+    found = read(TABLE.rename(columns={"plan": "class"}).to_csv(index=False))[1]
+    assert found.warnings[-1].endswith("give labels_variable=class.")
+
+
 def test_json_lines_may_nest_and_leave_keys_out():
     lines = '{"v": [1, 2], "m": {"x": 3}}\n\n{"v": null, "m": {"x": 4}}\n{"v": [5, null]}\n'
     X, found = read(lines)
