@@ -14,11 +14,11 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match, Mount
 
 from app.base.errors import Problem, is_disk_full, refusal, storage_full
-from app.readers.upload import storable
 from app.store.database import is_outage
 from ladmap._documents import Document
 from solver.base.errors import InputError
 from solver.base.options import explain
+from solver.base.text import storable
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -16,10 +16,11 @@ from app.readers.npy import check_dtype, check_shape
 from app.readers.parsers import PARSERS, identify, parse, refuse_unused
 from app.readers.source import Source
 from app.readers.sparse import write_sparse
-from app.readers.upload import Findings, invalid_labels, needs_more_memory, storable, unreadable
+from app.readers.upload import Findings, invalid_labels, needs_more_memory, unreadable
 from app.runtime.apart import serve_request
 from solver.base.linalg import Array
 from solver.base.sparse import Matrix, dense, is_sparse
+from solver.base.text import storable
 
 
 def convert(source: Source, target: IO[bytes]) -> Findings:

@@ -21,9 +21,10 @@ from app.readers.labels import in_sample_order, labels_of, of_missing_labels, pa
 from app.readers.npy import check_npy, open_npy, with_holes
 from app.readers.parsers import refuse_unused
 from app.readers.sandbox import convert_apart
-from app.readers.upload import Findings, Upload, invalid_labels, invalid_matrix, storable
+from app.readers.upload import Findings, Upload, invalid_labels, invalid_matrix
 from app.runtime.settings import Settings
 from solver.base.linalg import Array
+from solver.base.text import storable
 from solver.steer.known import parse_known
 
 _MAX_LABEL_BYTES = 64 * 2**20

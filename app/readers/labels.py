@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from app.base.errors import refusal
 from app.base.truth import TrueLabels
-from app.readers.upload import invalid_labels, shape_text, storable
+from app.readers.upload import invalid_labels, shape_text
 from solver.base.errors import LabelsError
 from solver.base.linalg import Array
 from solver.base.notices import unlabelled
+from solver.base.text import storable
 from solver.steer.known import parse_known
 from solver.table.fields import text_of
 from solver.table.numbers import is_hole

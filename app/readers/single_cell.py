@@ -10,10 +10,10 @@ import numpy as np
 
 from app.base.errors import shown
 from app.readers.source import Source
-from app.readers.upload import storable
 from app.readers.variables import Variable, choose_among, load, named, one_of
 from solver.base.linalg import Array
 from solver.base.sparse import Matrix, is_sparse
+from solver.base.text import storable
 from solver.table.assembly import MOST_VALUES
 from solver.table.fields import text_of
 from solver.table.views import genes_among

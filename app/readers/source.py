@@ -9,9 +9,10 @@ from typing import IO, Any
 from app.base.options import UploadOptions
 from app.readers.axes import Arrangement
 from app.readers.text.encoding import find_encoding
-from app.readers.upload import Findings, check_decoded_size, storable
+from app.readers.upload import Findings, check_decoded_size
 from solver.base.about import Column
 from solver.base.errors import ColumnError
+from solver.base.text import storable
 from solver.table.numbers import Mark
 from solver.table.wishes import Wishes
 

@@ -160,11 +160,6 @@ def check_decoded_size(shape: tuple[int, ...], limit: int, stored: int | None = 
         )
 
 
-def storable(text: str) -> str:
-    """The text without what a database or UTF-8 cannot hold: NUL and lone surrogates."""
-    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
-
-
 def needs_more_memory(memory_bytes: int) -> Problem:
     return Problem(
         413,

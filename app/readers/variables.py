@@ -10,10 +10,11 @@ from app.base.options import UploadOptions
 from app.readers.labels import is_vector, known_in, labels_of
 from app.readers.npy import check_shape
 from app.readers.source import Source
-from app.readers.upload import invalid_matrix, shape_text, storable
+from app.readers.upload import invalid_matrix, shape_text
 from app.readers.views import as_one, cell_of, listed_in
 from solver.base.errors import InputError
 from solver.base.sparse import Matrix, dense
+from solver.base.text import storable
 
 # A matrix this many times larger than any other is plainly the data.
 _PLAINLY_LARGER = 50

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from solver.base.errors import InputError
+from solver.base.text import storable
 
 Affinity: TypeAlias = Literal[
     "blend", "knn", "power", "steep", "abs", "cosine", "root", "euclidean", "mixture"
@@ -61,13 +62,9 @@ def _as_batch(given: Any) -> Any:
         value = value.item() if hasattr(value, "item") else value
         if value is None or (isinstance(value, float) and not math.isfinite(value)):
             return ""
-        return value if isinstance(value, int | float | list | dict) else _storable(str(value))
+        return value if isinstance(value, int | float | list | dict) else storable(str(value))
 
     return [*map(plain, given)]
-
-
-def _storable(text: str) -> str:
-    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
 
 
 class OptionGroup(BaseModel):

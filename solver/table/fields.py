@@ -13,6 +13,7 @@ import numpy as np
 from solver.base.about import Role
 from solver.base.errors import CellError
 from solver.base.linalg import Array
+from solver.base.text import storable
 from solver.table.numbers import Mark, is_amount, is_hole, parse_amount
 from solver.table.roles import DATE_TITLE, ID_TITLE, holds_text, is_vector, items_of, role_of
 from solver.table.wishes import Wishes
@@ -62,7 +63,7 @@ def text_of(value: Any) -> str | None:
         return None
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     text = text.removesuffix(".0") if isinstance(value, float) else text.strip()
-    return text.replace("\0", "\ufffd").encode(errors="replace").decode() or None
+    return storable(text) or None
 
 
 def of_numbers(name: str, numbers: Array, wishes: Wishes) -> Field:

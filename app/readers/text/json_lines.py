@@ -11,9 +11,9 @@ from app.base.errors import Problem
 from app.readers.labels import known_in, labels_of
 from app.readers.source import Source
 from app.readers.tables import matrix_of
-from app.readers.upload import storable
 from app.readers.variables import unknown_column
 from solver.base.linalg import Array
+from solver.base.text import storable
 from solver.table.assembly import with_ids
 from solver.table.fields import Field, Place, of_values, text_of
 

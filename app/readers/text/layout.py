@@ -8,8 +8,9 @@ from app.base.options import UploadOptions
 from app.readers.source import Source
 from app.readers.text.header import INDEX_TITLE, ambiguous, find_header, is_text, looks_like_index
 from app.readers.text.rows import Row, head, usual_width
-from app.readers.upload import invalid_matrix, storable
+from app.readers.upload import invalid_matrix
 from app.readers.variables import unknown_column
+from solver.base.text import storable
 from solver.table.assembly import distinct_titles
 from solver.table.numbers import is_amount, is_hole
 from solver.table.roles import LABELS_TITLE, holds_text, is_vector
