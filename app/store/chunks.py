@@ -45,18 +45,22 @@ def read(db: Database, blob_id: str, position: int) -> bytes:
     with db.read() as session:
         row = session.execute(query).first()
     if row is None:
-        raise Problem(404, "not_found", "The data was deleted while it was being read.")
+        raise _deleted()
     if row.sha256 is None:
         return row.data
     data = require_objects(db).get(key := key_of(db, blob_id, position))
     if data is not None and hashlib.sha256(data).hexdigest() == row.sha256:
         return data
     if data is None and not _is_wanted(db, blob_id):
-        raise Problem(404, "not_found", "The data was deleted while it was being read.")
+        raise _deleted()
     fault = "is missing" if data is None else "does not match its hash"
     detail = f"The stored object {key} {fault}. Restore it from a backup, or upload the data again."
     _share_no_more(db, blob_id)
     raise Problem(500, "corrupt_object", detail)
+
+
+def _deleted() -> Problem:
+    return Problem(404, "not_found", "The data was deleted while it was being read.")
 
 
 def _is_wanted(db: Database, blob_id: str) -> bool:

@@ -106,14 +106,12 @@ def open_solved(db: Database, job: Job) -> MatrixFile:
 
 def load_reading(db: Database, dataset: Dataset) -> dict[str, Any]:
     """Its `Findings.reading`, and what every release has put in its row and its warnings."""
-    said, reading = (
-        " ".join(dataset.warnings),
-        {"format": dataset.format, "variable": dataset.variable},
-    )
-    habits: dict[str, Any] = {"mark": "comma" if "commas as decimal marks" in said else None}
+    said = " ".join(dataset.warnings)
+    reading: dict[str, Any] = {"variable": dataset.variable}
+    reading["mark"] = "comma" if "commas as decimal marks" in said else None
     if dataset.format == "libsvm" and (first := re.search(r"Counted the features from (\d)", said)):
-        habits["first_index"] = int(first[1])
-    return reading | habits | (_load_json(db, "reading", dataset_id=dataset.id) or {})
+        reading["first_index"] = int(first[1])
+    return reading | (_load_json(db, "reading", dataset_id=dataset.id) or {})
 
 
 def load_about(db: Database, dataset: Dataset, batch: object, *, with_names: bool = False) -> About:

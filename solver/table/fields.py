@@ -108,9 +108,9 @@ def of_values(
     if role is None and are(date | time | timedelta):
         return Field(name, "date", texts=texts)
     cells = [text for text in texts if text]
-    if role is None and any(map(is_amount, cells[:: 1 + len(cells) // 1000])):
+    if role is None and any(map(is_amount, some := cells[:: 1 + len(cells) // 1000])):
         is_id = ID_TITLE.fullmatch(name) and 2 * len(set(cells)) > len(texts)
-        role = "id" if is_id else None if holds_text(cells[:: 1 + len(cells) // 1000]) else "number"
+        role = "id" if is_id else None if holds_text(some) else "number"
     role = role or ("text" if are(dict | list) else role_of(name, texts))
     if role == "vector":
         return _vectors(place, [*map(_items, texts)], wishes)
