@@ -1,6 +1,7 @@
 """A Parquet table."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def read_parquet(source: Source) -> Array:
         is_offered = wishes.insists_on(place.name) or (not is_name and place.name in (only or left))
         found = _field(place, table[place.name], wishes if is_offered else Wishes(use=()))
         if is_name and found.role == "number":
-            return Field(place.name, "id", texts=[*map(text_of, table[place.name].to_pylist())])
+            return Field(place.name, "id", texts=[*map(text_of, _values(table[place.name]))])
         return found
 
     fields = [field(Place(name, i)) for i, name in enumerate(schema.names, start=1)]
@@ -57,10 +58,9 @@ def read_parquet(source: Source) -> Array:
     rows = _sample_rows(source, fields, names, only, len(table))
     fields = fields if len(rows) == len(table) else [each.rows(rows) for each in fields]
     if options.labels_variable is not None:
-        labels = table[options.labels_variable].take(rows).to_pylist()
-        source.found.labels = labels_of(labels)
+        source.found.labels = labels_of(_values(table[options.labels_variable].take(rows)))
     if options.known_variable is not None:
-        source.found.known = known_in(table[options.known_variable].take(rows).to_pylist())
+        source.found.known = known_in(_values(table[options.known_variable].take(rows)))
     source.rows, titled = rows.tolist(), next((x for x in fields if x.name == names), None)
     fields = with_ids(fields, wishes) if only is None and options.index is not False else fields
     offered = {*(only or left)} - {names}
@@ -79,7 +79,17 @@ def _read(source: Source) -> Any:
         raise unknown_column(str(column), titles)
     source.check_size((file.metadata.num_rows, len(titles)))
     source.check_size((sum(_lengths(file)),))
-    return file.read(use_threads=False)
+    return _with_periods(file.read(use_threads=False))
+
+
+def _with_periods(table: Any) -> Any:
+    """pandas stores a month or a quarter as its count since 1970, which is no measurement."""
+    for place, field in enumerate(table.schema):
+        name = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+        if getattr(field.type, "extension_name", name) == "pandas.period":
+            counts = table.column(place).cast(pa.int64())
+            table = table.set_column(place, field.name, counts.cast(pa.duration("s")))
+    return table
 
 
 def _only_matrix(table: Any, left: list[str], source: Source) -> set[str] | None:
@@ -91,9 +101,7 @@ def _only_matrix(table: Any, left: list[str], source: Source) -> set[str] | None
     if source.options.variable is not None:
         listed = [Variable(x, (len(table),), True, lambda: None) for x in matrices]
         return {*matrices[named(listed, source.options.variable).name]}
-    texts = (
-        x for name in table.column_names for x in table[name][:3].to_pylist() if type(x) is str
-    )
+    texts = (x for name in table.column_names for x in _values(table[name][:3]) if type(x) is str)
     if FROM_A_FRAME in (table.schema.metadata or {}) or any(map(is_vector, texts)):
         return None
     return {*matrices.popitem()[1]} if len(matrices) == 1 else None
@@ -117,14 +125,25 @@ def _sample_rows(
 
 def _field(place: Place, column: Any, wishes: Wishes) -> Field:
     if _is_number(column.type):
-        return of_numbers(place.name, _floats(column), wishes)
+        return of_numbers(place.name, _floats(column), wishes, column.to_pylist)
     if _is_list(column.type) and not (column.null_count or wishes.excludes(place.name)):
         lists = column.combine_chunks()
         if len(lists.value_lengths().unique()) == 1 and not wishes.like:
             return Field(place.name, "vector", _floats(lists.flatten()).reshape(len(lists), -1))
+    if pa.types.is_temporal(column.type) and not wishes.role_of(place.name):
+        return Field(place.name, "date", texts=[*map(text_of, _values(column))])
     if pa.types.is_dictionary(column.type) and not wishes.role_of(place.name):
         wishes = Wishes(categories={place.name})
-    return of_values(place, column.to_pylist(), wishes)
+    return of_values(place, _values(column), wishes)
+
+
+def _values(column: Any) -> list[Any]:
+    """Python's own times end at microseconds, and at the year 9999."""
+    with suppress(ValueError, OverflowError):
+        return column.to_pylist()
+    with suppress(pa.ArrowNotImplementedError):
+        return column.cast(pa.string()).to_pylist()
+    return [None] * len(column)  # Such a time lies inside a list or a record.
 
 
 def _lengths(file: Any) -> list[int]:

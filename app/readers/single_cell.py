@@ -48,7 +48,11 @@ def read_anndata(file: Any, variables: list[Variable], read: Read, source: Sourc
     ]
     variables += [_as_matrix(name, frame, read, source) for name, frame in frames.items()]
     by_name = {each.name: each for each in variables}
-    others = [each for each in variables if each.name.startswith(("layers.", "obsm.", "raw.X"))]
+    others = [
+        each
+        for each in variables
+        if each.name.startswith(("layers.", "obsm.", "raw.X")) and len(each.shape) > 1
+    ]
     if asked is not None:
         dotted = asked.replace("/", ".")
         tried = dotted, f"layers.{dotted}", f"obsm.{dotted}", f"{dotted}.X"

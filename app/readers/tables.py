@@ -14,7 +14,7 @@ from solver.table.wishes import Wishes
 
 def count_samples(source: Source, fields: Sequence[Field], numbers: Array) -> int:
     """The rows before any that sum up the `numbers`."""
-    titled = next((each for each in fields if each.texts is not None), None)
+    titled = next((each for each in fields if each.texts and each.role != "number"), None)
     if titled:
         source.name_axis(0, (text or "" for text in titled.as_texts()))
     count = len(without_totals(numbers, source)) if numbers.size else len(numbers)

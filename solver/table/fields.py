@@ -1,7 +1,7 @@
 """One column as it was read: its role, and its numbers or its texts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
@@ -66,8 +66,17 @@ def text_of(value: Any) -> str | None:
     return storable(text) or None
 
 
-def of_numbers(name: str, numbers: Array, wishes: Wishes) -> Field:
-    field = Field(name, "number", numbers)
+def has_lost_digits(numbers: Array) -> bool:
+    """Had they been integers."""
+    return bool((np.abs(numbers) >= 2.0**53).any())
+
+
+def of_numbers(
+    name: str, numbers: Array, wishes: Wishes, values: Callable[[], Sequence[Any]] | None = None
+) -> Field:
+    """As an id or a code, a long integer needs the digits that only its `values` have."""
+    texts = [*map(text_of, values())] if values and has_lost_digits(numbers) else None
+    field = Field(name, "number", numbers, texts)
     return (
         Field(name, "category", texts=field.as_texts())
         if wishes.role_of(name) == "category"
@@ -84,7 +93,8 @@ def as_id(field: Field, *, is_first: bool) -> Field:
         return Field(field.name, "date" if is_date else "text", texts=field.as_texts())
     if not (is_titled or is_first):
         return field
-    if (values != np.rint(values)).any() or len(np.unique(values)) < len(values):
+    n_distinct = len(set(field.texts) if field.texts else np.unique(values))
+    if (values != np.rint(values)).any() or n_distinct < len(values):
         return field
     is_run = len(values) >= _LONG_RUN and np.ptp(values) < 2 * len(values)
     return Field(field.name, "id", texts=field.as_texts()) if is_titled or is_run else field
@@ -101,7 +111,8 @@ def of_values(
         return bool(kinds) and all(issubclass(each, kind) for each in kinds)
 
     if are(_NUMBER) and role != "vector":
-        return of_numbers(name, _finite(place, np.array([*map(_float, values)])), wishes)
+        numbers = _finite(place, np.array([*map(_float, values)]))
+        return of_numbers(name, numbers, wishes, lambda: values)
     if are(list | tuple | np.ndarray) and (role == "vector" or _hold_numbers(values)):
         return _vectors(place, values, wishes)
     texts = [*map(text_of, values)]

@@ -89,7 +89,8 @@ def _field(place: Place, column: Any, wishes: Wishes) -> Field:
     if column.dtype.name == "category" and not wishes.role_of(place.name):
         return of_values(place, _values(column), Wishes(categories={place.name}))
     if column.dtype.kind in "biuf":
-        return of_numbers(place.name, column.to_numpy(float, na_value=np.nan), wishes)
+        numbers = column.to_numpy(float, na_value=np.nan)
+        return of_numbers(place.name, numbers, wishes, lambda: _values(column))
     return of_values(place, _values(column), wishes)
 
 

@@ -20,9 +20,9 @@ from app.readers.text.size_line import without_size_line
 from app.readers.totals import without_totals
 from solver.base.linalg import Array
 from solver.table.assembly import with_ids
-from solver.table.fields import Field, Place, of_values
+from solver.table.fields import Field, Place, has_lost_digits, of_values
 from solver.table.numbers import Mark, is_amount, is_hole, is_value
-from solver.table.roles import holds_text, role_of
+from solver.table.roles import ID_TITLE, holds_text, role_of
 
 
 def read_text_table(source: Source) -> Array:
@@ -58,6 +58,9 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
     else:
         # A file that was read before columns had roles must give the same matrix.
         is_plain = layout.is_plain and not converter.has_seen_amounts
+        for place, column in enumerate(() if is_plain else layout.numbers):
+            if ID_TITLE.fullmatch(layout.titles[column]) and has_lost_digits(X[:, place]):
+                cells[column] = [row.cell(column) for row in _body(rows(), layout, [])]
         X = _by_roles(source, layout, X, cells, places, mark, is_plain=is_plain)
     source.mark = mark
     source.rows, source.header_row = places[: len(X)], layout.header and layout.header.number
@@ -109,7 +112,9 @@ def _by_roles(
     first = [] if titled is None else [Field("", "id", texts=cells[titled])]
     X = X[: count_samples(source, first, X)]
     fields = {column: field(column, len(X)) for column in cells}
-    fields |= {c: Field(titles[c], "number", X[:, i]) for i, c in enumerate(layout.numbers)}
+    for place, column in enumerate(layout.numbers):
+        texts = cells[column][: len(X)] if column in cells else None
+        fields[column] = Field(titles[column], "number", X[:, place], texts)
     named = None if names is None or is_asked else fields[names]
     ordered = [fields[column] for column in sorted(fields)]
     if not is_plain and source.options.index is not False:

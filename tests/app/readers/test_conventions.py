@@ -2,10 +2,14 @@
 
 import gzip
 import io
+import os
+from functools import partial
 
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from tests.app.readers import writers as w
@@ -138,3 +142,21 @@ def test_a_missing_true_label_is_no_class(content):
 def test_an_endless_line_is_refused_before_it_is_parsed():
     content = gzip.compress(b"1," * 2**19, 1) * 2048 + np.random.default_rng(0).bytes(2**23)
     assert refused(content, "a line of over 64 MiB").status == 413
+
+
+@pytest.mark.parametrize("name", ["stamp", "index", "inside", "period"])
+def test_times_in_parquet_are_no_features_and_need_no_pandas(name, tmp_path, monkeypatch):
+    table, stamps = pd.DataFrame(X, columns=[*"abcde"]), pd.date_range(0, periods=12, freq="7ns")
+    inside = pa.StructArray.from_arrays([pa.array(stamps)], ["at"])
+    content = {
+        "stamp": lambda: table.assign(seen=stamps, took=stamps - stamps[0]).to_parquet(),
+        "index": lambda: table.set_index(stamps).to_parquet(),
+        "inside": lambda: w.saved(partial(pq.write_table, pa.table({**table, "seen": inside}))),
+        "period": table.assign(month=pd.period_range("2020-01", periods=12, freq="M")).to_parquet,
+    }[name]()
+    np.testing.assert_array_equal(read(content)[0], X)
+    (tmp_path / "pandas.py").write_text("raise ImportError")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    matrix, found = read(content, apart=True)
+    np.testing.assert_array_equal(matrix, X)
+    assert len(set(found.names or ())) == 12 * (name == "index")

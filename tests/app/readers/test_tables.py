@@ -67,6 +67,15 @@ def test_a_vector_in_a_cell_is_features(spell, format):
     assert (found.names, listed(found, "role")) == (list("012345"), ["id", "vector"])
 
 
+@pytest.mark.parametrize("format", ["csv", "jsonl", "parquet"])
+def test_ids_and_codes_of_64_bits_keep_their_digits(format):
+    ids = 2**62 + np.arange(40)
+    table = WORDS.assign(post_id=ids, shop=2**62 + ids % 2, e=[[1.0, i] for i in range(40)])
+    found = read(FORMATS[format](table.assign(a=0.5, b=1.5)), categories="shop")[1]
+    assert found.names == [*map(str, ids)]
+    assert {f"shop={2**62}", f"shop={2**62 + 1}"} < {*found.feature_names}
+
+
 def test_a_category_that_may_be_the_answer_is_pointed_out():
     found = read(TABLE.rename(columns={"plan": "class"}).to_csv(index=False))[1]
     assert found.warnings[-1].endswith("give labels_variable=class.")
