@@ -89,7 +89,8 @@ class Bucket(Objects):
             read_timeout=_CHECK_SECONDS,
             retries={"total_max_attempts": 1},
         )
-        session = boto3.Session()
+        # Unlike Amazon's other tools, boto3 by itself knows only AWS_DEFAULT_REGION.
+        session = boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
         self._client: Any = session.client("s3", config=config)
         self._checker: Any = session.client("s3", config=quick)
         self._bucket, self._prefix = bucket, f"{prefix}/" if prefix else ""

@@ -16,6 +16,7 @@ from sqlalchemy import func, select
 
 from app.runtime.processes import ladmap_command
 from app.store import chunks
+from app.store.objects import open_objects
 from app.store.staging import Staging
 from app.store.tables import Chunk
 from benchmarks.deployment import Deployment
@@ -52,6 +53,18 @@ def objects(service):
 def bytes_in_the_database(service):
     with service.db.read() as session:
         return session.scalar(select(func.sum(func.length(Chunk.data))))
+
+
+@pytest.mark.parametrize("variable", ["AWS_REGION", "AWS_DEFAULT_REGION"])
+def test_requests_are_signed_for_the_region_that_is_set(s3, monkeypatch, variable):
+    for name, value in (s3.environment | {variable: "eu-north-1"}).items():
+        monkeypatch.setenv(name, value)
+    bucket, signatures = open_objects(s3.new_url()), []
+    bucket._client.meta.events.register(
+        "before-send", lambda request, **_: signatures.append(request.headers["Authorization"])
+    )
+    bucket.put("folder/name", b"data")
+    assert b"/eu-north-1/s3/" in signatures[0]
 
 
 def test_a_job_lives_in_the_store_until_its_last_revision_goes(on_s3):
