@@ -1,13 +1,23 @@
 """Resolves every `auto`: count, weigh the graphs, solve for the best Z, and choose."""
 
 from solver.base.options import Options
+from solver.base.threads import ahead
 from solver.choose.blend import Blend
 from solver.choose.choice import choose, weigh
 from solver.choose.count import CountCandidate, count_clusters
+from solver.choose.refinement import components_to_relearn
 from solver.explain.answer import Answer
 from solver.graph.affinity import DENSE, FROM_Z
 from solver.graph.candidates import Branches, Candidate
-from solver.graph.catalogue import all_graphs, drafts_for, from_solution, graphs_of_solution, viewed
+from solver.graph.catalogue import (
+    all_graphs,
+    drafts_for,
+    from_solution,
+    graphs_of_solution,
+    is_flat,
+    look_ahead,
+    viewed,
+)
 from solver.graph.coverage import nodes_for
 from solver.graph.nodes import Nodes
 from solver.graph.views import VIEWS
@@ -26,6 +36,9 @@ def search(
     """`counts` is the count and its runners-up, if those are settled. It is raised to `least`."""
     if options.mu == options.affinity == "auto":
         options = options.model_copy(update={"affinity": "blend"})
+    if options.affinity == "blend" and nodes.n_landmarks:
+        given = None if options.n_clusters == "auto" else max(options.n_clusters, least)
+        look_ahead(nodes, given and min(given, nodes.n_landmarks))
     if options.n_clusters == "auto" and nodes.n_landmarks:
         observer.on_progress("counting clusters", None)
         counts = counts or nodes.remember("count", lambda: count_clusters(nodes))
@@ -47,6 +60,8 @@ def search(
     observer.on_progress("clustering", solution.trace[-1])
     affinity, choice = "knn" if options.affinity == "auto" else options.affinity, None
     if k and (graphs := _graphs(nodes, k, solution, options)):
+        if options.refine and not is_flat(nodes):
+            ahead(lambda: components_to_relearn(nodes, k))
         blend = weigh(graphs, nodes, k, observer)
         if affinity != "blend":  # Options can name only one graph, and must repeat the labels.
             blend, affinity = blend.of_leader(), blend.leader.affinity

@@ -49,6 +49,12 @@ def stacked(
     return result
 
 
+def product(left: Array, right: Array) -> Array:
+    """left @ right, shared among the threads."""
+    shape, dtype = (len(left), right.shape[1]), np.result_type(left, right)
+    return stacked(lambda rows: left[rows] @ right, shape, left.shape[1], dtype)
+
+
 @dataclass(frozen=True)
 class DenseRows:
     """diag(weights) X"""
@@ -83,8 +89,8 @@ class DenseRows:
 
     def times(self, M: Array) -> Array:
         def piece(rows: slice) -> Array:
-            product = self.X[rows].astype(M.dtype, copy=False) @ M
-            return product if self.weights is None else product * self.weights[rows, None]
+            image = self.X[rows].astype(M.dtype, copy=False) @ M
+            return image if self.weights is None else image * self.weights[rows, None]
 
         return stacked(piece, (len(self.X), M.shape[1]), self.shape[1], M.dtype)
 
@@ -162,16 +168,16 @@ class SparseRows:
         return with_entries(self.X, self.X.data.astype(np.float32))
 
     def _times(self, M: Array) -> Array:
-        product = (self._single if M.dtype == np.float32 else self.X) @ M
+        image = (self._single if M.dtype == np.float32 else self.X) @ M
         if self.weights is not None:
-            product -= self.weights[:, None] * (self.centre @ M)
-        return product
+            image -= self.weights[:, None] * (self.centre @ M)
+        return image
 
     def _transposed_times(self, M: Array) -> Array:
-        product = (self._single if M.dtype == np.float32 else self.X).T @ M
+        image = (self._single if M.dtype == np.float32 else self.X).T @ M
         if self.centre is not None:
-            product -= self.centre[:, None] * (self.weights @ M)
-        return product
+            image -= self.centre[:, None] * (self.weights @ M)
+        return image
 
     def times(self, M: Array) -> Array:
         if self.stored < len(M):  # Cutting M into pieces would cost more than the product.

@@ -6,14 +6,15 @@ neither does the result.
 """
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from solver.base.crew import Crew, Task, here
 from solver.base.spill import release
 
 T = TypeVar("T")
@@ -24,12 +25,35 @@ _SMALL_ENTRIES = 30_000
 # More would mostly wait for the GIL.
 _MOST_THREADS = 8
 
+_under_way: dict[tuple[int, Hashable], Task[Any]] = {}
+
+
+class _Alone(threading.local):
+    """The threads that BLAS may have. Within a piece, the others are at work."""
+
+    threads = 1
+
+
+_alone = _Alone()
+
+
+def once(store: dict[Any, Any], key: Hashable, work: Callable[[], R]) -> R:
+    """store[key], which `work` gives if it is absent. A second thread waits for the first."""
+
+    def fill() -> None:
+        if key not in store:
+            store[key] = work()
+
+    if key not in store:
+        try:
+            _under_way.setdefault((id(store), key), Task(fill)).result()
+        finally:
+            _under_way.pop((id(store), key), None)
+    return store[key]
+
 
 class cached(Generic[R]):
-    """As `cached_property`, which before Python 3.12 holds one lock for all instances.
-
-    Whoever held that while waiting for the pool would block the pool's threads for ever.
-    """
+    """As `cached_property`, which before Python 3.12 holds one lock for all instances."""
 
     def __init__(self, work: Callable[[Any], R]) -> None:
         self._work = work
@@ -37,17 +61,7 @@ class cached(Generic[R]):
     def __get__(self, instance: Any, owner: type | None = None) -> R:
         if instance is None:
             return self  # type: ignore[return-value]
-        return vars(instance).setdefault(self._work.__name__, self._work(instance))
-
-
-class _Budget(threading.local):
-    """A thread of the pool has none, so the pieces of a piece run where they are."""
-
-    pool: ThreadPoolExecutor | None = None
-    threads = 1
-
-
-_budget = _Budget()
+        return once(vars(instance), self._work.__name__, partial(self._work, instance))
 
 
 @cache
@@ -58,36 +72,64 @@ def _controller() -> Any:
 @contextmanager
 def thread_budget(n_samples: int, n_features: int) -> Iterator[None]:
     """Use as many threads as BLAS may, so that OMP_NUM_THREADS and threadpoolctl are obeyed."""
-    allowed = [each["num_threads"] for each in _controller().select(user_api="blas").info()]
+    libraries = _controller().select(user_api="blas").info()
+    # Another package may have brought a BLAS of its own that has no threads.
+    allowed = [x["num_threads"] for x in libraries if x.get("threading_layer") != "disabled"]
     threads = min(allowed, default=1) if n_samples * n_features >= _SMALL_ENTRIES else 1
-    pool = ThreadPoolExecutor(min(threads, _MOST_THREADS)) if threads > 1 else None
-    outer = _budget.pool, _budget.threads
-    _budget.pool, _budget.threads = pool, threads
+    crew = Crew(min(threads, _MOST_THREADS)) if threads > 1 else None
+    outer = here.crew, _alone.threads
+    here.crew, _alone.threads = crew, threads
     try:
-        with _controller().limit(limits=1), pool or nullcontext():
+        with _controller().limit(limits=1), crew or nullcontext():
             yield
     finally:
-        _budget.pool, _budget.threads = outer
+        here.crew, _alone.threads = outer
 
 
 def blas_threads() -> AbstractContextManager[Any]:
     """Gives BLAS the job's threads, for long calls that cannot be cut into pieces."""
-    if _budget.pool is None:
+    if here.crew is None or _alone.threads == 1:
         return nullcontext()
-    return _controller().limit(limits=_budget.threads, user_api="blas")
+    here.crew.finish()
+    return _controller().limit(limits=_alone.threads, user_api="blas")
+
+
+def ahead(*works: Callable[[], object]) -> None:
+    """Spare threads may start on these, which must remember what they find, as `once` does."""
+    if here.crew:
+        here.crew.offer(map(Task, works))
 
 
 def as_they_come(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
-    """The results, in the order of the pieces."""
+    """The results, in the order of the pieces. A piece may have pieces of its own."""
 
     def do(piece: T) -> R:
         release()
         return work(piece)
 
     pieces = list(pieces)
-    if _budget.pool is None or len(pieces) < 2:
+    if here.crew is None or len(pieces) < 2:
         return map(do, pieces)
-    return _budget.pool.map(do, pieces)
+    return _shared(here.crew, deque(Task(partial(do, each)) for each in pieces))
+
+
+def _shared(crew: Crew, tasks: deque[Task[R]]) -> Iterator[R]:
+    untried = tasks.copy()
+    crew.offer(tasks)
+    try:
+        while tasks:
+            threads, _alone.threads = _alone.threads, 1
+            try:
+                while untried and not tasks[0].is_done:
+                    untried.popleft().run()
+            finally:
+                _alone.threads = threads
+            if untried and untried[0] is tasks[0]:
+                untried.popleft()
+            yield tasks.popleft().take()
+    finally:
+        for each in tasks:
+            each.claim()
 
 
 def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> list[R]:

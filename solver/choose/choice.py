@@ -45,9 +45,13 @@ class Choice:
 
 
 def weigh(graphs: list[Candidate], nodes: Nodes, k: int, observer: Observer) -> Blend:
-    judge, scores = Judge.of(nodes, k), list[float]()
-    for graph, cut in zip(graphs, as_they_come(lambda each: each.cut(k), graphs), strict=True):
-        scores.append(judge.score(cut.labels, graph.links, cut.gap))
+    def score(graph: Candidate) -> float:
+        cut = graph.cut(k)
+        return Judge.of(nodes, k).score(cut.labels, graph.links, cut.gap)
+
+    scores = list[float]()
+    for each in as_they_come(score, graphs):
+        scores.append(each)
         seen = zip(graphs, scores, strict=False)
         observer.on_candidates([Sighting(x.affinity, k, x.mu, x.rank, score) for x, score in seen])
     return Blend(graphs, scores, k, weights_of(scores))

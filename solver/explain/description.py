@@ -11,11 +11,11 @@ from solver.base.partitions import by_first_appearance, groups
 from solver.base.rows import as_rows
 from solver.base.sparse import Matrix
 from solver.base.spill import is_spilled, release, rows_of, spillable
-from solver.base.threads import in_parallel
+from solver.base.threads import ahead, in_parallel
 from solver.choose.choice import Level
 from solver.explain.answer import Answer
 from solver.explain.clustering import Clustering
-from solver.explain.diagnosis import Findings, diagnose
+from solver.explain.diagnosis import Findings, diagnose, seems_transposed
 from solver.explain.outliers import is_inlier, outlier_scores
 from solver.explain.predictor import Model, distances_agree
 from solver.explain.revision import Described, Material
@@ -40,10 +40,13 @@ def explain(
     answer: Answer, asked: Options, n_axes: int, cluster: Callable[[Matrix, Options], Array]
 ) -> Clustering:
     """`cluster` labels a matrix by itself, should a revision split a cluster."""
-    nodes, choice, space = answer.nodes, answer.choice, answer.space()
+    nodes, choice = answer.nodes, answer.choice
+    ahead(lambda: _factors(nodes), lambda: _eigenvalues(answer), lambda: seems_transposed(answer))
+    space = answer.space()
     X, samples, mended = nodes.prepared.X, nodes.prepared.samples, nodes.prepared.mended
     levels, chosen = (choice.levels, choice.chosen) if choice else ([Level(1, 0.0, True)], 0)
     election = space.election(choice.labels) if choice else Election.uncontested(X.shape[0])
+    solution = _in_the_samples_order(answer.solution, mended)  # Now, while little else is held.
     level_labels = _label_every_sample(answer, election)
     labels, scores = level_labels[mended.samples, chosen], nodes.strays.astype(float)
     noise = noise_level(nodes, int(labels.max()) + 1) if choice else 1e-2
@@ -61,7 +64,7 @@ def explain(
         own,
         subspaces,
         choice is not None and _distances_suffice(nodes, own, scores, subspaces),
-        nodes.remember("factors", lambda: _factors(nodes)),
+        _factors(nodes),
         form=mended.form,
     )
     network = _network(answer, election, noise)
@@ -73,8 +76,8 @@ def explain(
         diagnose(Findings(answer, asked, subspaces, election.confidence, n_axes)),
     )
     return Clustering(
-        solution=_in_the_samples_order(answer.solution, mended),
-        eigenvalues=choice.blend.leader.spectrum(choice.blend.k).values if choice else np.zeros(0),
+        solution=solution,
+        eigenvalues=_eigenvalues(answer),
         n_clusters_candidates=answer.counts,
         candidates=answer.tried(),
         stability=choice.stability if choice else 0.0,
@@ -93,10 +96,13 @@ def _label_every_sample(answer: Answer, election: Election) -> Array:
     nodes, choice = answer.nodes, answer.choice
     of_landmarks = choice.level_labels if choice else np.zeros((1, 1), np.intp)
     proxies = nodes.prepared.mended.spread(np.where(nodes.strays, -1, election.proxies), -1)
-    labels = np.empty((len(proxies), of_landmarks.shape[1]), np.int32)
-    for level, own in zip(labels.T, of_landmarks.T, strict=True):
-        level[:] = by_first_appearance(np.r_[own, -1][proxies])
-    return labels
+    table = np.pad(of_landmarks, ((0, 1), (0, 0)), constant_values=-1).astype(np.int32)
+    firsts = np.full(len(table), len(proxies), np.int32)
+    np.minimum.at(firsts, proxies, np.arange(len(proxies), dtype=np.int32))
+    order = np.argsort(firsts, kind="stable")
+    for level in table.T:
+        level[order] = by_first_appearance(level[order])
+    return table[proxies]
 
 
 def _network(answer: Answer, election: Election, noise: float) -> Network:
@@ -142,8 +148,13 @@ def _spread_in_parts(factor: Array, places: Array) -> Array:
 
 def _factors(nodes: Nodes) -> Factors:
     """For the holes of new samples. The leading directions come from the decomposition at hand."""
-    scores = nodes.coordinates[: nodes.n_landmarks, :_FILLING_DIRECTIONS]
-    return Factors.along(as_rows(nodes.prepared.X[nodes.landmarks]), scores)
+    X, scores = nodes.prepared.X, nodes.coordinates[: nodes.n_landmarks, :_FILLING_DIRECTIONS]
+    return nodes.remember("factors", lambda: Factors.along(as_rows(X[nodes.landmarks]), scores))
+
+
+def _eigenvalues(answer: Answer) -> Array:
+    blend = answer.choice and answer.choice.blend
+    return blend.leader.spectrum(blend.k).values if blend else np.zeros(0)
 
 
 def _distances_suffice(

@@ -168,15 +168,19 @@ def _not_subspaces(found: Findings) -> str | None:
     )
 
 
+def seems_transposed(answer: Answer) -> bool:
+    nodes, choice = answer.nodes, answer.choice
+    if choice is None or nodes.form.kind != "points" or nodes.form.step:
+        return False
+    if choice.labels.any() and choice.stability > _BEYOND_CHANCE and has_structure(nodes):
+        return False
+    return nodes.remember("transposed", lambda: features_fall_into_subspaces(nodes.prepared.X))
+
+
 def _transposed(found: Findings) -> str | None:
-    nodes, X = found.answer.nodes, found.answer.nodes.prepared.X
-    form = nodes.prepared.mended.form
-    if found.answer.choice is None or form.kind != "points" or form.step:
+    if not seems_transposed(found.answer):
         return None
-    if len(found.subspaces) > 1 and found.stability > _BEYOND_CHANCE and has_structure(nodes):
-        return None
-    if not nodes.remember("transposed", lambda: features_fall_into_subspaces(X)):
-        return None
+    X = found.answer.nodes.prepared.X
     return (
         f"The matrix looks transposed: it was read as {len(X)} samples of {X.shape[1]} "
         "features, but it is the features that fall into subspaces. Swap samples=rows and "

@@ -8,7 +8,7 @@ import numpy as np
 from solver.base.linalg import Array, unit_rows
 from solver.base.options import Affinity
 from solver.base.partitions import one_hot
-from solver.base.threads import cached
+from solver.base.threads import cached, once
 from solver.graph.gaussians import gaussian_partition
 from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
 from solver.graph.neighbours import Graph, Points, neighbour_graph
@@ -67,14 +67,10 @@ class Candidate:
         return self.tree.cut(k)
 
     def cut(self, k: int) -> Cut:
-        if k not in self._cuts:
-            self._cuts[k] = self._cut(k)
-        return self._cuts[k]
+        return once(self._cuts, k, lambda: self._cut(k))
 
     def spectrum(self, k: int) -> Spectrum:
-        if k not in self._spectra:
-            self._spectra[k] = spectrum_for(self.weights(), k, self.seed)
-        return self._spectra[k]
+        return once(self._spectra, k, lambda: spectrum_for(self.weights(), k, self.seed))
 
     def weights(self) -> Graph:
         return self.links

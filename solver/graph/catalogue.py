@@ -6,12 +6,13 @@ lists the graphs of its kind that suit those, if any.
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from solver.base.options import Affinity
 from solver.base.partitions import groups
-from solver.base.threads import in_parallel
+from solver.base.threads import ahead, in_parallel
 from solver.graph.affinity import abs_graph, embed, power_graph
 from solver.graph.candidates import FEW_CLUSTERS, Candidate, Dense, Mixture, RoundMixture
 from solver.graph.drafts import draft, ladder, mu_at
@@ -34,7 +35,7 @@ def _neighbours_in_z(nodes: Nodes, k: int | None, affinity: Affinity = "knn") ->
     ranks = ladder(nodes, 7, 2, 900 if k else 450)
     if k:
         ranks = [x for x in ranks if k <= x <= _MOST_PER_CLUSTER * k + _SHARED] or ranks[-1:]
-    return [_drafted(nodes, affinity, rank) for rank in ranks]
+    return in_parallel(partial(_drafted, nodes, affinity), ranks)
 
 
 def _steep_in_z(nodes: Nodes, k: int | None) -> list[Candidate]:
@@ -52,7 +53,9 @@ def _room_for_steep(nodes: Nodes) -> int:
 
 def _trees_in_z(nodes: Nodes, k: int | None) -> list[Candidate]:
     """On real data a tree's first cuts only shed outliers. Among flats, they find rare groups."""
-    return [each.branches() for each in _neighbours_in_z(nodes, k)] if k and is_flat(nodes) else []
+    return in_parallel(
+        Candidate.branches, _neighbours_in_z(nodes, k) if k and is_flat(nodes) else []
+    )
 
 
 def _neighbours_in_views(nodes: Nodes, k: int | None) -> list[Candidate]:
@@ -78,7 +81,13 @@ GRAPHS: list[Callable[[Nodes, int | None], list[Candidate]]] = [
 
 
 def all_graphs(nodes: Nodes, k: int | None) -> list[Candidate]:
-    return [candidate for kind in GRAPHS for candidate in kind(nodes, k)]
+    nodes.samples.basis(nodes.width)  # Outside any piece, it may use BLAS's own threads.
+    return list(chain(*in_parallel(lambda kind: kind(nodes, k), GRAPHS)))
+
+
+def look_ahead(nodes: Nodes, k: int | None) -> None:
+    """One view needs no basis, and so gives a second thread work during the decomposition."""
+    ahead(lambda: viewed(nodes, "root").cut(k) if k else viewed(nodes, "root").tree)
 
 
 def graphs_without_z(nodes: Nodes, k: int | None) -> list[Candidate]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.base.linalg import Array, row_dots
 from solver.base.partitions import by_first_appearance, one_hot
+from solver.base.threads import in_parallel
 
 _MOST_ROUNDS = 100
 # With so many, another start is slow, and only wins by splitting one cluster and merging two.
@@ -23,7 +24,7 @@ def k_means(points: Array, starts: list[Array], seed: int, restarts: int = _REST
         return np.arange(len(points)) % n_clusters
     restarts *= n_clusters < MANY_CLUSTERS
     starts = [*starts, *(_spread_centres(points, n_clusters, rng) for _ in range(restarts))]
-    runs = [_lloyd(points, each) for each in starts]
+    runs = in_parallel(lambda each: _lloyd(points, each), starts)
     return by_first_appearance(min(runs, key=lambda run: round(run[0], 3))[1])
 
 

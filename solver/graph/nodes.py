@@ -10,7 +10,7 @@ from solver.base.linalg import Array, row_dots
 from solver.base.rows import DenseRows, Rows, SparseRows
 from solver.base.sparse import is_sparse
 from solver.base.spill import rows_of
-from solver.base.threads import cached
+from solver.base.threads import cached, once
 from solver.graph.components import Components
 from solver.graph.landmarks import distinct, draw_graph_samples
 from solver.graph.rare import find_rare
@@ -64,9 +64,7 @@ class Nodes:
 
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
         """For what does not depend on mu, and so serves every job on these nodes."""
-        if key not in self._remembered:
-            self._remembered[key] = work()
-        return self._remembered[key]
+        return once(self._remembered, key, work)
 
     def in_basis_of(self, width: int) -> "Nodes":
         if self.samples.basis(width) is self.basis:

@@ -18,13 +18,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.base.linalg import Array, descending_eigh, orthonormal_columns, rough_eigh, row_dots
-from solver.base.rows import pieces, total
+from solver.base.rows import pieces, product, stacked, total
 from solver.base.spectral_bounds import is_bound
 from solver.base.tall import Product, Tall, columns, cross, formed
 from solver.lrr.frame import Frame
 
 # With fewer directions, all the eigenvectors cost little.
 _WORTH_GUESSING = 400
+
+
+def within(gram: Array, subspace: Array | None) -> Array:
+    if subspace is None:
+        return gram
+    return total(lambda rows: subspace[rows].T @ (gram[rows] @ subspace), pieces(*gram.shape))
 
 
 @dataclass(frozen=True)
@@ -40,13 +46,13 @@ class Clip:
     @classmethod
     def of(cls, gram: Array, subspace: Array | None = None) -> "Clip":
         """With a `subspace`, it looks only there."""
-        squares, vectors = rough_eigh(gram if subspace is None else subspace.T @ gram @ subspace)
+        squares, vectors = rough_eigh(within(gram, subspace))
         over = squares > 1
         squares, vectors = squares[over], vectors[:, over].astype(gram.dtype)
         vectors = vectors if subspace is None else subspace @ vectors
         # Taken from the Gram matrix, so that tiny columns get corrections that are tiny too.
-        change = (vectors.T @ gram) * ((squares**-0.5 - 1) / squares)[:, None].astype(gram.dtype)
-        return cls(vectors, change)
+        change = product(gram, vectors) * ((squares**-0.5 - 1) / squares).astype(gram.dtype)
+        return cls(vectors, change.T)
 
     @classmethod
     def roughly(cls, Y: Array, subspace: Array | None, parts: list[slice]) -> "Clip":
@@ -63,6 +69,9 @@ class Clip:
         clipped = (Y @ self.vectors) @ self.change
         clipped += Y
         return clipped
+
+    def whole(self, Y: Array) -> Array:
+        return stacked(lambda rows: self(Y[rows]), Y.shape, Y.shape[1])
 
 
 def value(Y: Array, B: Array, axes: Array, z: Array | float, weights: Array | float) -> float:
@@ -97,8 +106,8 @@ def lower_bound(
 
 def _clip_for_a_whole_frame(gram: Array, guess: Array | None, slack: float) -> tuple[Clip, float]:
     if guess is not None and _WORTH_GUESSING < len(gram) > 2 * guess.shape[1]:
-        clip = Clip.of(gram, orthonormal_columns(gram @ guess))
-        if is_bound(1 + slack, clip(clip(gram).T)):
+        clip = Clip.of(gram, orthonormal_columns(product(gram, guess)))
+        if is_bound(1 + slack, clip.whole(clip.whole(gram).T)):
             return clip, (1 + slack) ** 0.5
     return Clip.of(gram), 1.0
 

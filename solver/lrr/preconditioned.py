@@ -28,7 +28,7 @@ from solver.base.linalg import (
     row_dots,
     thin_svd,
 )
-from solver.base.rows import pieces, total
+from solver.base.rows import pieces, product, total
 from solver.base.spill import rows_of, spillable
 from solver.base.tall import TallSvd, kept_if_small, qr, times
 from solver.base.threads import in_parallel
@@ -162,15 +162,15 @@ class PreconditionedSplitting:
         """The W step, by a Gram matrix: safe, as only values near or above 1 / beta matter."""
         subspace, beta = self.subspace, self._beta
         if subspace is not None:  # One power step a sweep keeps up with the iterates.
-            subspace = orthonormal_columns(gram @ subspace)
-        squares, vectors = rough_eigh(gram if subspace is None else subspace.T @ gram @ subspace)
+            subspace = orthonormal_columns(product(gram, subspace))
+        squares, vectors = rough_eigh(dual.within(gram, subspace))
         rank = int((squares > beta**-2).sum())
         if subspace is not None and rank > len(squares) - _MIN_SPARE_DIRECTIONS // 2:
             self.subspace = None
             return self._shrink(gram)
         values, size = np.sqrt(squares[:rank]), self._subspace_size(rank)
         leading = vectors[:, : size or rank].astype(self._dtype)
-        leading = leading if subspace is None else subspace @ leading
+        leading = leading if subspace is None else product(subspace, leading)
         self._shrinkage = (1 - 1 / (beta * values)).astype(self._dtype)
         self._directions = np.ascontiguousarray(leading[:, :rank])
         self.subspace = leading if size else None

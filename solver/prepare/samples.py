@@ -1,6 +1,7 @@
 """The samples as they are solved, and the decompositions that all solves on them share."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from solver.base.errors import InputError
 from solver.base.linalg import Array
 from solver.base.memory import GIB, basis_bytes, machine_bytes
 from solver.base.rows import Rows, SparseRows
-from solver.base.threads import cached
+from solver.base.threads import cached, once
 from solver.prepare.basis import SLAB_HEIGHT, Basis, gram_basis, svd_basis, tall_svd_basis
 from solver.prepare.leading import short_basis
 
@@ -26,7 +27,7 @@ class Samples:
         self.rows: Rows
         self.rows, self.scale = rows.in_safe_units()
         self.shape, self.is_sparse = rows.shape, isinstance(rows, SparseRows)
-        self._short: list[Basis] = []
+        self._short: dict[int, Basis] = {}
 
     @property
     def lengths(self) -> Array:
@@ -56,16 +57,17 @@ class Samples:
         span, level = min(self.shape), 0
         large = span > _MOST_FOR_A_WHOLE_BASIS[not self.is_sparse] and self.lengths.any()
         while large and 3 * (width := _FIRST_WIDTH << level) <= span:
-            if level == len(self._short):
-                self._require_room(width)
-                self._short.append(short_basis(self.rows, width, *self._short[-1:]))
-            yield self._short[level]
+            yield once(self._short, level, partial(self._short_basis, width, level))
             level += 1
         yield self.whole_basis
 
     def basis(self, width: int = 0) -> Basis:
         """The first that has so many directions, or all that there are."""
         return next(each for each in self.bases() if len(each.S) >= width or not each.n_rest)
+
+    def _short_basis(self, width: int, level: int) -> Basis:
+        self._require_room(width)
+        return short_basis(self.rows, width, self._short.get(level - 1))
 
     def _require_room(self, width: int) -> None:
         if self.is_sparse and (needed := basis_bytes(*self.shape, width)) > machine_bytes():
