@@ -18,7 +18,7 @@ from app.store.staging import Staging
 from ladmap._summary import Summary
 from solver import pipeline
 from solver.base.errors import InputError
-from solver.base.spill import spilling
+from solver.base.spill import spilling, trim_heap
 from solver.explain.blocks import repaired_blocks
 from solver.lrr.trace import Observer
 from worker.keeper import Keeper
@@ -66,6 +66,7 @@ class Attempt:
             known,
         )
         keeper.on_progress("storing", None)
+        trim_heap()
         true_labels = self._patiently(lambda: datasets.load_true_labels(db, job))
         summary = summarise(clustering, true_labels, self._options.ignore_label)
 

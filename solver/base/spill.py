@@ -4,6 +4,7 @@ They are mapped into memory, and their pages are handed back between pieces. The
 many of those in its cache as it has room for, so little is lost on a machine with memory to spare.
 """
 
+import ctypes
 import math
 import mmap
 import os
@@ -63,6 +64,13 @@ def release(*, now: bool = False) -> None:
                 each.madvise(mmap.MADV_DONTNEED)
             pause = max(_RELEASE_SECONDS, sum(map(len, maps)) / _BYTES_A_SECOND)
             _State.due = time.monotonic() + pause
+
+
+def trim_heap() -> None:
+    """glibc keeps what a large job has freed among arrays still in use, unless it is asked."""
+    if _State.maps:
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def rows_of(array: Any, rows: Array | slice) -> Array:
