@@ -11,6 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from app.runtime.broker import TASK, Broker, queue_for
 from app.runtime.logs import configure_logging
+from app.runtime.processes import starting_up
 from app.runtime.settings import Settings
 from app.store import leases
 from app.store.database import Database
@@ -34,6 +35,7 @@ def _use_our_logging(**_: Any) -> None:
     configure_logging(Settings())
 
 
+@starting_up()
 def _warm_up(**_: Any) -> None:
     """Pay for the imports and the connection now, so that the first job does not."""
     import worker.attempt  # noqa: F401

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from app.cli.shared import data_dir_flag, load_settings, open_database
-from app.runtime.processes import require_posix, thread_environment
+from app.runtime.processes import require_posix, starting_up, thread_environment
 
 if TYPE_CHECKING:
     from app.runtime.settings import Settings
@@ -48,6 +48,7 @@ def api(host: str, port: int, data_dir: Path | None) -> None:
     _run_api(host, port, data_dir, 0)
 
 
+@starting_up()
 def _open_stores(data_dir: Path | None) -> tuple["Settings", "Database"]:
     from app.store.moving import has_objects
 
@@ -62,11 +63,12 @@ def _open_stores(data_dir: Path | None) -> tuple["Settings", "Database"]:
 def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
     require_posix()
 
-    from app.runtime.listening import listen, url_of
-    from app.runtime.supervisor import Supervisor
-    from app.store import keys
-
     os.environ.update(thread_environment(1))  # The cores are the workers'.
+    with starting_up():
+        from app.runtime.listening import listen, url_of
+        from app.runtime.supervisor import Supervisor
+        from app.store import keys
+
     settings, db = _open_stores(data_dir)
     listener = listen(host, port, settings, has_keys=keys.required(db))
     # uvicorn raises the signal again once it has stopped, and the worker must still be ended.
@@ -74,7 +76,8 @@ def _run_api(host: str, port: int, data_dir: Path | None, workers: int) -> None:
         if stop != signal.SIGHUP or signal.getsignal(stop) != signal.SIG_IGN:  # Mind nohup.
             signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt), Supervisor(settings, workers) if workers else nullcontext():
-        from app.api.server import run_api
+        with starting_up():
+            from app.api.server import run_api
 
         click.echo(f"ladmap is at {url_of(listener)} (Ctrl-C stops it)")
         db.engine.dispose()
@@ -97,6 +100,7 @@ def worker(data_dir: Path | None, workers: int, check: bool, parent_pid: int | N
         sys.exit(not count_alive(Database(load_settings(data_dir)), here=True))
     settings, _ = _open_stores(data_dir)
 
-    from worker.main import run_worker
+    with starting_up():
+        from worker.main import run_worker
 
     sys.exit(run_worker(settings, workers, parent_pid))
