@@ -70,7 +70,7 @@ class Crew:
         self._offered: deque[Task[Any]] = deque()
         lock = threading.Lock()
         self._wanted, self._idle = threading.Condition(lock), threading.Condition(lock)
-        self._helpers = [threading.Thread(target=self._help) for _ in range(size + 1)]
+        self._helpers = [threading.Thread(target=self._help, daemon=True) for _ in range(size + 1)]
 
     def __enter__(self) -> None:
         for helper in self._helpers:

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.base.linalg import Array
 from solver.base.partitions import adjusted_rand, shared_information
-from solver.base.threads import as_they_come
+from solver.base.threads import as_they_come, in_parallel
 from solver.choose.blend import Blend
 from solver.choose.levels import levels_around
 from solver.choose.refinement import relearn
@@ -64,10 +64,10 @@ def choose(blend: Blend, nodes: Nodes, *, refine: bool) -> Choice:
         loss = judge.score(labels, blend.links) - judge.score(second, blend.links)
         labels = second if loss < _OWN_BIAS else labels
     partitions = levels_around(labels, blend.links)
-    levels = [
-        Level(int(each.max()) + 1, judge.score(each, blend.links), each is labels)
-        for each in partitions
-    ]
+    levels = in_parallel(
+        lambda each: Level(int(each.max()) + 1, judge.score(each, blend.links), each is labels),
+        partitions,
+    )
     return Choice(blend, levels, np.column_stack(partitions), _stability(labels, blend))
 
 

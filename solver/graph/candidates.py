@@ -8,7 +8,7 @@ import numpy as np
 from solver.base.linalg import Array, unit_rows
 from solver.base.options import Affinity
 from solver.base.partitions import one_hot
-from solver.base.threads import cached, once
+from solver.base.threads import ahead, cached, once
 from solver.graph.gaussians import gaussian_partition
 from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
 from solver.graph.neighbours import Graph, Points, neighbour_graph
@@ -76,6 +76,7 @@ class Candidate:
         return self.links
 
     def _cut(self, k: int) -> Cut:
+        ahead(lambda: self.tree)
         spectrum = self.spectrum(k)
         embedding = diffusion_map(spectrum, k)
         starts = [quick_partition(spectrum, k), self.tree.cut(k)]
