@@ -3,9 +3,12 @@
 import subprocess
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from statistics import fmean, median
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -41,19 +44,26 @@ def _over_the_suite(data: Path, rounds: int) -> Iterator[list[str]]:
     yield _figures("The suite with no k ÷ with k", totals[1], totals[0])
 
 
-def _on_threads(name: str, X: Array, truth: Array, rounds: int) -> Iterator[list[str]]:
-    def job(threads: int) -> None:
-        with threadpool_limits(threads):
-            cluster(X, n_clusters=len(np.unique(truth)))
+def _job(X: Array, n_clusters: int, threads: int) -> float:
+    with threadpool_limits(threads):
+        return harness.seconds(partial(cluster, X, n_clusters=n_clusters))
 
-    for rivals, case in ((0, "idle"), (2, "both cores busy")):
-        with ExitStack() as cleanup:
-            for _ in range(rivals):
-                rival = subprocess.Popen([sys.executable, "-c", "while True: pass"])
-                cleanup.enter_context(rival)
-                cleanup.callback(rival.kill)
-            times = harness.median_seconds(partial(job, 1), partial(job, 2), rounds=rounds)
-        yield _figures(f"{name}, one thread ÷ two, {case}", *times)
+
+def _on_threads(name: str, X: Array, truth: Array, rounds: int) -> Iterator[list[str]]:
+    """Two processes share nothing but the machine, and so show the most that it can give."""
+    job = partial(_job, X, len(np.unique(truth)))
+    with ProcessPoolExecutor(2, get_context("spawn")) as pair:
+        turns = [(job(1), job(2), fmean(pair.map(job, [1, 1])) / 2) for _ in range(3 * rounds)]
+    one, two, halved = map(median, zip(*turns, strict=True))
+    yield _figures(f"{name}, one thread ÷ two", one, two)
+    yield _figures(f"{name}, one thread ÷ a job's share of two at once", one, halved)
+    with ExitStack() as cleanup:
+        for _ in range(2):
+            rival = subprocess.Popen([sys.executable, "-c", "while True: pass"])
+            cleanup.enter_context(rival)
+            cleanup.callback(rival.kill)
+        times = harness.median_seconds(partial(job, 1), partial(job, 2), rounds=rounds)
+    yield _figures(f"{name}, one thread ÷ two, both cores busy", *times)
 
 
 def _rows(data: Path | None, parts: list[str], rounds: int) -> Iterator[list[str]]:

@@ -33,7 +33,7 @@ def _starts(data: Path | None, threads: int, rounds: int) -> Iterator[list[str]]
     yield _row("`ladmap cluster` on 100 x 20 ÷ importing `sklearn.cluster`, s", *times)
     if data:
         X, pairs = datasets.load(data, "ORL")[0], []
-        for _ in range(rounds):
+        for _ in range(3 * rounds):
             with Deployment(threads=threads) as service, Client(service.start().url) as client:
                 job = partial(client.cluster, X, n_clusters=40, progress=False)
                 pairs.append([harness.seconds(job), harness.seconds(job)])
