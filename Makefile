@@ -17,7 +17,7 @@ programs: $(VENV)/dev.installed
 	@$(BIN)/python -m benchmarks.programs
 
 test: programs
-	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
