@@ -26,11 +26,11 @@ T = TypeVar("T")
 
 
 def until(condition: Callable[[], T | None], what: str, seconds: float = 90) -> T:
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     while not (outcome := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - started) > seconds:
             raise TimeoutError(f"Gave up waiting for {what}.")
-        time.sleep(0.05)
+        time.sleep(min(0.05 + waited / 10, 0.3))  # Asking takes the cores from what is awaited.
     return outcome
 
 

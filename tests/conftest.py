@@ -7,9 +7,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from app.runtime.processes import thread_environment
 from benchmarks import programs
 from benchmarks.deployment import Deployment
 from benchmarks.servers import S3, Postgres, Redis
+from ladmap._starting import starting_up
 
 settings.register_profile(
     "seeded",
@@ -20,7 +22,14 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 threadpool_limits(1)
+os.environ.update(thread_environment(1))  # The tests fill the cores already.
 _SKIPPED = pytest.StashKey()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    with starting_up():
+        return (yield)
 
 
 def pytest_addoption(parser):

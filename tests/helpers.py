@@ -16,7 +16,7 @@ SMALL, SMALL_TRUTH, _ = noisy_subspaces([20, 25, 30], 16, 3, 0.01)
 # The published solver never settles on a matrix so ill-conditioned, and runs to max_iter.
 STUBBORN = np.random.default_rng(0).standard_normal((200, 5)) * [30, 3, 0.3, 0.1, 0.03]
 ENDLESS = {"mu": 2.4, "n_clusters": 2, "solver": "ladm", "max_iter": 100_000}
-FEW_SECONDS = ENDLESS | {"max_iter": 1200}
+FEW_SECONDS = ENDLESS | {"max_iter": 800}
 
 
 def npy(array, **how):

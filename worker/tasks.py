@@ -11,11 +11,11 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from app.runtime.broker import TASK, Broker, queue_for
 from app.runtime.logs import configure_logging
-from app.runtime.processes import starting_up
 from app.runtime.settings import Settings
 from app.store import leases
 from app.store.database import Database
 from app.store.tables import new_id
+from ladmap._starting import starting_up
 from worker.patience import patiently
 from worker.sweep import warm_mark
 

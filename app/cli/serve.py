@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import click
 
 from app.cli.shared import data_dir_flag, load_settings, open_database
-from app.runtime.processes import require_posix, starting_up, thread_environment
+from app.runtime.processes import require_posix, thread_environment
+from ladmap._starting import starting_up
 
 if TYPE_CHECKING:
     from app.runtime.settings import Settings

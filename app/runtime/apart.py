@@ -108,6 +108,7 @@ def serve_request(
     with suppress(OSError):  # `answer` has met this error already, and reports it.
         target.close()
     (folder / "answer").write_text(json.dumps(found))
+    os._exit(0)  # Unloading the libraries would take longer than a small file does.
 
 
 def _limit(caps: Caps) -> None:

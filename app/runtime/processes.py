@@ -1,11 +1,8 @@
 """Starting our own helper processes."""
 
-import gc
 import os
 import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from app.base.errors import Problem
 
@@ -33,17 +30,6 @@ def helper_command(module: str) -> list[str]:
 def thread_environment(threads: int) -> dict[str, str]:
     """Takes effect only if set before NumPy is imported."""
     return dict.fromkeys(_THREAD_VARIABLES, str(threads))
-
-
-@contextmanager
-def starting_up() -> Iterator[None]:
-    """What is imported stays, so to search it for garbage only slows the start and early jobs."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def require_posix() -> None:
