@@ -81,7 +81,9 @@ def _drafts(nodes: Nodes, k: int, options: Options) -> list[Candidate]:
 def _best_mu(blend: Blend, nodes: Nodes) -> float:
     drafts = [(x.rank, x.mu, score) for x, score in blend.scored if x.rank and x.mu]
     best = max(score for *_, score in drafts)
-    _, mu = min((rank, mu) for rank, mu, score in drafts if score >= best - _AS_GOOD)
+    # A high rank outgrows a short basis, at many times the cost: too much for a Z with no say.
+    any_will_do = nodes.basis.n_rest and not any(graph.rank for graph, _ in blend.voices)
+    _, mu = min((r, mu) for r, mu, score in drafts if any_will_do or score >= best - _AS_GOOD)
     # A draft can be wrong about whether Z has any direction at all.
     return max(mu, float(f"{1.1 * nodes.mu_range[0]:.3g}"))
 

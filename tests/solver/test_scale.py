@@ -39,6 +39,14 @@ def test_a_sparse_matrix_is_never_made_dense():
     assert peak < 8 * np.prod(X.shape) / 3
 
 
+def test_documents_get_no_costly_rank_for_a_z_that_has_no_say():
+    X, truth, _ = topic_corpus(1500, 20_000, 6)
+    found = cluster(X, n_clusters=6)
+    assert not any(each.weight for each in found.candidates if each.affinity == "knn")
+    assert 6 <= found.solution.rank < 14
+    assert accuracy(truth, found.labels) > 0.97
+
+
 @pytest.mark.parametrize(("n_features", "noise"), [(200, 0.1), (50, 0.02)], ids=["loose", "flat"])
 def test_threads_change_nothing(n_features, noise):
     X, found = noisy_subspaces([300] * 4, n_features, 6, noise).X, []
