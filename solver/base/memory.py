@@ -58,6 +58,7 @@ def job_bytes(
     if stored is not None and stays_sparse(n_samples, n_features, stored):
         return whole + 16 * stored + graph
     copies = (_PLAIN_COPIES if is_plain else _MOST_COPIES) * n_samples * n_features
+    copies += min(n_samples, 2 * MAX_EXACT_SAMPLES) * n_features  # Threads copy the nodes at once.
     spilled = int(8 * (copies + 7 * min(n_samples, _MOST_NODES) * q + 6 * q * q))
     whole = max(spilled, whole + 8 * n_samples * n_features)
     return (spilled if spills and solver == "ladmap" else whole) + graph

@@ -41,7 +41,9 @@ def explain(
 ) -> Clustering:
     """`cluster` labels a matrix by itself, should a revision split a cluster."""
     nodes, choice = answer.nodes, answer.choice
-    ahead(lambda: _factors(nodes), lambda: _eigenvalues(answer), lambda: seems_transposed(answer))
+    ahead(lambda: _eigenvalues(answer))
+    if nodes.are_cheap_to_copy:
+        ahead(lambda: _factors(nodes), lambda: seems_transposed(answer))
     space = answer.space()
     X, samples, mended = nodes.prepared.X, nodes.prepared.samples, nodes.prepared.mended
     levels, chosen = (choice.levels, choice.chosen) if choice else ([Level(1, 0.0, True)], 0)

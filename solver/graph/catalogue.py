@@ -87,7 +87,8 @@ def all_graphs(nodes: Nodes, k: int | None) -> list[Candidate]:
 
 def look_ahead(nodes: Nodes, k: int | None) -> None:
     """One view needs no basis, and so gives a second thread work during the decomposition."""
-    ahead(lambda: viewed(nodes, "root").cut(k) if k else viewed(nodes, "root").tree)
+    if nodes.are_cheap_to_copy:
+        ahead(lambda: viewed(nodes, "root").cut(k) if k else viewed(nodes, "root").tree)
 
 
 def graphs_without_z(nodes: Nodes, k: int | None) -> list[Candidate]:

@@ -87,6 +87,11 @@ class Nodes:
     def landmarks(self) -> Array:
         return self.rows[: self.n_landmarks]
 
+    @property
+    def are_cheap_to_copy(self) -> bool:
+        """In a wide matrix they are not, and the estimate of memory has no room for work ahead."""
+        return self.samples.shape[1] <= 2 * len(self.rows)
+
     @cached
     def mu_range(self) -> tuple[float, float]:
         return mu_range(self.samples)
