@@ -51,8 +51,7 @@ def stacked(
 
 def product(left: Array, right: Array) -> Array:
     """left @ right, shared among the threads."""
-    shape, dtype = (len(left), right.shape[1]), np.result_type(left, right)
-    return stacked(lambda rows: left[rows] @ right, shape, left.shape[1], dtype)
+    return DenseRows(left).times(right.astype(np.result_type(left, right), copy=False))
 
 
 @dataclass(frozen=True)

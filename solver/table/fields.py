@@ -91,10 +91,9 @@ def as_id(field: Field, *, is_first: bool) -> Field:
         return field
     if (is_date := DATE_TITLE.fullmatch(field.name)) or np.isnan(values).all():
         return Field(field.name, "date" if is_date else "text", texts=field.as_texts())
-    if not (is_titled or is_first):
+    if not (is_titled or is_first) or (values != np.rint(values)).any():
         return field
-    n_distinct = len(set(field.texts) if field.texts else np.unique(values))
-    if (values != np.rint(values)).any() or n_distinct < len(values):
+    if len(set(field.texts) if field.texts else np.unique(values)) < len(values):
         return field
     is_run = len(values) >= _LONG_RUN and np.ptp(values) < 2 * len(values)
     return Field(field.name, "id", texts=field.as_texts()) if is_titled or is_run else field
