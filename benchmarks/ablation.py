@@ -16,9 +16,7 @@ from benchmarks.datasets import Labelled
 from ladmap._schema.options import ModelName, Options
 from ladmap._schema.results import Source
 from solver import search
-from solver.base.partitions import adjusted_rand
-from solver.base.progress import UNOBSERVED
-from solver.base.synthetic import noisy_subspaces
+from solver.algebra.partitions import adjusted_rand
 from solver.choose import choice, count, score
 from solver.dataset import dataset_of
 from solver.explain.scoring import accuracy
@@ -27,6 +25,8 @@ from solver.graph.catalogue import all_graphs, graphs_of_solution
 from solver.graph.nodes import Nodes
 from solver.models import MODELS
 from solver.pipeline import Study
+from solver.progress import UNOBSERVED
+from solver.synthetic import noisy_subspaces
 
 Change: TypeAlias = Callable[[], AbstractContextManager[Any]]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ladmap._schema.results import TraceRow
 from solver import cluster, solve_lrr
-from solver.base.linalg import Array, frobenius
+from solver.algebra.linalg import Array, frobenius
 from solver.explain.scoring import accuracy
 from solver.models.lrr import LrrSolution
 
@@ -40,7 +40,7 @@ def _dense(X: Array, solution: LrrSolution) -> tuple[Array, Array]:
     return Z, X - Z.T @ X
 
 
-class Problem:
+class Instance:
     """With `exact_fit`, the optimal E is zero or nearly, so E's error is taken against X."""
 
     def __init__(self, X: Array, truth: Array, mu: float, *, exact_fit: bool = False) -> None:

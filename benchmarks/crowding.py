@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks import harness
 from benchmarks.deployment import Deployment
 from ladmap import Client
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 
 
 def _send(service: Deployment, path: str, file: Path) -> None:

@@ -11,9 +11,9 @@ from sklearn.impute import KNNImputer
 from benchmarks import datasets, harm, harness
 from benchmarks.datasets import Labelled
 from ladmap import cluster
-from solver.base.linalg import Array
-from solver.base.synthetic import noisy_subspaces
+from solver.algebra.linalg import Array
 from solver.explain.scoring import scores
+from solver.synthetic import noisy_subspaces
 
 Harm = Callable[[Array, np.random.Generator], Array]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.io import loadmat
 
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 
 Labelled: TypeAlias = tuple[Array, Array]
 

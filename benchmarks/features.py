@@ -14,13 +14,13 @@ from app.cli.local import read_path
 from app.runtime.settings import Settings
 from benchmarks import datasets, harness, peers
 from ladmap._schema.options import Options, UploadOptions
-from solver.base.linalg import Array, unit_rows
-from solver.base.sparse import dense
-from solver.base.streams import Stream
+from solver.algebra.linalg import Array, unit_rows
+from solver.algebra.sparse import dense
 from solver.dataset import Dataset, dataset_of
 from solver.explain.scoring import accuracy
 from solver.features.wavelets import Wavelets
 from solver.pipeline import Study
+from solver.streams.named import Stream
 
 _COLUMNS = {
     "With k: ladmap": ".1f",

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 
 
 def salt_and_pepper(share: float, X: Array, rng: Generator) -> Array:

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, harness, peers
 from ladmap import cluster
-from solver.base.linalg import Array, unit_rows
-from solver.base.synthetic import noisy_subspaces
+from solver.algebra.linalg import Array, unit_rows
+from solver.synthetic import noisy_subspaces
 
 _SETS = ("faces_yaleb38", "objects_coil20", "text_basehock")
 

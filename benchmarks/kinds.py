@@ -18,8 +18,8 @@ from sklearn.preprocessing import normalize, scale
 
 from benchmarks import datasets, harness, peers
 from ladmap import cluster
-from solver.base.linalg import Array
-from solver.base.sparse import dense
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import dense
 from solver.explain.scoring import scores
 
 # The transforms were developed on the other sets, and only checked on these.

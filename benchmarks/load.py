@@ -11,7 +11,7 @@ from benchmarks import harness
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis, until
 from ladmap import Client
-from solver.base.synthetic import paper_subspaces
+from solver.synthetic import paper_subspaces
 
 
 def _seconds_for_jobs(service: Deployment, n_workers: int, n_jobs: int) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.linear_model import enet_path, lars_path_gram
 
 from benchmarks.harness import seconds
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.convex.spectral_ball import pulled_inside
 
 # As published, the penalty grows without end, and the iterates freeze before they reach the gap.

@@ -6,8 +6,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from app.outputs.experiments import spread
-from app.outputs.paper_tables import latex, markdown
+from app.exports.experiments import spread
+from app.exports.paper_tables import latex, markdown
 from benchmarks import datasets, harness
 from ladmap._schema.experiments import OverSeeds
 from ladmap._schema.options import ModelName

@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks import datasets, harness, model_peers
 from ladmap._schema.options import ModelName
 from solver import cluster, solve
-from solver.base.linalg import Array, unit_rows
-from solver.base.synthetic import noisy_subspaces
+from solver.algebra.linalg import Array, unit_rows
 from solver.explain.scoring import accuracy
+from solver.synthetic import noisy_subspaces
 
 _GAP = 1e-3
 _PARTS = ("sparse", "rpca", "svd", "reach", "memory")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks import datasets, harness
 from ladmap import cluster
-from solver.base.linalg import Array, unit_rows
+from solver.algebra.linalg import Array, unit_rows
 
 _FITTED_SHARE, _LARGE = 0.7, 500
 _COLUMNS = ["Known classes: ladmap", "The plain rule", "New classes: ladmap", "The plain rule "]

@@ -16,7 +16,7 @@ from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis
 from ladmap import Client
 from solver import solve_lrr
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.synthetic import noisy_subspaces, paper_subspaces
 from worker.keeper import Keeper
 
 _TRACED = (10, 20, 200, 5), (30, 30, 900, 5)

@@ -13,7 +13,7 @@ from sklearn.metrics import euclidean_distances
 from sklearn.neighbors import kneighbors_graph
 from sklearn.semi_supervised import LabelSpreading
 
-from solver.base.linalg import Array, unit_rows
+from solver.algebra.linalg import Array, unit_rows
 from solver.graph.spectral import Spectrum, laplacian_spectrum
 
 

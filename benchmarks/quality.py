@@ -13,9 +13,9 @@ from benchmarks import datasets, harness, peers
 from benchmarks.datasets import Labelled
 from benchmarks.table1 import PUBLISHED
 from solver import cluster
-from solver.base.linalg import Array, unit_rows
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.algebra.linalg import Array, unit_rows
 from solver.explain.scoring import accuracy
+from solver.synthetic import noisy_subspaces, paper_subspaces
 
 IMAGES = ("yaleb10", "YaleB 38", "ORL", "COIL20", "USPS test")
 _METHODS = ["ladmap", "KMeans", "SpectralClustering"]

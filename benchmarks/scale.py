@@ -15,13 +15,13 @@ from benchmarks.deployment import Deployment
 from ladmap import Client
 from ladmap._schema.options import Options
 from solver import cluster
-from solver.base.linalg import Array
-from solver.base.memory import MAX_EXACT_SAMPLES
-from solver.base.sparse import Matrix, is_sparse
-from solver.base.synthetic import noisy_subspaces, topic_corpus
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix, is_sparse
 from solver.dataset import dataset_of
 from solver.explain.scoring import accuracy
+from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.pipeline import Study
+from solver.synthetic import noisy_subspaces, topic_corpus
 
 
 def _through_http(X: Matrix, truth: Array, threads: int) -> tuple[str, float, float, float]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks import datasets, harness
 from ladmap import cluster
-from solver.base.linalg import Array
-from solver.base.synthetic import regions, scene
+from solver.algebra.linalg import Array
 from solver.explain.scoring import scores
+from solver.synthetic import regions, scene
 
 
 def _row(name: str, X: Array, truth: Array, grid: tuple[int, ...] | None = None) -> list[object]:

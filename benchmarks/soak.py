@@ -25,7 +25,7 @@ from app.store.tables import Iteration, Job, Result
 from benchmarks import harness
 from benchmarks.deployment import Deployment
 from benchmarks.servers import S3, Postgres, Process, Redis
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 
 _CLIENTS, _WORKERS, _REVISED_ONE_IN = 8, 2, 4
 Fault = Callable[[], None]

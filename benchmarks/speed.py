@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, harness
 from solver import solve_lrr
-from solver.base.linalg import Array
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.algebra.linalg import Array
+from solver.synthetic import noisy_subspaces, paper_subspaces
 
 Case = tuple[str, Array, float]
 _TALL_MU = 0.005

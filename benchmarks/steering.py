@@ -14,10 +14,10 @@ from app.store.tables import Chunk, Iteration, Result
 from benchmarks import datasets, harness, peers
 from benchmarks.deployment import Deployment
 from ladmap import Client, cluster
-from solver.base.linalg import Array, unit_rows
-from solver.base.synthetic import noisy_subspaces
+from solver.algebra.linalg import Array, unit_rows
 from solver.explain.scoring import accuracy
 from solver.library import Clustering
+from solver.synthetic import noisy_subspaces
 
 _ROUNDS = 5
 _PEERS: dict[str, Callable[[Array, Array, Array], Array]] = {

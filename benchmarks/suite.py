@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import datasets, harness, peers
 from ladmap import cluster
-from solver.base.linalg import Array, unit_rows
+from solver.algebra.linalg import Array, unit_rows
 from solver.explain.scoring import accuracy
 
 _PEERS = ["KMeans", "Spectral", "AutoSC"]

@@ -15,8 +15,8 @@ from app.store.tables import Chunk
 from benchmarks import datasets, harness
 from benchmarks.deployment import Deployment
 from ladmap import Client, cluster
-from solver.base.linalg import Array
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.algebra.linalg import Array
+from solver.synthetic import noisy_subspaces, paper_subspaces
 
 
 def _ten_values(X: Array, k: int) -> list[float]:

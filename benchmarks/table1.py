@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.comparison import SOLVERS, Problem, Run, plot_convergence
-from solver.base.synthetic import paper_subspaces
+from benchmarks.comparison import SOLVERS, Instance, Run, plot_convergence
+from solver.synthetic import paper_subspaces
 
 # Lin, Liu and Su (2011): seconds, iterations, errors in Z and E, and accuracy, in percent.
 PUBLISHED: dict[tuple[int, int, int, int], dict[str, tuple[float, ...]]] = {
@@ -79,7 +79,7 @@ def main() -> None:
     def rows() -> Iterator[list[str]]:
         for size in list(PUBLISHED)[: 1 if arguments.quick else None]:
             X, truth, _ = paper_subspaces(*size)
-            problem, runs = Problem(X, truth, 0.1), panels.setdefault(str(size), {})
+            problem, runs = Instance(X, truth, 0.1), panels.setdefault(str(size), {})
             for solver in arguments.solvers:
                 runs[solver] = run = problem.run(solver, arguments.cap)
                 title = str(size) * (solver == arguments.solvers[0])

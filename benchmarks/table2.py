@@ -8,8 +8,8 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks import datasets, harness
-from benchmarks.comparison import SOLVERS, Problem, Run, plot_convergence
-from solver.base.linalg import thin_svd
+from benchmarks.comparison import SOLVERS, Instance, Run, plot_convergence
+from solver.algebra.linalg import thin_svd
 
 MU, DIMENSIONS = 2.4, 5
 # Lin, Liu and Su (2011): seconds, iterations, and error in percent for two, three and all motions.
@@ -56,7 +56,7 @@ def main() -> None:
     sequences = []
     for X, truth in tqdm(chosen[:: 52 if arguments.quick else 1], disable=None, leave=False):
         left, values, _ = thin_svd(X)
-        problem = Problem((left * values)[:, :DIMENSIONS], truth, MU, exact_fit=True)
+        problem = Instance((left * values)[:, :DIMENSIONS], truth, MU, exact_fit=True)
         runs = {solver: problem.run(solver, arguments.cap) for solver in arguments.solvers}
         sequences.append((len(np.unique(truth)), runs))
     print(f"{len(sequences)} sequences, at most {arguments.cap:g} s a run. Means, then medians.")

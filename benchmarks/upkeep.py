@@ -17,7 +17,7 @@ from benchmarks import datasets, harness
 from benchmarks.deployment import Deployment
 from benchmarks.servers import S3, Postgres, Redis
 from ladmap import Client
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 
 
 def _row(name: str, first: float, second: float) -> list[str]:

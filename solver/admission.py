@@ -7,9 +7,14 @@ import numpy as np
 from ladmap._errors import InputError, LabelsError
 from ladmap._schema.options import Options, ScoredOptions
 from ladmap._text import size_text
-from solver.base.linalg import Array
-from solver.base.matrices import MatrixSource
-from solver.base.memory import (
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import dense
+from solver.dataset import Dataset
+from solver.dataset.pixels import samples_to_look_at
+from solver.features.embedding import kind_for
+from solver.features.recognition import FEWEST_RECOGNISED, suited_features
+from solver.features.reduction import features_bytes
+from solver.machine.memory import (
     MAX_EXACT_SAMPLES,
     job_bytes,
     machine_bytes,
@@ -17,16 +22,11 @@ from solver.base.memory import (
     stays_sparse,
     steering_bytes,
 )
-from solver.base.sparse import dense
-from solver.dataset import Dataset
-from solver.dataset.pixels import samples_to_look_at
-from solver.features.embedding import kind_for
-from solver.features.recognition import FEWEST_RECOGNISED, suited_features
-from solver.features.reduction import features_bytes
 from solver.models import MODELS, LowRankModel
 from solver.prepare.forms.batches import check_batch
 from solver.prepare.forms.counts import check_counts
 from solver.prepare.forms.pairwise import refusal, why_not_pairwise, why_not_square
+from solver.streams.matrices import MatrixSource
 
 # Only so many samples of a matrix of distances are checked here. The job checks the rest.
 _MOST_CHECKED = 3000

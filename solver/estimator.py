@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, check_random_state, valida
 from ladmap._frames import as_texts, is_anndata, is_frame, is_views
 from ladmap._schema.options import Affinity, Features, ModelName, SolverName, TreatAs
 from ladmap._schema.results import Marker
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.dataset import dataset_like
 from solver.library import cluster
 

@@ -19,17 +19,17 @@ from ladmap._schema.results import (
     Summary,
 )
 from solver.admission import admit
-from solver.base.linalg import Array
-from solver.base.matrices import MatrixSource
-from solver.base.metadata import EncodedColumn
-from solver.base.notices import HasNotices, Notice
-from solver.base.progress import UNOBSERVED, Callback, Observer
-from solver.base.sparse import Matrix, as_csr, dense
-from solver.base.threads import thread_budget
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix, as_csr, dense
 from solver.dataset import dataset_like, dataset_of
 from solver.explain.predictor import Assignment
 from solver.explain.subspaces import Subspace
 from solver.fit import Fit, Study
+from solver.machine.threads import thread_budget
+from solver.notices import HasNotices, Notice
+from solver.progress import UNOBSERVED, Callback, Observer
+from solver.streams.matrices import MatrixSource
+from solver.table.metadata import EncodedColumn
 from solver.table.selection import ColumnSelection
 
 

@@ -11,14 +11,8 @@ import numpy as np
 
 from ladmap._schema.options import Features, Options
 from ladmap._schema.results import CountCandidate
-from solver.base.linalg import Array
-from solver.base.matrices import HeldMatrix
-from solver.base.memory import MAX_EXACT_SAMPLES
-from solver.base.notices import Notice
-from solver.base.progress import UNOBSERVED, Observer
-from solver.base.sparse import dense, in_best_form, is_sparse
-from solver.base.streams import ArrayStream, Stream
-from solver.base.threads import thread_budget
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import dense, in_best_form, is_sparse
 from solver.dataset import Dataset, dataset_of
 from solver.dataset.pixels import samples_to_look_at
 from solver.explain.description import Explanation, explain
@@ -30,6 +24,9 @@ from solver.features.pretrained import EncoderUnavailable
 from solver.features.recognition import suited_features
 from solver.graph.nodes import Nodes
 from solver.graph.noise_points import find_noise_points
+from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.threads import thread_budget
+from solver.notices import Notice
 from solver.prepare.forms.batches import batch_codes
 from solver.prepare.forms.form import Form
 from solver.prepare.forms.shaping import shape
@@ -38,11 +35,14 @@ from solver.prepare.order import content_order, reorder_in_place
 from solver.prepare.prepared import prepare
 from solver.prepare.repairing import Repaired, repair, with_neighbours, without_batches
 from solver.prepare.units import AS_GIVEN
+from solver.progress import UNOBSERVED, Observer
 from solver.race import Race, Rival
 from solver.search import search
 from solver.steer.edits import Edits
 from solver.steer.network import Network
 from solver.steer.revising import numbered_afresh
+from solver.streams.matrices import HeldMatrix
+from solver.streams.named import ArrayStream, Stream
 
 # A split is clustered with these options of its job.
 SPLIT_OPTIONS = {"model", "l1_ratio", "normalize", "affine", "seed"}

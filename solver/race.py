@@ -11,15 +11,15 @@ import numpy as np
 
 from ladmap._schema.options import Features, Options
 from ladmap._schema.results import CountCandidate, Encoder, FeaturesTried
-from solver.base.linalg import Array, row_blocks
-from solver.base.partitions import adjusted_rand, matching, narrowed, overlaps
-from solver.base.progress import Observer
-from solver.base.sparse import entries
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.partitions import adjusted_rand, matching, narrowed, overlaps
+from solver.algebra.sparse import entries
 from solver.choose.choice import stability_of
 from solver.graph.catalogue import graph_in_embedding
 from solver.graph.landmarks import vote
 from solver.graph.nodes import Nodes
 from solver.graph.placement import Placement
+from solver.progress import Observer
 from solver.search import first_consensus
 
 # Instabilities count so many times. Where an encoder knows the samples at all it is seldom the

@@ -2,8 +2,6 @@
 
 from ladmap._schema.options import Options
 from ladmap._schema.results import CountCandidate, TraceRow
-from solver.base.progress import Observer
-from solver.base.threads import ahead
 from solver.choose.choice import choose, weigh
 from solver.choose.consensus import Consensus
 from solver.choose.count import count_clusters
@@ -23,7 +21,9 @@ from solver.graph.catalogue import (
 from solver.graph.coverage import nodes_for
 from solver.graph.embeddings import EMBEDDINGS
 from solver.graph.nodes import Nodes
+from solver.machine.threads import ahead
 from solver.models import MODELS, LowRankModel, Model, Solution, Tracer
+from solver.progress import Observer
 
 # A solve's cost grows with the rank, so a lower one that scores so nearly as well is taken.
 _AS_GOOD = 0.005

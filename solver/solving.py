@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from ladmap._errors import InputError
 from ladmap._schema.options import ModelName, Options, SolverName
 from solver.admission import check_model
-from solver.base.memory import require_memory, solve_bytes
-from solver.base.progress import Callback
-from solver.base.rows import as_rows
-from solver.base.sparse import dense, entries, in_best_form
-from solver.base.threads import thread_budget
-from solver.base.validation import as_matrix, stored_entries
+from solver.algebra.rows import as_rows
+from solver.algebra.sparse import dense, entries, in_best_form
+from solver.algebra.validation import as_matrix, stored_entries
+from solver.machine.memory import require_memory, solve_bytes
+from solver.machine.threads import thread_budget
 from solver.models import MODELS, Tracer
 from solver.models.lrr import LrrSolution
 from solver.prepare.samples import Samples
+from solver.progress import Callback
 
 
 def solve(

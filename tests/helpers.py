@@ -12,12 +12,12 @@ from app.cli import main
 from app.store.tables import Blob, Chunk, DatasetRow, Job, Result
 from benchmarks.servers import until
 from ladmap._schema.options import ScoredOptions
-from solver.base.memory import MAX_EXACT_SAMPLES
-from solver.base.progress import UNOBSERVED
-from solver.base.synthetic import noisy_subspaces
 from solver.dataset import dataset_of
 from solver.fit import Fit, Study
 from solver.library import Clustering
+from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.progress import UNOBSERVED
+from solver.synthetic import noisy_subspaces
 
 SMALL, SMALL_TRUTH, _ = noisy_subspaces([20, 25, 30], 16, 3, 0.01)
 # The published solver never settles on a matrix so ill-conditioned, and runs to max_iter.

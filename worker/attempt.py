@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import structlog
 
-from app.base.errors import Problem, is_disk_full, storage_full
+from app.errors import Problem, is_disk_full, storage_full
 from app.store.database import is_outage
 from app.store.embeddings import StoredEmbeddings
 from app.store.fits import open_job
@@ -16,8 +16,9 @@ from app.store.staging import Staging
 from ladmap._errors import InputError
 from ladmap._schema.options import JobOptions
 from ladmap._schema.results import Summary
-from solver.base import Stream, spilling, trim_heap
 from solver.fit import LABELLED, Fit, Observer, Study
+from solver.machine.spill import spilling, trim_heap
+from solver.streams.named import Stream
 from worker.keeper import Keeper
 from worker.patience import patiently
 

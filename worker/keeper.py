@@ -10,7 +10,7 @@ from typing import Self
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.base.meter import Meter
+from app.runtime.meter import Meter
 from app.store.leases import Lease, LeaseLost
 from ladmap._schema.jobs import CandidateScore
 from ladmap._schema.results import TraceRow

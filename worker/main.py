@@ -16,7 +16,7 @@ from app.runtime.processes import thread_environment
 from app.runtime.settings import Settings
 from app.store import workers
 from app.store.database import database_url
-from solver.base import machine_bytes
+from solver.machine.memory import machine_bytes
 from worker.sweep import Sweeper, stop_with_parent
 from worker.tasks import WORKER_ID_VARIABLE
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.base.errors import Problem, is_disk_full
+from app.errors import Problem, is_disk_full
 from app.store.database import is_outage
 
 T = TypeVar("T")

@@ -40,7 +40,7 @@ def _warm_up(**_: Any) -> None:
     """Pay for the imports and the connection now, so that the first job does not."""
     import worker.attempt  # noqa: F401
     from ladmap import cluster
-    from solver.base import noisy_subspaces
+    from solver.synthetic import noisy_subspaces
 
     cluster(noisy_subspaces([20, 20], 8, 2, 0.01).X, n_clusters=2)
     with suppress(SQLAlchemyError):

@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from app.base.errors import Problem
-from app.outputs.exports import Labelled, rounded
-from solver.base import Array
+from app.errors import Problem
+from app.exports.results import Labelled, rounded
+from solver.algebra.linalg import Array
 
 
 def not_annotatable(detail: str) -> Problem:

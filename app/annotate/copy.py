@@ -10,14 +10,15 @@ import numpy as np
 
 from app.annotate import binary, text, workbook
 from app.annotate.added import Added, not_annotatable
-from app.base.errors import Problem
-from app.outputs.exports import Labelled
+from app.errors import Problem
+from app.exports.results import Labelled
 from app.readers.parsers import identify, parse_like_fitted
 from app.readers.source import Source
 from app.readers.upload import FileMetadata
 from app.runtime.apart import Caps, run_apart, serve_request
 from ladmap._schema.options import UploadOptions
-from solver.base import Array, Stream
+from solver.algebra.linalg import Array
+from solver.streams.named import Stream
 
 KINDS = "CSV, .xlsx, Parquet, JSON Lines or .h5ad, with a sample in each row"
 

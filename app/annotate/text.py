@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import IO, Any
 
 from app.annotate.added import Added
-from app.outputs.exports import inert
+from app.exports.results import inert
 from app.readers.source import Source
 from app.readers.text.encoding import find_encoding
 from app.readers.text.prose import records_of

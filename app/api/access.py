@@ -8,7 +8,7 @@ from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from app.api.service import ServiceDep
-from app.base.errors import Problem
+from app.errors import Problem
 from app.runtime.settings import Settings
 from app.store import keys, owned
 from app.store.tables import LOCAL_OWNER, Job

@@ -11,14 +11,14 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.api.service import Service
-from app.base.errors import Problem
-from app.base.strict_json import storable_json
+from app.errors import Problem
 from app.readers.axes import Arrangement
 from app.readers.formats import sniff
 from app.readers.intake import read_known, read_labels, read_upload
 from app.readers.known import known_in_text
 from app.readers.labels import in_sample_order, parse_labels
 from app.readers.upload import Upload
+from app.strict_json import storable_json
 from ladmap._schema.options import OptionGroup, UploadOptions
 from ladmap._text import quoted, size_text
 from solver.dataset import Dataset, TrueLabels, first_known

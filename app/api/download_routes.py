@@ -15,16 +15,17 @@ from app.api.openapi import download
 from app.api.ranges import BYTES, attachment
 from app.api.result_routes import OwnFit, require_room
 from app.api.service import ServiceDep
-from app.base.errors import Problem
-from app.outputs import exports
-from app.outputs.example import example
-from app.outputs.maps import require_grid
-from app.outputs.matlab import write_mat
-from app.outputs.report import page
+from app.errors import Problem
+from app.example import example
+from app.exports import results
+from app.exports.label_maps import require_grid
+from app.exports.matlab import write_mat
+from app.exports.report import page
 from app.runtime.apart import Caps, Crashed, Killed
 from ladmap._schema.results import ArrayName
 from ladmap._text import size_text
-from solver.base import ArrayStream, FileStream, MadeStream, file_pieces
+from solver.streams.named import ArrayStream, FileStream, MadeStream
+from solver.streams.npy import file_pieces
 
 router = APIRouter(prefix="/v1", tags=["results"], default_response_class=StreamingResponse)
 
@@ -62,7 +63,7 @@ def get_sparse_z(request: Request, job_id: str, fit: OwnFit) -> Response:
 
 @router.get("/jobs/{job_id}/labels.csv", responses=download("text/csv"))
 def get_labels_csv(request: Request, job: OwnJob, fit: OwnFit) -> Response:
-    rows = MadeStream(partial(exports.labels_csv, exports.Labelled.of(fit)))
+    rows = MadeStream(partial(results.labels_csv, results.Labelled.of(fit)))
     return attachment(request, rows, job.id, "labels.csv", "text/csv")
 
 
@@ -71,7 +72,7 @@ async def get_markers_csv(
     request: Request, job_id: str, fit: OwnFit, service: ServiceDep
 ) -> Response:
     """Each feature's effect in each cluster, in standard deviations. It reads the whole matrix."""
-    rows = MadeStream(partial(exports.markers_csv, fit))
+    rows = MadeStream(partial(results.markers_csv, fit))
     return await service.computing.run(
         lambda: attachment(request, rows, job_id, "markers.csv", "text/csv")
     )
@@ -99,7 +100,7 @@ async def get_annotated(job: OwnJob, fit: OwnFit, service: ServiceDep) -> Respon
     def write() -> Response:
         options = streams["original_options"].json()
         original = copy.Original(streams["original"], format, options, settings.max_decoded_bytes)
-        added = exports.Labelled.of(fit), fit.layout() if format == "h5ad" else None
+        added = results.Labelled.of(fit), fit.layout() if format == "h5ad" else None
         file = tempfile.TemporaryFile()  # noqa: SIM115 (It outlives this call.)
         try:
             caps = Caps(settings.reader_memory_bytes, settings.time_limit)
@@ -124,7 +125,7 @@ def _saved_as(name: str) -> dict[str, str]:
 def get_result_npz(request: Request, job_id: str, fit: OwnFit, service: ServiceDep) -> Response:
     """Every array, the summary and the trace."""
     bundle = fit.bundle(service.settings.max_decoded_bytes)
-    file = MadeStream(partial(exports.npz, bundle, fit.dataset.names))
+    file = MadeStream(partial(results.npz, bundle, fit.dataset.names))
     return attachment(request, file, job_id, "result.npz")
 
 

@@ -11,8 +11,8 @@ from app.api.bodies import IdempotencyKey, read_body
 from app.api.openapi import EXPERIMENT_BODY, download
 from app.api.queries import ExperimentQuery, JobsQuery
 from app.api.service import ServiceDep
-from app.base.errors import Problem
-from app.outputs.experiments import table_file
+from app.errors import Problem
+from app.exports.experiments import table_file
 from app.store import experiments, owned, tables
 from ladmap._schema.experiments import Experiment, ExperimentPage
 from ladmap._schema.jobs import UNFINISHED

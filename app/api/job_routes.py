@@ -18,7 +18,7 @@ from app.api.bodies import (
 from app.api.openapi import JOB_BODY
 from app.api.queries import DatasetJobsQuery, TraceQuery, WaitQuery
 from app.api.service import Service, ServiceDep
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.upload import Upload
 from app.store import fits, jobs, owned, submission
 from app.store.datasets import open_dataset

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from anyio import CapacityLimiter, Semaphore, move_on_after, to_thread
 
-from app.base.errors import Problem
+from app.errors import Problem
 
 T = TypeVar("T")
 

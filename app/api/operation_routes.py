@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.api.service import ServiceDep
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store import chunks, workers
 from app.store.database import Database, is_outage
 from ladmap._schema.document import Document

@@ -9,12 +9,13 @@ from app.api.openapi import download
 from app.api.queries import ImageQuery, MembersQuery
 from app.api.result_routes import OwnFit
 from app.api.service import ServiceDep
-from app.base.errors import Problem
-from app.outputs import maps, members, overlaps, pictures, samples
-from app.outputs.likenesses import Likeness
+from app.errors import Problem
+from app.exports import label_maps
 from app.store import fits, owned
 from app.store.tables import Job
-from solver.base import Array
+from app.views import members, overlaps, pictures, samples
+from app.views.previews import Preview
+from solver.algebra.linalg import Array
 from solver.dataset import TrueLabels
 from solver.fit import Fit
 
@@ -45,7 +46,7 @@ async def get_clusters_picture(
 ) -> members.ClustersPicture:
     """What is in each cluster, and what was repaired. It reads the whole matrix."""
     return await service.computing.run(
-        lambda: members.describe(fit, _likeness(fit, query), query.first)
+        lambda: members.describe(fit, _preview(fit, query), query.first)
     )
 
 
@@ -61,11 +62,11 @@ async def get_sample_picture(
     if sample >= dataset.n_samples:
         raise Problem(404, "not_found", f"The samples count from 0 to {dataset.n_samples - 1}.")
 
-    return await service.computing.run(lambda: samples.show(dataset, sample, _likeness(fit, query)))
+    return await service.computing.run(lambda: samples.show(dataset, sample, _preview(fit, query)))
 
 
-def _likeness(fit: Fit, query: ImageQuery) -> Likeness:
-    return Likeness.of(fit, query.height, query.width, by_column=query.by_column)
+def _preview(fit: Fit, query: ImageQuery) -> Preview:
+    return Preview.of(fit, query.height, query.width, by_column=query.by_column)
 
 
 @router.get("/pictures/map")
@@ -107,10 +108,10 @@ def get_labels_png(fit: OwnFit) -> Response:
 @router.get("/true_labels.png", response_class=Response, responses=download("image/png"))
 def get_true_labels_png(fit: OwnFit) -> Response:
     """The true map. Each class has the colour of the cluster that matches it."""
-    maps.require_grid(fit.dataset.grid)
+    label_maps.require_grid(fit.dataset.grid)
     return _as_picture(overlaps.renamed_like(fit.labels, _truth(fit).codes), fit)
 
 
 def _as_picture(labels: Array, fit: Fit) -> Response:
-    png = maps.as_png(labels, fit.dataset.grid, fit.stored_summary.cluster_ids)
+    png = label_maps.as_png(labels, fit.dataset.grid, fit.stored_summary.cluster_ids)
     return Response(png, media_type="image/png")

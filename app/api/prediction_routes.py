@@ -13,11 +13,11 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
+from app import prediction
 from app.api.bodies import SMALL_BYTES, read_body, with_upload
 from app.api.openapi import FILE_BODY
 from app.api.result_routes import SucceededJob, require_room
 from app.api.service import Service, ServiceDep
-from app.outputs import prediction
 from app.readers.axes import Arrangement
 from app.readers.upload import Upload, helper_killed, invalid_matrix
 from app.runtime.apart import Caps, Killed
@@ -26,9 +26,9 @@ from app.store.tables import DatasetRow, Job
 from ladmap._errors import InputError
 from ladmap._schema.datasets import DatasetDocument
 from ladmap._schema.results import Prediction
-from solver.base import file_pieces
 from solver.dataset import Dataset, subset
 from solver.fit import NOVEL, Fit
+from solver.streams.npy import file_pieces
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
 

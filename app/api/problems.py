@@ -14,7 +14,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match, Mount
 
 from app.api.pages import web_page
-from app.base.errors import Problem, is_disk_full, refusal, storage_full
+from app.errors import Problem, is_disk_full, refusal, storage_full
 from app.store.database import is_outage
 from ladmap._errors import InputError
 from ladmap._schema.document import Document

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.runtime.settings import Settings
 from ladmap._schema.jobs import Status
 from ladmap._schema.options import OptionGroup

@@ -7,9 +7,9 @@ from itertools import chain, islice
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from app.base.errors import Problem
+from app.errors import Problem
 from ladmap import __version__
-from solver.base import Stream
+from solver.streams.named import Stream
 
 BYTES = "application/octet-stream"
 _ONE_RANGE = re.compile(r"bytes=(?=.*[0-9])([0-9]{0,18})-([0-9]{0,18})")

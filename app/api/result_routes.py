@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends
 
 from app.api.access import OwnJob
 from app.api.service import ServiceDep
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store import fits
 from app.store.tables import Job
 from ladmap._schema.results import ResultDocument

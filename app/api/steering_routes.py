@@ -13,7 +13,7 @@ from app.api.openapi import REVISION_BODY
 from app.api.queries import QuestionsQuery
 from app.api.result_routes import OwnFit, SucceededJob
 from app.api.service import ServiceDep
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store import revisions
 from ladmap._schema.jobs import JobDocument
 from ladmap._schema.results import Questions

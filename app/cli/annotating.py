@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from app.annotate.copy import KINDS, locate_samples, suffixes_of, write_copy
-from app.base.errors import Problem
-from app.outputs.exports import Labelled
+from app.errors import Problem
+from app.exports.results import Labelled
 from app.readers.axes import Arrangement
 from app.readers.intake import read_upload
 from app.readers.source import Source
@@ -16,7 +16,7 @@ from app.readers.upload import TABLE_FORMATS, FileMetadata
 from app.runtime.settings import Settings
 from ladmap._packing import written_whole
 from ladmap._schema.options import UploadOptions
-from solver.base import Array
+from solver.algebra.linalg import Array
 
 _TAKES = f"--annotate takes {KINDS}"
 

@@ -32,7 +32,7 @@ from ladmap._progress import ProgressBar
 from ladmap._schema.options import JobOptions, UploadOptions
 
 if TYPE_CHECKING:
-    from app.outputs.exports import Labelled
+    from app.exports.results import Labelled
     from ladmap import Client
 
 _Annotate = Callable[["Labelled", Callable[[], Any]], None]

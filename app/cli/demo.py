@@ -37,7 +37,7 @@ def demo() -> None:
 
 
 def _show(url: str) -> None:
-    from app.outputs.example import example
+    from app.example import example
     from ladmap import Client
 
     X, truth, _ = example()

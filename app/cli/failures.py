@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from app.base.errors import Problem
+from app.errors import Problem
 from ladmap import ServiceError
 from ladmap._errors import InputError
 

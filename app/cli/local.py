@@ -10,15 +10,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from app.base.errors import Problem
-from app.base.meter import Meter
 from app.cli.label_files import LabelFiles
 from app.cli.output import WriteFile
-from app.outputs import exports
-from app.outputs.matlab import write_mat
+from app.errors import Problem
+from app.exports import results
+from app.exports.matlab import write_mat
 from app.readers.axes import Arrangement
 from app.readers.intake import read_known, read_labels, read_upload
 from app.readers.upload import Upload
+from app.runtime.meter import Meter
 from app.runtime.settings import Settings
 from ladmap import Result
 from ladmap._packing import open_data
@@ -108,7 +108,7 @@ def as_result(fit: Fit, name: str, settings: Settings) -> tuple[Result, WriteFil
         if download == "model.ladmap":
             file.writelines(fit.model_file().pieces())
         elif download == "report.html":
-            from app.outputs.report.page import report
+            from app.exports.report.page import report
 
             file.write(report(fit, name))
         elif download == "arrays/map.npy":
@@ -116,7 +116,7 @@ def as_result(fit: Fit, name: str, settings: Settings) -> tuple[Result, WriteFil
         elif download == "result.mat":
             write_mat(file, fit.bundle(settings.max_decoded_bytes), dataset.names)
         else:
-            file.writelines(exports.npz(fit.bundle(settings.max_decoded_bytes), dataset.names))
+            file.writelines(results.npz(fit.bundle(settings.max_decoded_bytes), dataset.names))
 
     summary = dict(fit.summary.with_reader_warnings(dataset.warnings))
     arrays = {name: fit.values(name) for name in SAMPLE_ARRAYS}

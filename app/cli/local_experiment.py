@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, get_args
 
-from app.base.combinations import Combination, combine
-from app.base.errors import Problem
 from app.cli.label_files import LabelFiles
 from app.cli.local import LocalFile, split_options
-from app.outputs.experiments import over_seeds, summarise_settings
+from app.combinations import Combination, combine
+from app.errors import Problem
+from app.exports.experiments import over_seeds, summarise_settings
 from app.runtime.settings import Settings
 from ladmap._errors import InputError
 from ladmap._progress import ProgressBar

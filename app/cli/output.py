@@ -13,13 +13,13 @@ from typing import IO, TYPE_CHECKING, TypeAlias
 
 import click
 
-from app.base.strict_json import strict_json
+from app.strict_json import strict_json
 from ladmap._packing import written_whole
 
 if TYPE_CHECKING:
-    from app.outputs.exports import Labelled
+    from app.exports.results import Labelled
     from ladmap import Experiment, Result
-    from solver.base import Array
+    from solver.algebra.linalg import Array
 
 # It writes one of a job's downloads, given the name that the service has for it.
 WriteFile: TypeAlias = Callable[[str, IO[bytes]], None]
@@ -78,7 +78,7 @@ def _check_writable(output: Path, inputs: list[Path], flag: str) -> None:
 
 def check_grid(output: Path | None, grid: list[int] | None) -> None:
     if output and output.suffix.lower() == ".png":
-        from app.outputs.maps import require_grid
+        from app.exports.label_maps import require_grid
 
         require_grid(grid)
 
@@ -106,7 +106,7 @@ def write_output(output: Path, result: "Result", write_file: WriteFile) -> None:
 
 
 def map_of(write_file: WriteFile) -> "Array":
-    from solver.base import read_npy
+    from solver.streams.npy import read_npy
 
     write_file("arrays/map.npy", file := io.BytesIO())
     file.seek(0)
@@ -119,7 +119,7 @@ def has_named_clusters(result: "Result") -> bool:
 
 
 def labelled(result: "Result") -> "Labelled":
-    from app.outputs.exports import Labelled, figures_of
+    from app.exports.results import Labelled, figures_of
 
     titles = result.cluster_names if has_named_clusters(result) else None
     figures = figures_of(partial(getattr, result))
@@ -127,9 +127,9 @@ def labelled(result: "Result") -> "Labelled":
 
 
 def write_labels(samples: "Labelled", suffix: str, file: IO[bytes]) -> None:
-    from app.outputs.exports import labels_csv
-    from app.outputs.maps import as_png
-    from solver.base import npy_pieces
+    from app.exports.label_maps import as_png
+    from app.exports.results import labels_csv
+    from solver.streams.npy import npy_pieces
 
     if suffix == ".npy":
         file.writelines(npy_pieces(samples.labels))
@@ -140,7 +140,7 @@ def write_labels(samples: "Labelled", suffix: str, file: IO[bytes]) -> None:
 
 
 def write_table(output: Path, experiment: "Experiment") -> None:
-    from app.outputs.experiments import table_file
+    from app.exports.experiments import table_file
 
     is_json = (suffix := output.suffix.lower()) == ".json"
     with opened(output) as file:

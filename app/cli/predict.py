@@ -49,10 +49,10 @@ def predict(
     options = UploadOptions.parse({name: x for name, x in flags.items() if x is not None})
     output = output or (None if annotate or as_json else Path("-"))
 
+    from app import prediction
     from app.cli.annotating import annotated
     from app.cli.local import load_model, read_path
-    from app.outputs import prediction
-    from app.outputs.exports import Labelled
+    from app.exports.results import Labelled
     from app.readers.axes import Arrangement
 
     settings = load_settings()

@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from app.base.errors import Problem
 from app.cli.label_files import LabelFiles
 from app.cli.output import WriteFile, check_grid
+from app.errors import Problem
 from ladmap import Client, Experiment, Result, ServiceError
 
 

@@ -10,8 +10,8 @@ from app.cli.failures import printable
 from app.cli.output import WriteFile, has_named_clusters, write_output
 from app.cli.output import as_json as result_json
 from app.cli.shared import print_table
-from app.outputs.paper_tables import FIGURES
-from app.outputs.treatment import extent_of_z, treatment
+from app.exports.paper_tables import FIGURES
+from app.exports.treatment import extent_of_z, treatment
 
 if TYPE_CHECKING:
     from ladmap import Experiment, Result

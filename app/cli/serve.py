@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from app.base.errors import Problem
 from app.cli.shared import data_dir_flag, load_settings, open_database
+from app.errors import Problem
 from app.runtime.processes import require_posix, thread_environment
 from ladmap._starting import starting_up
 

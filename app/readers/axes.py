@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.upload import shape_text
 from ladmap._schema.options import UploadOptions
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.readers.source import Source
 from ladmap._text import quoted
-from solver.base import Array
+from solver.algebra.linalg import Array
 
 _MARKERS, _PACKING = ("_FillValue", "missing_value"), ("scale_factor", "add_offset")
 

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 from typing import IO, Any
 
-from app.base.errors import Problem, is_disk_full, refusal, storage_full
+from app.errors import Problem, is_disk_full, refusal, storage_full
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.labels import known_in
 from app.readers.npy import check_dtype, check_shape
@@ -22,8 +22,10 @@ from app.runtime.apart import serve_request
 from ladmap._errors import InputError
 from ladmap._schema.options import UploadOptions
 from ladmap._text import storable
-from solver.base import Array, Matrix, dense, is_sparse, npy_pieces
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix, dense, is_sparse
 from solver.dataset import labels_of
+from solver.streams.npy import npy_pieces
 
 
 def convert(source: Source, target: IO[bytes]) -> FileMetadata:

@@ -20,7 +20,8 @@ from app.readers.variables import Variable, choose_among
 from app.readers.zipped import members
 from ladmap._packing import envi_data_of
 from ladmap._text import quoted
-from solver.base import Array, read_entries
+from solver.algebra.linalg import Array
+from solver.streams.npy import read_entries
 
 # The order in the file of lines (0), samples (1) and bands (2).
 _INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import IO
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.formats import sniff
 from ladmap._text import size_text
 

@@ -5,7 +5,7 @@ import re
 import struct
 from typing import IO
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.upload import unreadable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

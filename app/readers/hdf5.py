@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import scipy.sparse
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.conventions import decoded
 from app.readers.expansion import expansion_limit, too_expansive
 from app.readers.single_cell import (
@@ -25,7 +25,8 @@ from app.readers.sparse import checked
 from app.readers.upload import unreadable
 from app.readers.variables import Variable, pick
 from ladmap._text import quoted
-from solver.base import Array, Matrix
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix
 
 _DEEPEST_NESTING = 16
 _MOST_NODES = 200_000

@@ -11,13 +11,14 @@ from typing import IO
 import numpy as np
 from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.source import Source
 from app.readers.upload import invalid_matrix, shape_text, unreadable
 from app.readers.zipped import in_order, members, name_samples
 from ladmap._packing import is_image
 from ladmap._text import quoted
-from solver.base import Array, npy_header
+from solver.algebra.linalg import Array
+from solver.streams.npy import npy_header
 
 # No other decoder gets to see an upload.
 _FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM"]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff
 from app.readers.known import known_in_text
@@ -22,7 +22,7 @@ from app.readers.upload import TABLE_FORMATS, FileMetadata, Upload, invalid_labe
 from app.runtime.settings import Settings
 from ladmap._schema.options import UploadOptions
 from ladmap._text import quoted, size_text, storable
-from solver.base import Array, FileStream, JsonStream, Stream, file_pieces, read_npy
+from solver.algebra.linalg import Array
 from solver.dataset import (
     Dataset,
     TrueLabels,
@@ -31,6 +31,8 @@ from solver.dataset import (
     metadata_streams,
     parse_known,
 )
+from solver.streams.named import FileStream, JsonStream, Stream
+from solver.streams.npy import file_pieces, read_npy
 from solver.table import ALL
 
 _MAX_LABEL_BYTES = 64 * 2**20

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.readers.upload import invalid_labels, shape_text
-from solver.base import unlabelled
 from solver.dataset import TrueLabels, label_text, parse_known, without_missing
+from solver.notices import unlabelled
 
 _LABEL = str | int | float | None
 

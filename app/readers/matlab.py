@@ -13,7 +13,7 @@ from app.readers.expansion import expansion_limit, too_expansive
 from app.readers.source import Source
 from app.readers.sparse import checked
 from app.readers.variables import Variable, pick
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 
 _COMPRESSED_ELEMENT = 15
 _PIECE_BYTES = 2**16

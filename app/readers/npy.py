@@ -8,9 +8,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.upload import check_decoded_size, invalid_matrix, shape_text, unreadable
-from solver.base import Array, npy_header, read_header
+from solver.algebra.linalg import Array
+from solver.streams.npy import npy_header, read_header
 
 _PIECE_ENTRIES = 2**17
 _NOT_REAL = {

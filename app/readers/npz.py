@@ -11,12 +11,14 @@ from typing import IO
 import numpy as np
 import scipy
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.npy import check_dtype
 from app.readers.source import Source
 from app.readers.sparse import checked
 from app.readers.variables import Variable, pick
-from solver.base import Array, Matrix, read_header
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix
+from solver.streams.npy import read_header
 
 
 def read_npz(source: Source) -> Matrix:

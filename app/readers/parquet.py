@@ -17,7 +17,8 @@ from app.readers.upload import invalid_matrix
 from app.readers.variables import Variable, named, unknown_column
 from ladmap._frames import FROM_A_FRAME, has_roles
 from ladmap._text import quoted
-from solver.base import Array, Matrix
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix
 from solver.dataset import labels_of
 from solver.table import (
     ColumnSelection,

@@ -8,14 +8,15 @@ from dataclasses import replace
 from importlib import import_module
 from typing import NamedTuple
 
-from app.base.errors import Problem, refusal
+from app.errors import Problem, refusal
 from app.readers.expansion import unpacked, with_sane_lines
 from app.readers.formats import sniff, sniff_text, unsupported
 from app.readers.source import Source
 from app.readers.upload import invalid_matrix
 from ladmap._errors import CellError, ColumnError, InputError, LabelsError
 from ladmap._schema.options import UploadOptions
-from solver.base import Matrix, file_pieces
+from solver.algebra.sparse import Matrix
+from solver.streams.npy import file_pieces
 from solver.table import is_all
 
 _LABELS = {"labels_variable", "known_variable"}

@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.axes import Arrangement
 from app.readers.upload import (
     PHOTOS_FILE,

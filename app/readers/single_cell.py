@@ -11,7 +11,8 @@ import numpy as np
 from app.readers.source import Source
 from app.readers.variables import Variable, choose_among, load, named, one_of
 from ladmap._text import quoted, storable
-from solver.base import Array, Matrix, is_sparse
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix, is_sparse
 from solver.table import MOST_VALUES, genes_among, text_of
 
 Read: TypeAlias = Callable[[Any], Array]

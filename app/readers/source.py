@@ -12,8 +12,8 @@ from app.readers.upload import FileMetadata, check_decoded_size
 from ladmap._errors import ColumnError
 from ladmap._schema.options import UploadOptions
 from ladmap._text import storable
-from solver.base import EncodedColumn
 from solver.table import ColumnSelection
+from solver.table.metadata import EncodedColumn
 
 
 class _Text(io.TextIOWrapper):

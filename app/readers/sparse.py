@@ -7,7 +7,7 @@ import scipy
 
 from app.readers.npy import infinite_entry, is_among
 from app.readers.upload import SparseCounts
-from solver.base import as_csr
+from solver.algebra.sparse import as_csr
 
 
 def checked(matrix: Any) -> Any:

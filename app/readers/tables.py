@@ -11,9 +11,11 @@ from app.readers.totals import without_totals
 from app.readers.turned import descriptions_among
 from app.readers.variables import unknown_column
 from ladmap._errors import ColumnError
-from solver.base import TEXT_COLUMN, Array, Matrix
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix
 from solver.dataset import labels_of
 from solver.table import ColumnSelection, Field, Lines, assemble, count_words, text_of
+from solver.table.metadata import TEXT_COLUMN
 
 
 def count_samples(source: Source, fields: Sequence[Field], numbers: Array) -> int:

@@ -3,14 +3,14 @@
 import io
 import zipfile
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.source import Source
 from app.readers.tables import matrix_of_texts
 from app.readers.text.encoding import find_encoding
 from app.readers.upload import unreadable
 from app.readers.zipped import in_order, name_samples, text_files
 from ladmap._text import quoted, storable
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 
 
 def read_text_files(source: Source) -> Matrix:

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.readers.source import Source
 from ladmap._text import quoted
-from solver.base import Array
+from solver.algebra.linalg import Array
 
 _NAME = re.compile(r"(grand |column |col )?(totals?|sums?|means?|average|avg|all):?", re.IGNORECASE)
 # Of a column's spread: how far a row with no such name may be off, and one with it.

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from app.base.errors import Problem
+from app.errors import Problem
 from ladmap._text import size_text
-from solver.base import Stream
 from solver.dataset import Dataset, TrueLabels
+from solver.streams.named import Stream
 
 _MOST_COLUMNS = 1000
 # Columns can be added to these.

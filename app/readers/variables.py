@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.labels import is_vector, known_in
 from app.readers.npy import check_shape
 from app.readers.source import Source
@@ -14,7 +14,7 @@ from app.readers.views import as_one, cell_of, listed_in
 from ladmap._errors import InputError
 from ladmap._schema.options import UploadOptions
 from ladmap._text import quoted, storable
-from solver.base import Matrix, dense
+from solver.algebra.sparse import Matrix, dense
 from solver.dataset import labels_of
 
 # A matrix this many times larger than any other is plainly the data.

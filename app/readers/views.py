@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from app.readers.labels import is_vector
 from app.readers.npy import check_dtype
 from app.readers.source import Source
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 from solver.table import check_views, side_by_side
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from app.readers.text.table import read_table
 from app.readers.upload import invalid_matrix, unreadable
 from app.readers.variables import Variable, named, one_of
 from ladmap._text import quoted
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 from solver.table import is_number
 
 # A sheet with fewer numbers is a cover or a note.

@@ -4,7 +4,7 @@ import zipfile
 
 import numpy as np
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.expansion import unpacked
 from app.readers.npy import check_npy
 from app.readers.parsers import PARSERS, identify, parse
@@ -14,7 +14,7 @@ from app.readers.variables import Variable, load
 from app.readers.views import as_one
 from app.readers.zipped import members, view_files
 from ladmap._text import quoted
-from solver.base import Matrix, is_sparse
+from solver.algebra.sparse import Matrix, is_sparse
 
 _LABELS = ("labels_variable", "known_variable")
 

@@ -3,7 +3,7 @@
 import ipaddress
 import socket
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.runtime.settings import Settings
 
 

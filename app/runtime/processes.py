@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from app.base.errors import Problem
+from app.errors import Problem
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",

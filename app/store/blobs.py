@@ -12,12 +12,12 @@ import structlog
 from sqlalchemy import ColumnElement, delete, func, select, update
 from sqlalchemy.orm import Session
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store import chunks
 from app.store.chunks import CHUNK_BYTES
 from app.store.database import Database, now
 from app.store.tables import UNUSED, Blob, Chunk
-from solver.base import Stream
+from solver.streams.named import Stream
 
 # It makes a read, and may repeat that while the store is away.
 Patience: TypeAlias = Callable[[Callable[[], Any]], Any]

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from sqlalchemy import select, update
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store.database import Database
 from app.store.objects import Objects, unavailable
 from app.store.tables import UNUSED, Blob, Chunk, Installation

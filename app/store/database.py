@@ -14,10 +14,10 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.expression import FunctionElement
 
-from app.base.errors import Problem
-from app.base.strict_json import storable_json, strict_json
+from app.errors import Problem
 from app.runtime.settings import Settings
 from app.store.objects import UNAVAILABLE, open_objects
+from app.strict_json import storable_json, strict_json
 
 _POSTGRES_ARGUMENTS = {
     "connect_timeout": 5,

@@ -5,7 +5,7 @@ from operator import call
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.base.errors import Problem, not_found
+from app.errors import Problem, not_found
 from app.readers.upload import Upload
 from app.store import blobs, owned
 from app.store.database import Database

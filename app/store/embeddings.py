@@ -9,7 +9,7 @@ from app.store.blobs import BlobStream, Patience
 from app.store.database import Database
 from app.store.staging import Staging
 from app.store.tables import Blob, DatasetRow, Job
-from solver.base import ArrayStream, Stream
+from solver.streams.named import ArrayStream, Stream
 
 
 @dataclass(frozen=True)

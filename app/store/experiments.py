@@ -6,9 +6,9 @@ from typing import Any, get_args
 from sqlalchemy import ColumnElement, case, exists, func, insert, select, update
 from sqlalchemy.orm import Session
 
-from app.base.combinations import combine
-from app.base.errors import Problem, not_found, refusal
-from app.outputs.experiments import over_seeds, summarise_settings
+from app.combinations import combine
+from app.errors import Problem, not_found, refusal
+from app.exports.experiments import over_seeds, summarise_settings
 from app.runtime.settings import Settings
 from app.store import blobs, datasets, jobs, owned, submission, workers
 from app.store.database import Database

@@ -6,7 +6,7 @@ Each of these runs under the owner's lock, which keeps that so.
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store.tables import Job
 from ladmap._schema.jobs import UNFINISHED
 

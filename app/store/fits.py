@@ -8,16 +8,16 @@ from typing import Any
 
 from sqlalchemy import select
 
-from app.base.errors import Problem, not_found
+from app.errors import Problem, not_found
 from app.store import blobs, jobs
 from app.store.database import Database
 from app.store.datasets import open_dataset
 from app.store.tables import Job, Result
 from ladmap._schema.jobs import UNFINISHED
 from ladmap._schema.results import TraceRow
-from solver.base import JsonStream, Stream
 from solver.dataset import LABEL_STREAMS, Dataset, TrueLabels
 from solver.fit import Fit
+from solver.streams.named import JsonStream, Stream
 
 # A revision knows its parent's own files under their names with this in front.
 OF_THE_PARENT = "parent:"

@@ -6,7 +6,7 @@ from sqlalchemy import ColumnElement, exists, func, select, union_all
 from sqlalchemy import delete as sql_delete
 from sqlalchemy.orm import Session, aliased
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store import blobs, datasets, families, owned
 from app.store.database import Database, now
 from app.store.tables import Blob, DatasetRow, Experiment, Iteration, Job, Result

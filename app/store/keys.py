@@ -5,7 +5,7 @@ import secrets
 
 from sqlalchemy import func, select, update
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store.database import Database, now
 from app.store.tables import LOCAL_OWNER, ApiKey, Blob, DatasetRow, Experiment, Job
 from ladmap._text import quoted

@@ -7,7 +7,7 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store.database import Database
 
 

@@ -5,7 +5,7 @@ from itertools import islice
 
 from sqlalchemy import Row, select, tuple_, update
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store import chunks
 from app.store.database import Database
 from app.store.objects import Objects

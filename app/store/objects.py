@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from app.base.errors import Problem, is_disk_full, storage_full
+from app.errors import Problem, is_disk_full, storage_full
 
 UNAVAILABLE = "storage_unavailable"
 # A request waits for at most two silences, and /readyz for one short one.

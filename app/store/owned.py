@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
-from app.base.errors import not_found
+from app.errors import not_found
 from app.store.database import Database
 from app.store.tables import Owned
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from sqlalchemy import delete as sql_delete
 from sqlalchemy import exists, select
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store import datasets, jobs
 from app.store.database import Database, now
 from app.store.tables import DatasetRow, Experiment, Job

@@ -15,8 +15,8 @@ from app.store.database import Database
 from app.store.fits import OF_THE_PARENT, open_fit, open_job
 from app.store.staging import Staging
 from app.store.tables import Blob, Job, new_id
-from solver.base import JsonStream
 from solver.fit import LABELLED, Edits, Fit
+from solver.streams.named import JsonStream
 
 # Of the files that follow from the parent's labels, a revision reads these and needs no others.
 _STARTED_FROM = ("labels", "level_labels", "outlier_scores", "steering")

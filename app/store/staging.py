@@ -16,13 +16,13 @@ from sqlalchemy import insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.store import chunks
 from app.store.blobs import purge
 from app.store.chunks import CHUNK_BYTES
 from app.store.database import Database, now
 from app.store.tables import Blob, Chunk, new_id
-from solver.base import Stream
+from solver.streams.named import Stream
 
 # A smaller file is not worth the search for its like.
 _SHARED_FROM_BYTES = 2**15

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.upload import Upload
 from app.runtime.settings import Settings
 from app.store import datasets, owned, workers

@@ -6,10 +6,8 @@ import numpy as np
 
 from ladmap._schema.jobs import CandidateScore
 from ladmap._schema.results import Level
-from solver.base.linalg import Array
-from solver.base.partitions import adjusted_rand, normalized_mutual_information
-from solver.base.progress import Observer
-from solver.base.threads import as_they_come, in_parallel
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import adjusted_rand, normalized_mutual_information
 from solver.choose.consensus import Consensus
 from solver.choose.levels import levels_around
 from solver.choose.refinement import relearn
@@ -18,6 +16,8 @@ from solver.choose.score import PartitionScore, weights_of
 from solver.graph.candidates import Candidate
 from solver.graph.catalogue import is_tight
 from solver.graph.nodes import Nodes
+from solver.machine.threads import as_they_come, in_parallel
+from solver.progress import Observer
 
 # The links prefer the cut that was made for them, by up to this much.
 _OWN_BIAS = 0.05

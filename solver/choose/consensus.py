@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.threads import cached
+from solver.algebra.linalg import Array
 from solver.graph.candidates import Candidate
 from solver.graph.k_means import centres_of, k_means
 from solver.graph.neighbours import Graph
+from solver.machine.threads import cached
 
 
 @dataclass(frozen=True)

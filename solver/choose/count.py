@@ -3,15 +3,15 @@
 import numpy as np
 
 from ladmap._schema.results import CountCandidate
-from solver.base.linalg import Array
-from solver.base.partitions import adjusted_rand
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import adjusted_rand
 from solver.choose.regrouping import clear_count
 from solver.choose.score import PartitionScore, weights_of
 from solver.choose.structure import any_is_real, has_structure
 from solver.graph.candidates import FEW_CLUSTERS, Candidate, Dense, Mixture
 from solver.graph.catalogue import all_graphs, is_flat, is_tight
 from solver.graph.nodes import Nodes
+from solver.machine.threads import in_parallel
 
 _MOST_CLUSTERS, _FEWEST_MEMBERS = 300, 3
 _COUNTS = np.round(2 * 1.1 ** np.arange(54))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.graph.k_means import centres_of
 from solver.graph.links import links_between
 from solver.graph.neighbours import Graph

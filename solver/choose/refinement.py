@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, descending_eigh, unit_rows
+from solver.algebra.linalg import Array, descending_eigh, unit_rows
 from solver.choose.consensus import Consensus
 from solver.graph.components import Components
 from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots
-from solver.base.partitions import by_first_appearance, groups
-from solver.base.scatter import scatter_spectrum
+from solver.algebra.linalg import Array, row_dots
+from solver.algebra.partitions import by_first_appearance, groups
+from solver.algebra.scatter import scatter_spectrum
 from solver.choose.score import PartitionScore
 from solver.graph.catalogue import approximations_for, is_flat, is_tight
 from solver.graph.nodes import Nodes

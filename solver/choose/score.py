@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.partitions import groups
-from solver.base.scatter import log_volume
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import groups
+from solver.algebra.scatter import log_volume
 from solver.graph.catalogue import is_flat
 from solver.graph.links import modularity
 from solver.graph.neighbours import Graph

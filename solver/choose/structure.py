@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots
-from solver.base.partitions import entropy, groups
-from solver.base.scatter import inverse_root, left_out
+from solver.algebra.linalg import Array, row_dots
+from solver.algebra.partitions import entropy, groups
+from solver.algebra.scatter import inverse_root, left_out
 from solver.graph.catalogue import graphs_without_z
 from solver.graph.nodes import Nodes
 

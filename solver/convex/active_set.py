@@ -8,7 +8,7 @@ Lawson and Hanson (1974) do for non-negative least squares.
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from solver.base.linalg import Array, row_dots
+from solver.algebra.linalg import Array, row_dots
 
 # Of the diagonal. It holds a step along dependent samples to a finite length, and as it pulls
 # towards the last point, it does not move the optimum.

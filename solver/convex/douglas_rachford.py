@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.base.linalg import Array, SkinnySvd, frobenius
-from solver.base.threads import WORTH_BLAS_THREADS, blas_threads
-from solver.convex.trace import Step, Tracer, relative_gap
+from solver.algebra.linalg import Array, SkinnySvd, frobenius
+from solver.convex.trace import Iteration, Tracer, relative_gap
+from solver.machine.threads import WORTH_BLAS_THREADS, blas_threads
 
 TIGHTEST_FOR_FLOAT32 = 2e-5
 # Float32 is given up once so many iterations have not lowered the gap by a tenth.
@@ -51,7 +51,7 @@ class Proof:
         return replace(best, lower=max(self.lower, other.lower))
 
 
-class Problem(ABC):
+class ConvexProgram(ABC):
     @abstractmethod
     def closed_form(self) -> Proof:
         """Return the best of the solutions that need no iteration: none at all, or an exact fit."""
@@ -97,10 +97,10 @@ class Balance:
         return min(_LARGEST_MOVE, max(1 / _LARGEST_MOVE, ratio**_SMOOTHING))
 
 
-def solve_by_splitting(problem: Problem, tol: float, max_iter: int, tracer: Tracer) -> Proof:
+def solve_by_splitting(problem: ConvexProgram, tol: float, max_iter: int, tracer: Tracer) -> Proof:
     best = problem.closed_form()
     if best.gap <= tol:
-        step = Step(1, 0.0, 0.0, 0.0)
+        step = Iteration(1, 0.0, 0.0, 0.0)
         tracer.record(step, rank=best.factors.rank, objective=best.upper, gap=best.gap)
         return best
     is_large = min(len(best.factors.U), len(best.factors.V)) > WORTH_BLAS_THREADS
@@ -116,12 +116,14 @@ def _wait(last: float, gap: float, elapsed: int, goal: float) -> int:
     return min(_LONGEST_WAIT, math.ceil(math.log(gap / goal) / fall))
 
 
-def _iterate(problem: Problem, best: Proof, tol: float, max_iter: int, tracer: Tracer) -> Proof:
+def _iterate(
+    problem: ConvexProgram, best: Proof, tol: float, max_iter: int, tracer: Tracer
+) -> Proof:
     attempt_below, estimate, estimated_at, due = 0.94 * tol, best.gap, 0, 1
     mark, marked_at = np.inf, 0
     for iteration in range(1, max_iter + 1):
         now = problem.advance()
-        step = Step(iteration, now.beta, now.feasibility, now.change)
+        step = Iteration(iteration, now.beta, now.feasibility, now.change)
         if is_due := iteration >= due:
             upper, lower = problem.estimate()
             last, estimate = estimate, relative_gap(min(upper, best.upper), max(lower, best.lower))

@@ -14,14 +14,14 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import structural_rank
 
-from solver.base.linalg import EPSILON, Array, frobenius, row_blocks, row_dots, row_norms
-from solver.base.memory import MAX_EXACT_SAMPLES, require_memory
-from solver.base.sparse import Matrix
-from solver.base.threads import as_they_come, in_parallel
+from solver.algebra.linalg import EPSILON, Array, frobenius, row_blocks, row_dots, row_norms
+from solver.algebra.sparse import Matrix
 from solver.convex.active_set import improve
 from solver.convex.products import Products, combined
-from solver.convex.trace import Step, Tracer, relative_gap
+from solver.convex.trace import Iteration, Tracer, relative_gap
 from solver.convex.wide_supports import SharedAdmm
+from solver.machine.memory import MAX_EXACT_SAMPLES, require_memory
+from solver.machine.threads import as_they_come, in_parallel
 from solver.prepare.samples import Samples
 
 # A support gains at most this share of its size in an iteration, or else this many samples.
@@ -66,7 +66,7 @@ def solve_elastic_net(
             lengths, z = _error_lengths(samples, codes), codes.data
             smooth = weights.ridge * z @ z + lengths @ lengths
             upper = mu * float(weights.lasso * np.abs(z).sum() + smooth / 2)
-        step, gap = Step(iteration, 0.0, 0.0, change), relative_gap(upper, lower)
+        step, gap = Iteration(iteration, 0.0, 0.0, change), relative_gap(upper, lower)
         tracer.record(step, rank=sparse_rank(codes), objective=upper, gap=gap)
         if is_last:
             break

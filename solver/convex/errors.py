@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, SkinnySvd, row_blocks, row_dots, row_norms
-from solver.base.rows import stacked
-from solver.base.tall import TallSvd, cross, formed, times
+from solver.algebra.linalg import Array, SkinnySvd, row_blocks, row_dots, row_norms
+from solver.algebra.rows import stacked
+from solver.algebra.tall import TallSvd, cross, formed, times
 from solver.prepare.samples import Samples
 
 # Of a sample's squared length: what rounding can take from a tail that is found by subtraction.

@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array, row_blocks
-from solver.base.memory import MAX_EXACT_SAMPLES
-from solver.base.rows import Rows, SparseRows
-from solver.base.sparse import Matrix, dense
-from solver.base.threads import as_they_come
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.rows import Rows, SparseRows
+from solver.algebra.sparse import Matrix, dense
+from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.threads import as_they_come
 
 # A sparse product costs about so many times as much for each entry as a dense one.
 _SPARSE_COST = 8

@@ -7,13 +7,13 @@ needs no linear solve. Any Y with entries up to mu and |Y X^T|_2 <= 1 proves the
 
 import numpy as np
 
-from solver.base.linalg import Array, SkinnySvd, frobenius, row_dots, row_norms
-from solver.base.tall import formed
+from solver.algebra.linalg import Array, SkinnySvd, frobenius, row_dots, row_norms
+from solver.algebra.tall import formed
 from solver.convex.douglas_rachford import (
     TIGHTEST_FOR_FLOAT32,
     Balance,
+    ConvexProgram,
     Iterate,
-    Problem,
     Proof,
 )
 from solver.convex.spectral_ball import Clipper, estimated_norm, proven_norm, shrunk
@@ -25,7 +25,7 @@ _RANK_WEIGHT, _ERROR_WEIGHT = 1.0, 2.0
 _LEADING, _MENDINGS = 48, 5
 
 
-class RobustLrr(Problem):
+class RobustLrr(ConvexProgram):
     """It works on X over its mean entry. A proof's factors are those of P."""
 
     def __init__(self, samples: Samples, mu: float, tol: float) -> None:

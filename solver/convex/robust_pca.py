@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from ladmap._errors import InputError
-from solver.base.linalg import Array, SkinnySvd, frobenius, row_dots, row_norms
+from solver.algebra.linalg import Array, SkinnySvd, frobenius, row_dots, row_norms
 from solver.convex.douglas_rachford import (
     TIGHTEST_FOR_FLOAT32,
     Balance,
+    ConvexProgram,
     Iterate,
-    Problem,
     Proof,
 )
 from solver.convex.spectral_ball import Clipper, estimated_norm, proven_norm, pulled_inside, shrunk
@@ -26,7 +26,7 @@ _FIRST_STEP, _FALL, _FALLS = 2.0, 0.68, 8
 _WEIGHT, _RELAXATION = 2.0, 1.65
 
 
-class RobustPca(Problem):
+class RobustPca(ConvexProgram):
     """It works on X over its mean entry, and with the shorter side first."""
 
     def __init__(self, samples: Samples, mu: float, tol: float) -> None:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.base.linalg import EPSILON, Array, SkinnySvd, descending_eigh, rough_eigh, thin_svd
-from solver.base.spectral_bounds import is_bound, largest_by_lanczos
+from solver.algebra.linalg import EPSILON, Array, SkinnySvd, descending_eigh, rough_eigh, thin_svd
+from solver.algebra.spectral_bounds import is_bound, largest_by_lanczos
 
 # A subspace is followed while it is at most this share of the whole.
 _NARROW, _SPARE, _SMALLEST_FOLLOWED = 0.25, 12, 80

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ladmap._schema.results import TraceRow
-from solver.base.progress import Callback
+from solver.progress import Callback
 
 
 @dataclass(frozen=True)
-class Step:
+class Iteration:
     """One iteration: the penalty that it used, and two distances from optimality.
 
     `feasibility` is |A(x) + B(y) - c| / |c|, and `change` the larger move of x and y over |c|.
@@ -48,7 +48,7 @@ class Tracer:
 
     def record(
         self,
-        step: Step,
+        step: Iteration,
         *,
         rank: int,
         objective: float,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.tall import formed
+from solver.algebra.linalg import Array
+from solver.algebra.tall import formed
 from solver.prepare.basis import Basis
 
 _MOST_STEPS, _CHECKED_EVERY, _RELAXATION, _PENALTY = 200, 4, 1.7, 1.0

@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from ladmap._schema.datasets import View
-from solver.base.linalg import Array
-from solver.base.matrices import MatrixSource
-from solver.base.metadata import EncodedColumn, Metadata
-from solver.base.npy import read_header
-from solver.base.records import all_records, entries_between, one_record, records_stream
-from solver.base.streams import ArrayStream, JsonStream, MatrixStream, Stream
-from solver.base.threads import cached
+from solver.algebra.linalg import Array
 from solver.dataset.pixels import find_pixels
 from solver.dataset.truth import TrueLabels
+from solver.machine.threads import cached
+from solver.streams.matrices import MatrixSource
+from solver.streams.named import ArrayStream, JsonStream, MatrixStream, Stream
+from solver.streams.npy import read_header
+from solver.streams.records import all_records, entries_between, one_record, records_stream
+from solver.table.metadata import EncodedColumn, Metadata
 
 # A job may have labels of its own under these names, which then replace its dataset's.
 LABEL_STREAMS = ("true_labels", "label_names", "known_labels")

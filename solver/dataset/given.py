@@ -21,17 +21,17 @@ from ladmap._frames import (
     real_names,
 )
 from ladmap._schema.options import Layout
-from solver.base.linalg import row_blocks
-from solver.base.matrices import HeldMatrix
-from solver.base.metadata import NO_METADATA, TEXT_COLUMN, Metadata
-from solver.base.sparse import Matrix, entries, is_sparse
-from solver.base.validation import as_matrix
+from solver.algebra.linalg import row_blocks
+from solver.algebra.sparse import Matrix, entries, is_sparse
+from solver.algebra.validation import as_matrix
 from solver.dataset.dataset import Dataset, label_streams, metadata_streams
 from solver.dataset.known import first_known
 from solver.dataset.truth import labels_of
+from solver.streams.matrices import HeldMatrix
 from solver.table.assembly import MOST_VALUES, assemble, with_ids
 from solver.table.fields import Field, Place, of_numbers, text_of
 from solver.table.layouts import Lines, Widened
+from solver.table.metadata import NO_METADATA, TEXT_COLUMN, Metadata
 from solver.table.selection import ALL, ColumnSelection
 from solver.table.views import check_views, genes_among, side_by_side
 from solver.table.words import count_words

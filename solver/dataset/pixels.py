@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ladmap._errors import InputError
-from solver.base.linalg import Array, in_safe_units
+from solver.algebra.linalg import Array, in_safe_units
 
 # Tracks are 2 or 3 x frames, and no pictures.
 SHORTEST_SIDE = 4

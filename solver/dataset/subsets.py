@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.matrices import HeldMatrix, rows_among
-from solver.base.records import all_records, records_stream
-from solver.base.sparse import is_sparse
-from solver.base.streams import ArrayStream, JsonStream, Stream
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import is_sparse
 from solver.dataset.dataset import Dataset
+from solver.streams.matrices import HeldMatrix, rows_among
+from solver.streams.named import ArrayStream, JsonStream, Stream
+from solver.streams.records import all_records, records_stream
 
 
 def subset(dataset: Dataset, samples: Array) -> Dataset:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ladmap._errors import LabelsError
 from ladmap._text import storable
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.table.fields import text_of
 from solver.table.numbers import is_missing
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ladmap._schema.options import Options
 from ladmap._schema.results import Candidate, CountCandidate, Source
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.choose.choice import Choice
 from solver.explain.transfer import Space
 from solver.graph.nodes import Nodes

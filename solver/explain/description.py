@@ -7,10 +7,9 @@ import numpy as np
 
 from ladmap._schema.options import Options
 from ladmap._schema.results import Level
-from solver.base.linalg import Array
-from solver.base.partitions import by_first_appearance, groups
-from solver.base.rows import as_rows
-from solver.base.threads import ahead, in_parallel
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import by_first_appearance, groups
+from solver.algebra.rows import as_rows
 from solver.explain.answer import Answer, mu_range_of
 from solver.explain.diagnosis import Symptoms, diagnose, seems_transposed
 from solver.explain.outliers import is_inlier, outlier_scores
@@ -23,6 +22,7 @@ from solver.graph.candidates import Candidate, DendrogramCut
 from solver.graph.flats import Flatness, noise_level
 from solver.graph.neighbours import Graph
 from solver.graph.nodes import Nodes
+from solver.machine.threads import ahead, in_parallel
 from solver.models import Solution
 from solver.prepare.factors import Factors
 from solver.prepare.repairing import Repaired

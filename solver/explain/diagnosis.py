@@ -7,13 +7,13 @@ import numpy as np
 
 from ladmap._schema.options import Options
 from ladmap._text import quoted
-from solver.base.linalg import Array
-from solver.base.notices import Notice
+from solver.algebra.linalg import Array
 from solver.choose.structure import has_structure
 from solver.explain.answer import Answer, mu_range_of
 from solver.explain.subspaces import Subspace
 from solver.explain.transposed import features_fall_into_subspaces
 from solver.graph.affinity import are_unlinked
+from solver.notices import Notice
 
 # Most answers above this are good ones, and most below it are not.
 _STABLE, _VERY_UNSTABLE = 0.84, 0.7

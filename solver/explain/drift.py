@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, safe_scale
-from solver.base.sparse import Matrix, dense
+from solver.algebra.linalg import Array, safe_scale
+from solver.algebra.sparse import Matrix, dense
 from solver.explain.novelty import NOVEL
 
 _FEWEST_SAMPLES, _FAR = 5, 3

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse
 
 from ladmap._schema.results import Marker
-from solver.base.linalg import Array, row_blocks, safe_scale
-from solver.base.metadata import Metadata
-from solver.base.sparse import Matrix, dense, entries, is_sparse, with_entries
+from solver.algebra.linalg import Array, row_blocks, safe_scale
+from solver.algebra.sparse import Matrix, dense, entries, is_sparse, with_entries
 from solver.prepare.forms.counts import logarithms, usual_depth
+from solver.table.metadata import Metadata
 
 _MOST = 10
 # A smaller difference, or one of under so many standard errors, marks nothing.

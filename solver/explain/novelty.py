@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks
-from solver.base.rows import as_rows
-from solver.base.sparse import Matrix, dense, is_sparse
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.rows import as_rows
+from solver.algebra.sparse import Matrix, dense, is_sparse
 from solver.prepare.scaling import Scaling
 
 # A sample with a higher novelty is a noise point, if the job allows those.

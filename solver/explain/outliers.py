@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots
-from solver.base.rows import Rows
-from solver.base.scatter import inverse_root, left_out
-from solver.base.sparse import Matrix
+from solver.algebra.linalg import Array, row_dots
+from solver.algebra.rows import Rows
+from solver.algebra.scatter import inverse_root, left_out
+from solver.algebra.sparse import Matrix
 from solver.prepare.scaling import Scaling
 
 # Members with equal noise score well within this factor of their median.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks
-from solver.base.sparse import Matrix, entries, is_sparse
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.sparse import Matrix, entries, is_sparse
 from solver.explain.novelty import Novelty
 from solver.explain.subspaces import Subspace, distances_from
 from solver.explain.transform import Transform
 from solver.graph.landmarks import vote
+from solver.machine.threads import in_parallel
 
 # Distances assign new samples only if they give back this share of the landmarks' labels.
 _AGREEMENT = 0.99

@@ -7,14 +7,14 @@ import numpy as np
 
 from ladmap._schema.options import Options
 from ladmap._text import quoted
-from solver.base.linalg import Array
-from solver.base.notices import Notice
-from solver.base.partitions import groups, one_hot
-from solver.base.sparse import Matrix
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import groups, one_hot
+from solver.algebra.sparse import Matrix
 from solver.explain.outliers import outlier_scores
 from solver.explain.predictor import distances_agree
 from solver.explain.subspaces import Subspace, fit_subspace
+from solver.machine.threads import in_parallel
+from solver.notices import Notice
 from solver.prepare.scaling import Scaling
 from solver.steer.diffusion import walk_of
 from solver.steer.edits import Edits

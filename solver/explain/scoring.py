@@ -3,8 +3,13 @@
 import numpy as np
 
 from ladmap._schema.results import Scores
-from solver.base.linalg import Array
-from solver.base.partitions import adjusted_rand, matching, normalized_mutual_information, overlaps
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import (
+    adjusted_rand,
+    matching,
+    normalized_mutual_information,
+    overlaps,
+)
 
 
 def accuracy(truth: Array, labels: Array) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import (
+from solver.algebra.linalg import (
     Array,
     descending_eigh,
     orthonormal_columns,
@@ -13,9 +13,9 @@ from solver.base.linalg import (
     row_norms,
     safe_scale,
 )
-from solver.base.rows import DenseRows, Rows, SparseRows, as_rows
-from solver.base.scatter import CLEAR_DROP
-from solver.base.sparse import Matrix, entries, is_sparse, with_entries
+from solver.algebra.rows import DenseRows, Rows, SparseRows, as_rows
+from solver.algebra.scatter import CLEAR_DROP
+from solver.algebra.sparse import Matrix, entries, is_sparse, with_entries
 from solver.explain.outliers import is_inlier
 from solver.prepare.factors import Factors
 from solver.prepare.scaling import directions

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks
-from solver.base.sparse import entries
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.sparse import entries
 from solver.graph.affinity import as_lines
 from solver.graph.candidates import Candidate
 from solver.graph.landmarks import N_NEIGHBOURS, agreement, majority, nearest_landmarks
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.graph.placement import Placement
+from solver.machine.threads import in_parallel
 from solver.models import LowRankModel, Model, Solution
 
 _LEAST_WIDTH = 200

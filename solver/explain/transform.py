@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from solver.base.linalg import Array, safe_scale
-from solver.base.sparse import Matrix, dense, entries, is_sparse
+from solver.algebra.linalg import Array, safe_scale
+from solver.algebra.sparse import Matrix, dense, entries, is_sparse
 from solver.graph.neighbours import Points
 from solver.graph.placement import Placement
 from solver.prepare.factors import Factors

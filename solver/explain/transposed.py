@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots, unit_rows
-from solver.base.partitions import groups
-from solver.base.rows import DenseRows
-from solver.base.scatter import scatter_spectrum
-from solver.base.sparse import Matrix, is_sparse
+from solver.algebra.linalg import Array, row_dots, unit_rows
+from solver.algebra.partitions import groups
+from solver.algebra.rows import DenseRows
+from solver.algebra.scatter import scatter_spectrum
+from solver.algebra.sparse import Matrix, is_sparse
 from solver.graph.neighbours import Points, neighbour_graph
 from solver.graph.spectral import cluster_qr, laplacian_spectrum
 from solver.prepare.samples import Samples

@@ -6,9 +6,8 @@ import numpy as np
 
 from ladmap._schema.options import Features, Options
 from ladmap._schema.results import Encoder
-from solver.base.linalg import Array
-from solver.base.progress import Observer
-from solver.base.sparse import Matrix, dense
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix, dense
 from solver.dataset import Dataset
 from solver.features.embedding import Embeddings, Pictures, embed_once, kind_for, load_encoder
 from solver.features.filters import fit_filters, is_padding
@@ -19,6 +18,7 @@ from solver.features.wavelets import Wavelets
 from solver.prepare.forms.step import Chain, Step
 from solver.prepare.repairing import Repaired, repair
 from solver.prepare.units import AS_GIVEN
+from solver.progress import Observer
 
 # An encoder's weaker directions tell single samples apart, and not kinds of them.
 _EMBEDDING_DIRECTIONS = 64

@@ -10,16 +10,16 @@ import numpy as np
 
 from ladmap._errors import InputError
 from ladmap._schema.results import Encoder
-from solver.base.linalg import Array, row_blocks
-from solver.base.npy import RowReader
-from solver.base.sparse import Matrix, dense, entries
-from solver.base.streams import ArrayStream, Stream
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.sparse import Matrix, dense, entries
 from solver.dataset import Dataset
 from solver.features.image_encoder import ImageEncoder
 from solver.features.pretrained import PHOTOS, TEXT, EncoderUnavailable, Pretrained
 from solver.features.text_encoder import TextEncoder
 from solver.features.wavelets import with_holes_filled
 from solver.prepare.forms.step import Step
+from solver.streams.named import ArrayStream, Stream
+from solver.streams.npy import RowReader
 
 _BATCH = 8
 

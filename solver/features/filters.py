@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks, safe_scale
-from solver.base.sparse import Matrix, dense
+from solver.algebra.linalg import Array, row_blocks, safe_scale
+from solver.algebra.sparse import Matrix, dense
 from solver.prepare.forms.step import Step
 
 N_TAPS, _MOST_DILATIONS = 9, 8

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ladmap._schema.results import Encoder
-from solver.base.linalg import Array, unit_rows
+from solver.algebra.linalg import Array, unit_rows
 
 # DINOv2 takes any size. Its usual 224 takes twice as long, and 112 is too few for thumbnails.
 _SIDES, _USUAL_SIDE = {"dinov2": 168}, 224

@@ -6,7 +6,7 @@ import numpy as np
 
 from ladmap._errors import InputError
 from ladmap._schema.options import Features, Options
-from solver.base.linalg import Array, in_safe_units, unit_rows
+from solver.algebra.linalg import Array, in_safe_units, unit_rows
 from solver.dataset import Dataset
 from solver.dataset.pixels import SHORTEST_SIDE, pixels_of_axes
 from solver.features.filters import N_TAPS

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks, thin_svd, unit_rows
-from solver.base.rows import Rows, as_rows
-from solver.base.sparse import Matrix
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array, row_blocks, thin_svd, unit_rows
+from solver.algebra.rows import Rows, as_rows
+from solver.algebra.sparse import Matrix
+from solver.machine.threads import in_parallel
 from solver.prepare.forms.step import Chain, Step
 from solver.prepare.leading import leading_coordinates
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ladmap._schema.results import Encoder
-from solver.base.linalg import Array, unit_rows
-from solver.base.threads import as_they_come
+from solver.algebra.linalg import Array, unit_rows
+from solver.machine.threads import as_they_come
 
 # The default model was trained on texts of at most so many tokens. The rest of a text is cut off.
 _MOST_TOKENS, _MOST_CHARACTERS = 256, 4000

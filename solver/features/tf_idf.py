@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array, row_norms
-from solver.base.rows import SparseRows
-from solver.base.sparse import Matrix, as_csr, with_entries
+from solver.algebra.linalg import Array, row_norms
+from solver.algebra.rows import SparseRows
+from solver.algebra.sparse import Matrix, as_csr, with_entries
 from solver.features.reduction import N_DIRECTIONS, leading_axes
 from solver.prepare.forms.step import Step
 

@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from solver.base.linalg import Array, row_blocks
-from solver.base.sparse import Matrix, dense
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.sparse import Matrix, dense
 from solver.prepare.forms.step import Step
 
 # Pictures are filtered as if they had this side, and pooled on so many cells each way.

@@ -8,13 +8,13 @@ from typing import Any, get_args
 import numpy as np
 
 from ladmap._schema.results import ArrayName, Summary, TraceRow
-from solver.base.linalg import row_blocks
-from solver.base.matrices import as_uploaded
-from solver.base.npy import RowReader, npy_header, read_header
-from solver.base.streams import ArrayStream, MadeStream, Stream
+from solver.algebra.linalg import row_blocks
 from solver.fit import legacy
 from solver.fit.contents import Contents, served_type
 from solver.steer.layout import lay_out
+from solver.streams.matrices import as_uploaded
+from solver.streams.named import ArrayStream, MadeStream, Stream
+from solver.streams.npy import RowReader, npy_header, read_header
 
 _LARGE = ("E", "repaired", "features")
 

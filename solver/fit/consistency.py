@@ -3,12 +3,12 @@
 import numpy as np
 
 from ladmap._schema.results import SAMPLE_ARRAYS
-from solver.base.linalg import Array
-from solver.base.matrices import MatrixFile
-from solver.base.npy import read_header
+from solver.algebra.linalg import Array
 from solver.fit.contents import Contents
 from solver.fit.model_file import damaged
 from solver.race import Race
+from solver.streams.matrices import MatrixFile
+from solver.streams.npy import read_header
 
 
 def check_consistent(fit: Contents) -> None:

@@ -9,13 +9,9 @@ import numpy as np
 
 from ladmap._schema.options import Options
 from ladmap._schema.results import Summary, TraceRow
-from solver.base.linalg import Array, row_norms
-from solver.base.matrices import MatrixSource, rows_among
-from solver.base.notices import Notice
-from solver.base.rows import Rows
-from solver.base.sparse import Matrix, in_best_form, is_sparse
-from solver.base.streams import ArchiveStream, ArrayStream, Stream
-from solver.base.threads import cached
+from solver.algebra.linalg import Array, row_norms
+from solver.algebra.rows import Rows
+from solver.algebra.sparse import Matrix, in_best_form, is_sparse
 from solver.dataset import Dataset
 from solver.explain.drift import samples_to_compare
 from solver.explain.novelty import Novelty
@@ -29,11 +25,15 @@ from solver.fit.reference import reference_samples, reference_streams
 from solver.fit.summary import typical_first
 from solver.graph.affinity import as_lines
 from solver.graph.neighbours import Points
+from solver.machine.threads import cached
 from solver.models import MODELS, LowRankModel, Model, Solution
 from solver.models.interface import WARNING_CODES
+from solver.notices import Notice
 from solver.pipeline import SPLIT_OPTIONS
 from solver.steer.grouping import Clusters, Earlier, Grouping
 from solver.steer.network import Network
+from solver.streams.matrices import MatrixSource, rows_among
+from solver.streams.named import ArchiveStream, ArrayStream, Stream
 
 # With so few features, a sample's length is much of what sets it apart.
 _FEW_FEATURES = 20

@@ -9,9 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ladmap._schema.results import SAMPLE_ARRAYS
-from solver.base.linalg import Array
-from solver.base.partitions import narrowed
-from solver.base.streams import ArchiveStream, ArrayStream, JsonStream, MatrixStream, Stream
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import narrowed
 from solver.dataset import Dataset
 from solver.explain.description import Explanation
 from solver.explain.revision import Labelling
@@ -19,6 +18,7 @@ from solver.explain.subspaces import Subspace
 from solver.fit.reference import MOST_SAMPLES_REREAD, reference_samples, reference_streams
 from solver.models import Model
 from solver.prepare.repairing import Repaired, RepairedMatrix
+from solver.streams.named import ArchiveStream, ArrayStream, JsonStream, MatrixStream, Stream
 
 # These follow from the labels, so each revision has its own. All others are shared.
 LABELLED = (*SAMPLE_ARRAYS, "bases", "offsets", "steering")

@@ -13,14 +13,9 @@ from ladmap._errors import InputError, ModelFileError
 from ladmap._schema.options import ScoredOptions
 from ladmap._schema.results import ArrayName, Question, Seconds, Summary
 from solver.admission import admit_classes
-from solver.base.linalg import Array
-from solver.base.matrices import HeldMatrix
-from solver.base.memory import machine_bytes
-from solver.base.progress import UNOBSERVED, Observer
-from solver.base.sparse import Matrix, dense, is_sparse
-from solver.base.streams import ArchiveStream, JsonStream, MadeStream, Stream
-from solver.base.threads import cached
-from solver.base.validation import as_matrix
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix, dense, is_sparse
+from solver.algebra.validation import as_matrix
 from solver.dataset import Dataset, as_option, label_streams
 from solver.explain.description import Explanation
 from solver.explain.drift import samples_to_compare, why_unlike
@@ -33,14 +28,19 @@ from solver.fit.contents import FOR_NOVELTY, Contents
 from solver.fit.encoding import first_streams, labelled_streams
 from solver.fit.summary import given_features, summarise, with_examples, with_markers
 from solver.graph.affinity import DENSE, abs_graph, power_graph
+from solver.machine.memory import machine_bytes
+from solver.machine.threads import cached
 from solver.models import MODELS, LowRankModel
 from solver.pipeline import Study, revise
+from solver.progress import UNOBSERVED, Observer
 from solver.race import Race
 from solver.steer.edits import Edits
 from solver.steer.grouping import Clusters
 from solver.steer.identity import inherited_ids
 from solver.steer.layout import lay_out
 from solver.steer.questions import questions
+from solver.streams.matrices import HeldMatrix
+from solver.streams.named import ArchiveStream, JsonStream, MadeStream, Stream
 from solver.table.matching import check_width, match_features
 from solver.table.words import count_words
 

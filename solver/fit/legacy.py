@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ladmap._schema.results import Candidate
-from solver.base.linalg import Array
-from solver.base.memory import MAX_EXACT_SAMPLES
-from solver.base.sparse import Matrix
-from solver.base.streams import ArrayStream, Stream
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix
 from solver.dataset import Dataset
 from solver.explain.answer import heaviest_source
 from solver.explain.transform import Transform
 from solver.graph.landmarks import nearest_landmarks
 from solver.graph.neighbours import Points, neighbour_graph, search
+from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.steer.network import Network, lone_network
+from solver.streams.named import ArrayStream, Stream
 
 # A warning that was stored without its code is known by these words.
 _CODES = {

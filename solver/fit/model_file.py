@@ -17,12 +17,12 @@ import numpy as np
 from ladmap import __version__
 from ladmap._errors import ModelFileError
 from ladmap._text import quoted, size_text
-from solver.base.linalg import Array, row_blocks
-from solver.base.matrices import as_uploaded
-from solver.base.npy import read_header, zip_pieces
-from solver.base.sparse import entries
-from solver.base.streams import BytesStream, JsonStream, MadeStream, Stream
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.sparse import entries
 from solver.dataset import Dataset
+from solver.streams.matrices import as_uploaded
+from solver.streams.named import BytesStream, JsonStream, MadeStream, Stream
+from solver.streams.npy import read_header, zip_pieces
 
 # Raise it for any change that an earlier release would misread, and decode the old in `legacy`.
 FORMAT_VERSION = 1

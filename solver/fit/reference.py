@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.matrices import HeldMatrix
-from solver.base.sparse import Matrix, is_sparse
-from solver.base.streams import ArrayStream, MatrixStream, Stream
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix, is_sparse
 from solver.explain.novelty import reference_size
+from solver.streams.matrices import HeldMatrix
+from solver.streams.named import ArrayStream, MatrixStream, Stream
 
 # With more samples, reading them all for a prediction would be slow.
 MOST_SAMPLES_REREAD = 100_000

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ladmap._schema.results import SAMPLE_ARRAYS
-from solver.base.streams import ArchiveStream, ArrayStream, Stream
-from solver.base.tall import formed
+from solver.algebra.tall import formed
 from solver.explain.description import Explanation
 from solver.fit.contents import Contents
 from solver.fit.encoding import LABELLED
 from solver.models import LowRankModel
+from solver.streams.named import ArchiveStream, ArrayStream, Stream
 
 # An array is rounded only above the first size. A revision keeps bases that are below the second.
 _LARGE_BYTES, _SMALL_BYTES = 2**19, 2**14

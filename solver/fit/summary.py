@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ladmap._schema.results import ClusterInfo, Summary
-from solver.base.linalg import Array
-from solver.base.notices import unlabelled
-from solver.base.partitions import groups
-from solver.base.sparse import in_best_form
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import groups
+from solver.algebra.sparse import in_best_form
 from solver.dataset import Dataset
 from solver.explain.markers import GivenFeatures
 from solver.explain.revision import Labelling, are_empty
 from solver.explain.scoring import scores
+from solver.notices import unlabelled
 from solver.prepare.recoding import Recoding
 
 _EXAMPLES = 3

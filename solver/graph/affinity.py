@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ladmap._schema.options import Affinity
-from solver.base.linalg import Array, unit_rows
-from solver.base.sparse import Matrix
+from solver.algebra.linalg import Array, unit_rows
+from solver.algebra.sparse import Matrix
 from solver.graph.neighbours import Graph, Points
 from solver.models import Model, Solution
 

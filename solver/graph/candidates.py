@@ -8,9 +8,8 @@ import numpy as np
 
 from ladmap._schema.options import Affinity
 from ladmap._schema.results import Source
-from solver.base.linalg import Array, unit_rows
-from solver.base.partitions import one_hot
-from solver.base.threads import ahead, cached, once
+from solver.algebra.linalg import Array, unit_rows
+from solver.algebra.partitions import one_hot
 from solver.graph.gaussians import gaussian_partition
 from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
 from solver.graph.neighbours import Graph, Points, neighbour_graph
@@ -21,6 +20,7 @@ from solver.graph.spectral import (
     diffusion_map,
     spectrum_for,
 )
+from solver.machine.threads import ahead, cached, once
 
 # Graphs with no dendrogram are slow to cut at every count, and so are counted only up to here.
 FEW_CLUSTERS = 10

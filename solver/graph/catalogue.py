@@ -11,14 +11,14 @@ from itertools import chain
 import numpy as np
 
 from ladmap._schema.options import Affinity
-from solver.base.partitions import groups
-from solver.base.threads import ahead, in_parallel
+from solver.algebra.partitions import groups
 from solver.graph.affinity import abs_graph, as_lines, power_graph, sparse_graph
 from solver.graph.candidates import FEW_CLUSTERS, Candidate, Dense, Mixture, Origin, RoundMixture
 from solver.graph.embeddings import EMBEDDINGS
 from solver.graph.flats import Flatness
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
+from solver.machine.threads import ahead, in_parallel
 from solver.models import LowRankModel, Model, Solution
 from solver.models.lrr import approximate
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, descending_eigh
+from solver.algebra.linalg import Array, descending_eigh
 
 # Components under this share of the first's variance are rounding.
 _NEGLIGIBLE = 1e-12

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.partitions import adjusted_rand
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import adjusted_rand
 from solver.graph.candidates import Candidate
 from solver.graph.catalogue import approximations_for, is_flat
 from solver.graph.landmarks import vote
 from solver.graph.nodes import Nodes
+from solver.machine.threads import in_parallel
 
 _WIDENING = 4
 _SAME_CLUSTERS = 0.97

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.base.linalg import Array, unit_rows
-from solver.base.rows import Rows, as_rows
-from solver.base.sparse import Matrix
+from solver.algebra.linalg import Array, unit_rows
+from solver.algebra.rows import Rows, as_rows
+from solver.algebra.sparse import Matrix
 from solver.graph.components import Components
 from solver.graph.neighbours import Points
 from solver.graph.nodes import ROOT_COMPONENTS, Nodes

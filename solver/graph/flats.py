@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.scatter import CLEAR_DROP, scatter_spectrum
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array
+from solver.algebra.scatter import CLEAR_DROP, scatter_spectrum
 from solver.graph.nodes import Nodes
+from solver.machine.threads import in_parallel
 
 _MOST_DIMENSIONS = 10
 # A part of the members shows it as well as all of them do.

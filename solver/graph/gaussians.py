@@ -5,8 +5,8 @@ In few dimensions, samples near a crossing link the subspaces in every neighbour
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots
-from solver.base.partitions import by_first_appearance
+from solver.algebra.linalg import Array, row_dots
+from solver.algebra.partitions import by_first_appearance
 
 _FITTED_SAMPLES, _STARTS, _ROUNDS = 1000, 8, 20
 # Of the data's variance: the least that any direction of a cluster may have.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots
-from solver.base.partitions import by_first_appearance, one_hot
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array, row_dots
+from solver.algebra.partitions import by_first_appearance, one_hot
+from solver.machine.threads import in_parallel
 
 _MOST_ROUNDS = 100
 # With so many, another start is slow, and only wins by splitting one cluster and merging two.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks, row_dots
-from solver.base.rows import Rows
+from solver.algebra.linalg import Array, row_blocks, row_dots
+from solver.algebra.rows import Rows
 from solver.graph.neighbours import Points, nearest
 
 N_NEIGHBOURS = 5

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.sparse import for_each_entry
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import for_each_entry
 from solver.graph.neighbours import Graph
 
 

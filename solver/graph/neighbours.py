@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array, row_blocks, row_dots, row_norms
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array, row_blocks, row_dots, row_norms
+from solver.machine.threads import in_parallel
 
 # A NumPy array or a SciPy sparse array: symmetric and non-negative.
 Graph: TypeAlias = Any

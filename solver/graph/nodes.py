@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots
-from solver.base.rows import DenseRows, Rows, SparseRows
-from solver.base.sparse import is_sparse
-from solver.base.spill import rows_of
-from solver.base.threads import cached, once
+from solver.algebra.linalg import Array, row_dots
+from solver.algebra.rows import DenseRows, Rows, SparseRows
+from solver.algebra.sparse import is_sparse
 from solver.graph.components import Components
 from solver.graph.landmarks import distinct, draw_graph_samples, lone_copies
 from solver.graph.rare import find_rare
+from solver.machine.spill import rows_of
+from solver.machine.threads import cached, once
 from solver.prepare.basis import Basis
 from solver.prepare.forms.form import Form
 from solver.prepare.leading import leading_coordinates

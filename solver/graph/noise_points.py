@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks, row_dots
-from solver.base.tall import columns
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array, row_blocks, row_dots
+from solver.algebra.tall import columns
 from solver.graph.neighbours import Metric, Points, search
 from solver.graph.nodes import Nodes
+from solver.machine.threads import in_parallel
 
 _DIRECTIONS, _NEIGHBOURS = 100, 10
 # With fewer dimensions, a noise point shares a cluster's direction by chance.

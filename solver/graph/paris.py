@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.graph.neighbours import Graph
 
 # Strengths under about this all mean "hardly joined", and gaps between them mean little.

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, unit_rows
-from solver.base.rows import DenseRows
-from solver.base.sparse import Matrix
-from solver.base.threads import cached
+from solver.algebra.linalg import Array, unit_rows
+from solver.algebra.rows import DenseRows
+from solver.algebra.sparse import Matrix
 from solver.graph.embeddings import EMBEDDINGS
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
+from solver.machine.threads import cached
 from solver.prepare.scaling import Scaling, directions
 
 

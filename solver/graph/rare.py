@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, unit_rows
-from solver.base.rows import stacked
-from solver.base.spill import rows_of
-from solver.base.tall import columns
+from solver.algebra.linalg import Array, unit_rows
+from solver.algebra.rows import stacked
+from solver.algebra.tall import columns
 from solver.graph.neighbours import Points, search
+from solver.machine.spill import rows_of
 from solver.prepare.basis import Basis
 
 _DIRECTIONS = 100

@@ -8,10 +8,10 @@ import scipy.sparse
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri, sgeqp3
 
-from solver.base.linalg import Array, descending_eigh, rough_eigh, row_norms, thin_svd, unit_rows
-from solver.base.sparse import for_each_entry, with_entries
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array, descending_eigh, rough_eigh, row_norms, thin_svd, unit_rows
+from solver.algebra.sparse import for_each_entry, with_entries
 from solver.graph.neighbours import Graph
+from solver.machine.threads import in_parallel
 
 # Up to this size, LAPACK finds every eigenvector sooner than the filter finds a few.
 _DENSE_UP_TO = 200

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, SkinnySvd
-from solver.base.tall import TallSvd
+from solver.algebra.linalg import Array, SkinnySvd
+from solver.algebra.tall import TallSvd
 from solver.convex.errors import error_lengths
-from solver.convex.trace import Step, Tracer, relative_gap
+from solver.convex.trace import Iteration, Tracer, relative_gap
 from solver.prepare.samples import Samples
 
 
@@ -32,7 +32,7 @@ class Certificate:
     def gap(self) -> float:
         return relative_gap(self.upper, self.lower)
 
-    def record(self, step: Step, tracer: Tracer) -> None:
+    def record(self, step: Iteration, tracer: Tracer) -> None:
         tracer.record(step, rank=self.rank, objective=self.upper, gap=self.gap)
 
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.base.linalg import SkinnySvd
-from solver.base.memory import MOST_FOR_AN_SVD
-from solver.base.tall import TallSvd
-from solver.convex.trace import Step, Tracer
+from solver.algebra.linalg import SkinnySvd
+from solver.algebra.tall import TallSvd
+from solver.convex.trace import Iteration, Tracer
 from solver.lrr.certificate import Certificate, certify
 from solver.lrr.general import Penalty, iterate
 from solver.lrr.limits import exact_fit_mu
 from solver.lrr.preconditioned import PreconditionedSplitting
 from solver.lrr.truncation import TruncatedBasis, truncated_bases
+from solver.machine.memory import MOST_FOR_AN_SVD
 from solver.prepare.basis import Basis
 from solver.prepare.samples import Samples
 
@@ -24,7 +24,7 @@ _NEGLIGIBLE_AXIS = 2e-3
 _QUICK_ITERATIONS = 60
 _PROOF_INTERVAL = 10
 _SHARE_INSIDE = 0.7
-_CLOSED_FORM = Step(1, FIRST_BETA, 0.0, 0.0)
+_CLOSED_FORM = Iteration(1, FIRST_BETA, 0.0, 0.0)
 # The convergence theorem needs a beta that stops falling.
 _LAST_FALL, _FALL_IMBALANCE = 500, 30
 
@@ -32,7 +32,7 @@ _LAST_FALL, _FALL_IMBALANCE = 500, 30
 class _BalancingPenalty(Penalty):
     """Raises beta while feasibility lags. Lowers it if it overshot, which freezes the dual."""
 
-    def after(self, step: Step) -> float:
+    def after(self, step: Iteration) -> float:
         dual_residual = step.beta * step.change
         if dual_residual < step.feasibility:
             return super().after(step)

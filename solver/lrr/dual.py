@@ -17,10 +17,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, descending_eigh, orthonormal_columns, rough_eigh, row_dots
-from solver.base.rows import pieces, product, stacked, total
-from solver.base.spectral_bounds import is_bound
-from solver.base.tall import Product, Tall, columns, cross, formed
+from solver.algebra.linalg import Array, descending_eigh, orthonormal_columns, rough_eigh, row_dots
+from solver.algebra.rows import pieces, product, stacked, total
+from solver.algebra.spectral_bounds import is_bound
+from solver.algebra.tall import Product, Tall, columns, cross, formed
 from solver.lrr.truncation import TruncatedBasis
 
 # With fewer directions, all the eigenvectors cost little.

@@ -11,8 +11,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from ladmap._errors import InputError
-from solver.base.linalg import Array, frobenius
-from solver.convex.trace import Step
+from solver.algebra.linalg import Array, frobenius
+from solver.convex.trace import Iteration
 
 Prox: TypeAlias = Callable[[Array, float], Array]
 
@@ -32,20 +32,20 @@ class Penalty:
     start: float
     factor: float = 1.9
     limit: float = 1e10
-    moves: Callable[[Step], bool] = lambda step: True
+    moves: Callable[[Iteration], bool] = lambda step: True
 
-    def after(self, step: Step) -> float:
+    def after(self, step: Iteration) -> float:
         if not self.moves(step):
             return step.beta
         nearer = min if self.factor >= 1 else max
         return nearer(self.limit, self.factor * step.beta)
 
 
-def iterate(splitting: Splitting, penalty: Penalty, max_iter: int) -> Iterator[Step]:
+def iterate(splitting: Splitting, penalty: Penalty, max_iter: int) -> Iterator[Iteration]:
     """Yield after each iteration. The caller stops when its own rule is met."""
     beta = penalty.start
     for iteration in range(1, max_iter + 1):
-        step = Step(iteration, beta, *splitting.advance(beta))
+        step = Iteration(iteration, beta, *splitting.advance(beta))
         yield step
         beta = penalty.after(step)
 
@@ -114,7 +114,7 @@ class LadmapResult:
     y: Array
     multiplier: Array
     converged: bool
-    steps: list[Step]
+    steps: list[Iteration]
 
 
 def ladmap(
@@ -130,7 +130,7 @@ def ladmap(
     beta_max: float = 1e10,
     rho: float = 1.9,
     max_iter: int = 10_000,
-    callback: Callable[[Step], None] | None = None,
+    callback: Callable[[Iteration], None] | None = None,
 ) -> LadmapResult:
     """Minimise f(x) + g(y) subject to A(x) + B(y) = c, for convex f and g.
 
@@ -154,7 +154,7 @@ def ladmap(
     if not (A.norm > 0 and B.norm > 0):
         raise InputError("The norms of A and B must be positive.")
 
-    def settled(step: Step) -> bool:
+    def settled(step: Iteration) -> bool:
         return step.beta * step.change < change_tol
 
     x = Block(prox_f, A, ETA_MARGIN * A.norm**2, target)

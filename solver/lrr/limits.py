@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, row_norms
-from solver.base.rows import pieces, total
-from solver.base.tall import columns
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array, row_norms
+from solver.algebra.rows import pieces, total
+from solver.algebra.tall import columns
+from solver.machine.threads import in_parallel
 from solver.prepare.basis import Basis
 from solver.prepare.samples import Samples
 

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.base.linalg import (
+from solver.algebra.linalg import (
     EPSILON,
     Array,
     orthonormal_columns,
@@ -28,13 +28,13 @@ from solver.base.linalg import (
     row_dots,
     thin_svd,
 )
-from solver.base.rows import pieces, product, total
-from solver.base.spill import rows_of, spillable
-from solver.base.tall import TallSvd, kept_if_small, qr, times
-from solver.base.threads import in_parallel
+from solver.algebra.rows import pieces, product, total
+from solver.algebra.tall import TallSvd, kept_if_small, qr, times
 from solver.lrr import dual
 from solver.lrr.prox import project_on_ellipsoid
 from solver.lrr.truncation import TruncatedBasis
+from solver.machine.spill import rows_of, spillable
+from solver.machine.threads import in_parallel
 
 RELAXATION = 1.5
 _WARM_START_SAMPLES = 2_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, SkinnySvd, row_dots, row_norms, thin_svd
+from solver.algebra.linalg import Array, SkinnySvd, row_dots, row_norms, thin_svd
 
 _MAX_NEWTON_STEPS = 100
 

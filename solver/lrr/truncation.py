@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots
-from solver.base.rows import Rows, stacked
-from solver.base.spectral_bounds import bound_by_lanczos, is_bound
-from solver.base.tall import Tall, columns
-from solver.base.threads import cached
+from solver.algebra.linalg import Array, row_dots
+from solver.algebra.rows import Rows, stacked
+from solver.algebra.spectral_bounds import bound_by_lanczos, is_bound
+from solver.algebra.tall import Tall, columns
 from solver.convex.errors import TAIL_ROUNDING
+from solver.machine.threads import cached
 from solver.prepare.basis import Basis
 from solver.prepare.samples import Samples
 

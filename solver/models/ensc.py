@@ -12,16 +12,16 @@ import numpy as np
 import scipy.sparse
 
 from ladmap._schema.options import Options
-from solver.base.linalg import Array, row_blocks
-from solver.base.memory import MAX_EXACT_SAMPLES
-from solver.base.sparse import Matrix
-from solver.base.streams import SparseStream, Stream
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.sparse import Matrix
 from solver.convex.elastic_net import Weights, solve_elastic_net, sparse_rank
 from solver.convex.products import Products, combined
 from solver.convex.trace import Tracer
+from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.models.interface import Blocks, Model, Solution, outcome, safe_mu
 from solver.prepare.order import gathered
 from solver.prepare.samples import Samples
+from solver.streams.named import SparseStream, Stream
 
 _BYTES_A_NODE, _BYTES_AN_ENTRY, _USUAL_SUPPORT = 6000, 90, 300
 

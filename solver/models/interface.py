@@ -8,12 +8,12 @@ from typing import Any, ClassVar, TypeAlias
 from ladmap._errors import InputError
 from ladmap._schema.options import Affinity, Options
 from ladmap._schema.results import TraceRow
-from solver.base.linalg import Array
-from solver.base.notices import HasNotices, Notice
-from solver.base.rows import Rows
-from solver.base.streams import Stream
+from solver.algebra.linalg import Array
+from solver.algebra.rows import Rows
 from solver.convex.trace import Tracer
+from solver.notices import HasNotices, Notice
 from solver.prepare.samples import Samples
+from solver.streams.named import Stream
 
 # Each call is a pass over the matrix that was solved.
 Blocks: TypeAlias = Callable[[], Iterator[Rows]]

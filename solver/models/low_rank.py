@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks
-from solver.base.npy import RowReader
-from solver.base.spill import rows_of
-from solver.base.streams import ArrayStream, Stream
-from solver.base.tall import cross, times
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.tall import cross, times
+from solver.machine.spill import rows_of
 from solver.models.interface import Blocks, Model, Solution
 from solver.prepare.order import gathered
 from solver.prepare.samples import Samples
+from solver.streams.named import ArrayStream, Stream
+from solver.streams.npy import RowReader
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,14 @@ import time
 import numpy as np
 
 from ladmap._schema.options import Options
-from solver.base.linalg import EPSILON, Array
-from solver.base.notices import Notice
-from solver.base.tall import formed
-from solver.base.threads import blas_threads
+from solver.algebra.linalg import EPSILON, Array
+from solver.algebra.tall import formed
 from solver.convex.trace import Tracer
 from solver.lrr.certificate import Certificate
 from solver.lrr.certified import solve_certified
 from solver.lrr.limits import exact_fit_mu, mu_range, smallest_useful_mu
 from solver.lrr.published.run import solve_published
+from solver.machine.threads import blas_threads
 from solver.models.interface import (
     ALL_ZERO,
     STOPPED_AT_ZERO,
@@ -25,6 +24,7 @@ from solver.models.interface import (
     safe_mu,
 )
 from solver.models.low_rank import LowRankModel, LowRankSolution
+from solver.notices import Notice
 from solver.prepare.basis import Basis
 from solver.prepare.samples import Samples
 

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ladmap._schema.options import Options
-from solver.base.linalg import EPSILON
-from solver.base.memory import MOST_FOR_AN_SVD, basis_bytes
-from solver.base.tall import TallSvd, formed
+from solver.algebra.linalg import EPSILON
+from solver.algebra.tall import TallSvd, formed
 from solver.convex.errors import error_lengths
-from solver.convex.trace import Step, Tracer, relative_gap
+from solver.convex.trace import Iteration, Tracer, relative_gap
+from solver.machine.memory import MOST_FOR_AN_SVD, basis_bytes
 from solver.models.interface import Solution, outcome, safe_mu
 from solver.models.low_rank import LowRankModel, LowRankSolution
 from solver.prepare.basis import Basis
@@ -33,7 +33,7 @@ class Lsr(LowRankModel):
             lengths = error_lengths(samples, TallSvd(B, weights, B))
             upper = float(weights @ weights + scaled_mu * lengths @ lengths) / 2
             gap = relative_gap(upper, _lower_bound(basis, scaled_mu))
-            tracer.record(Step(1, 0.0, 0.0, 0.0), rank=len(weights), objective=upper, gap=gap)
+            tracer.record(Iteration(1, 0.0, 0.0, 0.0), rank=len(weights), objective=upper, gap=gap)
             if gap <= options.tol or options.max_iter == 1:
                 break
         found = outcome(samples, mu, options, tracer)

@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from ladmap._schema.options import Options
-from solver.base.linalg import Array, in_safe_units, row_blocks, row_norms
-from solver.base.npy import RowReader
-from solver.base.streams import Stream
+from solver.algebra.linalg import Array, in_safe_units, row_blocks, row_norms
 from solver.convex.douglas_rachford import solve_by_splitting
 from solver.convex.robust_pca import RobustPca
 from solver.convex.trace import Tracer
@@ -21,6 +19,8 @@ from solver.models.interface import Blocks, Solution, outcome
 from solver.models.low_rank import LowRankModel, LowRankSolution
 from solver.prepare.order import gathered
 from solver.prepare.samples import Samples
+from solver.streams.named import Stream
+from solver.streams.npy import RowReader
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from solver.base.linalg import EPSILON, Array, descending_eigh, thin_svd, unit_rows
-from solver.base.rows import Rows
-from solver.base.spill import release, spillable
-from solver.base.tall import Product, Tall, kept_if_small
-from solver.base.threads import WORTH_BLAS_THREADS, blas_threads, in_parallel
+from solver.algebra.linalg import EPSILON, Array, descending_eigh, thin_svd, unit_rows
+from solver.algebra.rows import Rows
+from solver.algebra.tall import Product, Tall, kept_if_small
+from solver.machine.spill import release, spillable
+from solver.machine.threads import WORTH_BLAS_THREADS, blas_threads, in_parallel
 
 # A Gram matrix resolves eigenvalues down to about this share of the largest, to six digits.
 GRAM_FLOOR = 1e-9

@@ -6,10 +6,10 @@ from typing import TypeAlias
 import numpy as np
 import scipy
 
-from solver.base.linalg import Array, row_norms
-from solver.base.rows import Index, Rows, stacked
-from solver.base.spill import rows_of
-from solver.base.tall import Product, kept_if_small
+from solver.algebra.linalg import Array, row_norms
+from solver.algebra.rows import Index, Rows, stacked
+from solver.algebra.tall import Product, kept_if_small
+from solver.machine.spill import rows_of
 from solver.prepare.scaling import directions
 
 Project: TypeAlias = Callable[[Index], Array]

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import (
+from solver.algebra.linalg import (
     Array,
     descending_eigh,
     orthonormal_columns,
     row_blocks,
     row_dots,
 )
-from solver.base.rows import Rows
+from solver.algebra.rows import Rows
 
 _FIRST_RANK, _MOST_RANK = 16, 128
 # The assumed noise starts high and falls by at most this factor a sweep, so that strong

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.base.linalg import Array, safe_scale
-from solver.base.partitions import groups
+from solver.algebra.linalg import Array, safe_scale
+from solver.algebra.partitions import groups
 from solver.prepare.factors import FEW_FEATURES, Factors, fit_factors
 from solver.prepare.repairing import Imputation, Repaired
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, descending_eigh
-from solver.base.rows import Rows
-from solver.base.tall import Product, cross, formed, qr, times
+from solver.algebra.linalg import Array, descending_eigh
+from solver.algebra.rows import Rows
+from solver.algebra.tall import Product, cross, formed, qr, times
 from solver.prepare.basis import GRAM_FLOOR, Basis
 
 _SWEEPS = 4

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks, safe_scale
-from solver.base.rows import stacked
-from solver.base.sparse import Matrix, entries, is_sparse, with_entries
-from solver.base.spill import is_spilled, release, rows_of, spillable
+from solver.algebra.linalg import Array, row_blocks, safe_scale
+from solver.algebra.rows import stacked
+from solver.algebra.sparse import Matrix, entries, is_sparse, with_entries
+from solver.machine.spill import is_spilled, release, rows_of, spillable
 
 _PASSES = 32
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ladmap._schema.options import Options
-from solver.base.sparse import Matrix
+from solver.algebra.sparse import Matrix
 from solver.prepare.repairing import Repaired
 from solver.prepare.samples import Samples
 from solver.prepare.scaling import Scaling

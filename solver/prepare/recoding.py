@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.base.linalg import Array, row_dots, unit_rows
-from solver.base.sparse import Matrix, dense
+from solver.algebra.linalg import Array, row_dots, unit_rows
+from solver.algebra.sparse import Matrix, dense
 
 _NINES = [10**digits - less for digits in range(1, 8) for less in (1, 2, 3)]
 _CODES = np.array([*_NINES, 77, 88, 777, 888, *range(-9, 0), *(-x for x in _NINES[3:]), -77, -88])

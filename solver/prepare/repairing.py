@@ -8,12 +8,11 @@ import numpy as np
 from ladmap._errors import InputError
 from ladmap._schema.options import Options
 from ladmap._schema.results import Repairs
-from solver.base.linalg import Array, in_safe_units, row_blocks, safe_scale
-from solver.base.matrices import MatrixSource
-from solver.base.partitions import by_first_appearance
-from solver.base.rows import as_rows
-from solver.base.sparse import Matrix, dense, is_sparse
-from solver.base.threads import cached
+from solver.algebra.linalg import Array, in_safe_units, row_blocks, safe_scale
+from solver.algebra.partitions import by_first_appearance
+from solver.algebra.rows import as_rows
+from solver.algebra.sparse import Matrix, dense, is_sparse
+from solver.machine.threads import cached
 from solver.prepare.copies import find_originals
 from solver.prepare.factors import Factors, fit_factors
 from solver.prepare.forms.batches import Batches, batches_mix
@@ -21,6 +20,7 @@ from solver.prepare.forms.form import AS_POINTS, Form
 from solver.prepare.spatial import Neighbourhood
 from solver.prepare.spikes import are_gross, find_suspects
 from solver.prepare.units import AS_GIVEN, Units, find_units
+from solver.streams.matrices import MatrixSource
 
 # One known entry in so many is kept from the fit, to test a later and better fill on.
 _HELD_OUT_EVERY = 40

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from ladmap._errors import InputError
-from solver.base.linalg import Array
-from solver.base.memory import GIB, basis_bytes, machine_bytes
-from solver.base.rows import Rows, SparseRows
-from solver.base.threads import cached, once
+from solver.algebra.linalg import Array
+from solver.algebra.rows import Rows, SparseRows
+from solver.machine.memory import GIB, basis_bytes, machine_bytes
+from solver.machine.threads import cached, once
 from solver.prepare.basis import SLAB_HEIGHT, Basis, gram_basis, svd_basis, tall_svd_basis
 from solver.prepare.leading import short_basis
 

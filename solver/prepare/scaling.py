@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array, frobenius, row_norms, safe_scale
-from solver.base.rows import DenseRows, Rows, SparseRows, as_rows, stacked
-from solver.base.sparse import Matrix, entries, for_each_entry, is_sparse, with_entries
-from solver.base.tall import MOST_KEPT_ENTRIES
+from solver.algebra.linalg import Array, frobenius, row_norms, safe_scale
+from solver.algebra.rows import DenseRows, Rows, SparseRows, as_rows, stacked
+from solver.algebra.sparse import Matrix, entries, for_each_entry, is_sparse, with_entries
+from solver.algebra.tall import MOST_KEPT_ENTRIES
 
 # The squares of a row that is so long neither overflow nor vanish.
 _SHORTEST, _LONGEST = 1e-100, 1e100

@@ -10,9 +10,9 @@ from itertools import product
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array, descending_eigh, in_safe_units, row_dots, thin_svd
-from solver.base.rows import DenseRows, stacked
-from solver.base.threads import cached
+from solver.algebra.linalg import Array, descending_eigh, in_safe_units, row_dots, thin_svd
+from solver.algebra.rows import DenseRows, stacked
+from solver.machine.threads import cached
 from solver.prepare.leading import leading_coordinates
 
 _COMPONENTS, _MOST_MEASURED = 30, 50_000

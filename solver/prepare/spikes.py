@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks
+from solver.algebra.linalg import Array, row_blocks
 from solver.prepare.factors import fit_factors
 from solver.prepare.units import typical
 

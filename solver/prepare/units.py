@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, unit_rows
-from solver.base.sparse import Matrix, is_sparse
+from solver.algebra.linalg import Array, unit_rows
+from solver.algebra.sparse import Matrix, is_sparse
 from solver.prepare.recoding import NO_RECODING, Recoding
 
 _SAMPLES = 1000

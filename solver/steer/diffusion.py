@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.sparse import for_each_entry, with_entries
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import for_each_entry, with_entries
 from solver.graph.neighbours import Graph
 
 # A walk goes on with this probability, so it takes 50 steps on average.

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from ladmap._schema.results import Level
-from solver.base.linalg import Array
-from solver.base.partitions import by_first_appearance, one_hot
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import by_first_appearance, one_hot
 from solver.choose.score import weights_of
 from solver.graph.neighbours import Graph
 from solver.steer.diffusion import walk_of

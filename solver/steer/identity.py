@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.partitions import overlaps
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import overlaps
 from solver.steer.grouping import Clusters, Earlier, Grouping, free_name
 from solver.steer.network import Network
 

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array, row_dots
-from solver.base.partitions import one_hot
+from solver.algebra.linalg import Array, row_dots
+from solver.algebra.partitions import one_hot
 from solver.choose.score import weights_of
 from solver.graph.paris import Paris
 from solver.steer.diffusion import degrees_of, walk_of

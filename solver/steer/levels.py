@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse
 
 from ladmap._schema.results import Level
-from solver.base.linalg import Array
-from solver.base.partitions import by_first_appearance
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import by_first_appearance
 from solver.choose.levels import levels_around
 from solver.graph.links import modularity
 from solver.steer.grouping import Grouping

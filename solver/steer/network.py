@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.graph.neighbours import Graph
 
 

@@ -7,8 +7,8 @@ from itertools import count
 import numpy as np
 
 from ladmap._schema.options import LONGEST_CLUSTER_NAME
-from solver.base.linalg import Array
-from solver.base.partitions import overlaps
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import overlaps
 from solver.graph.landmarks import majority
 from solver.steer.edits import Edits
 from solver.steer.grouping import Clusters, Grouping, doubt_at_borders, free_name

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.partitions import matching, one_hot
-from solver.base.threads import in_parallel
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import matching, one_hot
 from solver.choose.score import weights_of
+from solver.machine.threads import in_parallel
 from solver.steer.diffusion import diffuse, walk_of
 from solver.steer.grouping import doubt_at_borders
 from solver.steer.network import Network

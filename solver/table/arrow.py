@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.table.fields import Field, Place, of_numbers, of_values, text_of
 from solver.table.selection import ColumnSelection
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ladmap._errors import ColumnError, InputError
-from solver.base.linalg import Array
-from solver.base.metadata import EncodedColumn, Metadata
+from solver.algebra.linalg import Array
 from solver.table.fields import Field, as_id
 from solver.table.layouts import layout_hint
+from solver.table.metadata import EncodedColumn, Metadata
 from solver.table.numbers import is_missing
 from solver.table.roles import ID_TITLE, LABELS_TITLE, is_prose, separator_in, tags_of
 from solver.table.selection import ColumnSelection

@@ -14,7 +14,7 @@ import numpy as np
 from ladmap._errors import CellError
 from ladmap._schema.datasets import Role
 from ladmap._text import storable
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 from solver.table.numbers import (
     Mark,
     is_amount,

@@ -11,8 +11,8 @@ import scipy
 from ladmap._errors import ColumnError, InputError
 from ladmap._schema.options import Layout
 from ladmap._text import quoted
-from solver.base.linalg import Array
-from solver.base.sparse import Matrix
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix
 from solver.table.fields import Field, Place, of_values, text_of
 from solver.table.numbers import Mark, parse
 from solver.table.selection import ColumnSelection, titles_in

@@ -8,8 +8,8 @@ from typing import Any
 
 from ladmap._errors import ColumnError, InputError
 from ladmap._schema.datasets import Role
-from solver.base.metadata import EncodedColumn
 from solver.table.matching import MOST_ABSENT
+from solver.table.metadata import EncodedColumn
 
 # Among `categories`, this word asks for every column to be used as its role says.
 ALL = "all"

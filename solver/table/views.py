@@ -8,7 +8,7 @@ import scipy
 
 from ladmap._errors import InputError
 from ladmap._schema.datasets import View
-from solver.base.sparse import Matrix, is_sparse
+from solver.algebra.sparse import Matrix, is_sparse
 
 
 def check_views(shapes: Mapping[str, Sequence[int]], axis: int = 0) -> list[View]:

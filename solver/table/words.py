@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from solver.base.sparse import Matrix
+from solver.algebra.sparse import Matrix
 
 _MOST_WORDS, _LONGEST_WORD = 30_000, 40
 # Thai, Lao, Burmese, Khmer, Japanese and Chinese put no spaces between words.

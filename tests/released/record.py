@@ -19,7 +19,7 @@ import scipy.sparse
 
 from benchmarks.deployment import Deployment
 from benchmarks.servers import Postgres, Redis
-from solver.base.synthetic import noisy_subspaces, regions, scene
+from solver.synthetic import noisy_subspaces, regions, scene
 from tests.helpers import ENDLESS, STUBBORN, cancel, finish, revise, running, submit
 from tests.released.answers import answers
 from tests.released.releases import HERE, check_out

@@ -12,9 +12,9 @@ from sklearn.metrics import roc_auc_score
 
 from ladmap._schema.options import Affinity, Options
 from solver import InputError, cluster
-from solver.base.progress import Observer
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
 from solver.explain.scoring import accuracy
+from solver.progress import Observer
+from solver.synthetic import noisy_subspaces, paper_subspaces
 from tests.helpers import SMALL, assert_nested, examples, run_job
 
 RANDOM = np.random.default_rng(0).standard_normal((120, 12))

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from app.base.meter import Meter
+from app.runtime.meter import Meter
 from ladmap._schema.options import Options
 from solver import LowRankSubspaceClustering, cluster, pipeline
-from solver.base.progress import Observer
-from solver.base.synthetic import noisy_subspaces, topic_corpus
 from solver.dataset import dataset_of
 from solver.explain.scoring import accuracy
 from solver.prepare import samples
+from solver.progress import Observer
+from solver.synthetic import noisy_subspaces, topic_corpus
 from tests.helpers import run_job
 
 DOCUMENTS, TOPICS, _ = topic_corpus(500, 6000, 4)

@@ -17,7 +17,7 @@ from app.readers.upload import invalid_matrix, unreadable
 from app.readers.variables import unknown_column
 from ladmap._errors import ColumnError
 from ladmap._text import quoted
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 from solver.dataset import labels_of
 from solver.table import Field, of_numbers, parse, role_of, text_of
 

@@ -4,7 +4,7 @@ import math
 import re
 from contextlib import suppress
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.text.layout import Layout
 from app.readers.text.rows import Row
 from ladmap._text import quoted

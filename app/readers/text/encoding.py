@@ -4,10 +4,10 @@ import codecs
 import re
 from typing import IO
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.formats import unsupported
 from ladmap._text import quoted
-from solver.base import file_pieces
+from solver.streams.npy import file_pieces
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -14,7 +14,7 @@ from app.readers.text.layout import Layout
 from app.readers.text.rows import Row, read_rows
 from app.readers.upload import unreadable
 from app.readers.variables import unknown_column
-from solver.base import Array
+from solver.algebra.linalg import Array
 
 
 def read_gct(source: Source) -> Array:

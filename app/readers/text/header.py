@@ -2,7 +2,7 @@
 
 import re
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.text.rows import Row
 from ladmap._schema.options import UploadOptions
 from ladmap._text import quoted

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.labels import known_in
 from app.readers.source import Source
 from app.readers.tables import matrix_of, matrix_of_lines
 from app.readers.variables import unknown_column
 from ladmap._text import storable
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 from solver.dataset import labels_of
 from solver.table import Field, Place, of_values, spark_vector, text_of, with_ids
 

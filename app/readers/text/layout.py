@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.source import Source
 from app.readers.text.header import (
     INDEX_TITLE,

@@ -9,7 +9,7 @@ from sklearn.datasets import load_svmlight_file
 from app.readers.source import Source
 from app.readers.upload import invalid_labels, unreadable
 from app.readers.variables import unknown_column
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 from solver.dataset import labels_of
 
 # The class has no name in the file.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import IO
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.source import Source
 from app.readers.tables import matrix_of_lines
 from app.readers.text.cells import bad_cell
@@ -13,7 +13,7 @@ from app.readers.text.rows import Row, head, read_rows
 from app.readers.upload import invalid_matrix
 from ladmap._frames import distinct_titles
 from ladmap._text import quoted, storable
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 from solver.table import holds_text, is_value
 
 

@@ -6,11 +6,11 @@ from typing import IO
 
 import scipy.io
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.source import Source
 from app.readers.upload import unreadable
 from ladmap._text import quoted
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 
 _NUMBER = r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?|nan|inf(?:inity)?)"
 _VALUES = {"pattern": [], "integer": ["[-+]?[0-9]++"], "complex": [_NUMBER] * 2}

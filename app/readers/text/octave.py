@@ -15,7 +15,7 @@ from app.readers.source import Source
 from app.readers.upload import invalid_matrix, shape_text, unreadable
 from app.readers.variables import Variable, pick
 from ladmap._text import quoted
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 
 _KEYWORD = re.compile(r"[#%] (name|type|rows|columns|ndims|nnz|length|elements): (.*)")
 

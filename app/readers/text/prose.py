@@ -12,7 +12,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import IO
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.labels import known_in, parse_labels
 from app.readers.source import Source
 from app.readers.tables import matrix_of, matrix_of_texts
@@ -20,7 +20,7 @@ from app.readers.variables import unknown_column
 from ladmap._errors import InputError
 from ladmap._frames import distinct_titles
 from ladmap._text import storable
-from solver.base import Matrix
+from solver.algebra.sparse import Matrix
 from solver.table import (
     TEXT_TITLE,
     ColumnSelection,

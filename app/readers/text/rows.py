@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import IO, NamedTuple
 
-from app.base.errors import Problem
+from app.errors import Problem
 from solver.table import is_value, is_vector
 
 # In order of preference, should two explain a file equally well. A space stands for any blanks.

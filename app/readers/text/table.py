@@ -20,7 +20,8 @@ from app.readers.text.prose import read_prose
 from app.readers.text.rows import Row, find_delimiter, read_rows
 from app.readers.text.size_line import without_size_line
 from app.readers.totals import without_totals
-from solver.base import Array, Matrix
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix
 from solver.table import (
     ID_TITLE,
     Field,

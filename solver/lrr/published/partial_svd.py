@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
 
-from solver.base.linalg import Array, SkinnySvd, descending_eigh, frobenius, thin_svd
+from solver.algebra.linalg import Array, SkinnySvd, descending_eigh, frobenius, thin_svd
 from solver.lrr.prox import shrink_svd
 
 Triplets: TypeAlias = tuple[Array, Array, Array]

@@ -1,7 +1,7 @@
 """The paper's parameters and stopping rule, and our certificate on what they give."""
 
-from solver.base.linalg import Array
-from solver.convex.trace import Step, Tracer, relative_gap
+from solver.algebra.linalg import Array
+from solver.convex.trace import Iteration, Tracer, relative_gap
 from solver.lrr.certificate import Certificate, certify
 from solver.lrr.certified import solve_certified
 from solver.lrr.general import Penalty, iterate
@@ -13,7 +13,7 @@ CHANGE_TOL = 1e-5
 _APG_START, _APG_FACTOR, _APG_LAG = 0.1, 0.7, 3
 
 
-def _settled(step: Step) -> bool:
+def _settled(step: Iteration) -> bool:
     """The authors' code leaves out the sqrt(eta) of the paper's rule, and Table 1 used the code."""
     return step.beta * step.change < CHANGE_TOL
 
@@ -26,7 +26,7 @@ def _continued(D: Array, mu: float) -> tuple[splittings.PublishedSplitting, Pena
     splitting = splittings.ProximalGradient(D, mu)
     curvature = splitting.squared_norm
 
-    def has_caught_up(step: Step) -> bool:
+    def has_caught_up(step: Iteration) -> bool:
         return step.change * splitting.size * curvature < _APG_LAG * step.beta
 
     return splitting, Penalty(_APG_START * curvature, _APG_FACTOR, 1e-10, has_caught_up)

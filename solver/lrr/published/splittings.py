@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
-from solver.base.linalg import Array, SkinnySvd, frobenius, row_norms
-from solver.base.threads import cached
+from solver.algebra.linalg import Array, SkinnySvd, frobenius, row_norms
 from solver.lrr.general import ETA_MARGIN, Block, LinearizedSplitting, LinearMap
 from solver.lrr.prox import shrink_columns
 from solver.lrr.published.partial_svd import RankPredictingShrinkage, lanczos_svd
+from solver.machine.threads import cached
 from solver.prepare.basis import svd_basis
 
 

@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 
 from ladmap._errors import InputError
-from solver.base.linalg import Array, row_norms, safe_scale
-from solver.base.metadata import Metadata
-from solver.base.partitions import by_first_appearance, groups
-from solver.base.sparse import Matrix, dense, is_sparse, with_entries
+from solver.algebra.linalg import Array, row_norms, safe_scale
+from solver.algebra.partitions import by_first_appearance, groups
+from solver.algebra.sparse import Matrix, dense, is_sparse, with_entries
 from solver.prepare.forms.neighbours import nearest_rows
 from solver.prepare.forms.projection import Projection
 from solver.prepare.forms.step import Step
+from solver.table.metadata import Metadata
 
 MOST_BATCHES = 200
 _COMPONENTS, _FITTED_SAMPLES = 50, 4000

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from ladmap._errors import InputError
-from solver.base.linalg import Array, row_blocks
-from solver.base.sparse import Matrix, entries, for_each_entry, is_sparse, with_entries
+from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.sparse import Matrix, entries, for_each_entry, is_sparse, with_entries
 from solver.prepare.forms.projection import Projection
 from solver.prepare.forms.step import Step
 

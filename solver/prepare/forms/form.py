@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ladmap._schema.options import TreatAs
-from solver.base.linalg import Array
+from solver.algebra.linalg import Array
 
 # Importing a step makes its stored name known.
 from solver.prepare.forms import batches, counts, pairwise, tables, views  # noqa: F401

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.base.linalg import Array, row_blocks, row_dots, safe_scale
+from solver.algebra.linalg import Array, row_blocks, row_dots, safe_scale
 
 
 def nearest_rows(points: Array, count: int, among: Array | None = None) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse
 
 from ladmap._errors import InputError
-from solver.base.linalg import Array, descending_eigh
-from solver.base.rows import as_rows
-from solver.base.sparse import Matrix, as_csr, dense, entries, for_each_entry, with_entries
+from solver.algebra.linalg import Array, descending_eigh
+from solver.algebra.rows import as_rows
+from solver.algebra.sparse import Matrix, as_csr, dense, entries, for_each_entry, with_entries
 from solver.prepare.forms.step import Step
 
 Pairwise: TypeAlias = Literal["distances", "similarities"]

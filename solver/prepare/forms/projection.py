@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from solver.base.linalg import Array, safe_scale
-from solver.base.rows import DenseRows, Rows, SparseRows, as_rows
-from solver.base.sparse import Matrix, dense, entries, is_sparse
+from solver.algebra.linalg import Array, safe_scale
+from solver.algebra.rows import DenseRows, Rows, SparseRows, as_rows
+from solver.algebra.sparse import Matrix, dense, entries, is_sparse
 from solver.prepare.forms.step import Step
 from solver.prepare.samples import Samples
 

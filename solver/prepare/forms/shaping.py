@@ -7,9 +7,8 @@ import numpy as np
 
 from ladmap._errors import InputError
 from ladmap._schema.options import Options, TreatAs
-from solver.base.linalg import Array
-from solver.base.metadata import NO_METADATA, Metadata
-from solver.base.sparse import Matrix, dense, is_sparse
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix, dense, is_sparse
 from solver.prepare.forms.batches import Blank, batch_codes, batch_features, batches_mix
 from solver.prepare.forms.counts import Counts, are_counts
 from solver.prepare.forms.form import Form
@@ -20,6 +19,7 @@ from solver.prepare.forms.tables import Standardised, is_discrete, is_table, tab
 from solver.prepare.forms.views import Columns, Views, components_of, parts_of, present
 from solver.prepare.recoding import NO_RECODING, Recoding, find_codes_and_angles
 from solver.prepare.units import AS_GIVEN, Units
+from solver.table.metadata import NO_METADATA, Metadata
 
 # Removing batches makes a matrix dense, so a sparse one is first cut to so many directions.
 _DIRECTIONS = 100

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from solver.base.linalg import Array
-from solver.base.sparse import Matrix
+from solver.algebra.linalg import Array
+from solver.algebra.sparse import Matrix
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.base.linalg import Array, safe_scale
-from solver.base.metadata import Metadata
-from solver.base.sparse import Matrix, dense
+from solver.algebra.linalg import Array, safe_scale
+from solver.algebra.sparse import Matrix, dense
 from solver.prepare.forms.step import Step
 from solver.prepare.recoding import are_peaks, cofactors_for, share_one_size
 from solver.prepare.units import Units
+from solver.table.metadata import Metadata
 
 _LOOKED_AT = 2000
 # Unlike units show in the spreads: the largest fifth has this many times that of the smallest.

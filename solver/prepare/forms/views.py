@@ -5,8 +5,8 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from solver.base.linalg import Array, row_norms
-from solver.base.sparse import Matrix, dense, entries, in_best_form, is_sparse, with_entries
+from solver.algebra.linalg import Array, row_norms
+from solver.algebra.sparse import Matrix, dense, entries, in_best_form, is_sparse, with_entries
 from solver.prepare.forms.neighbours import nearest_rows
 from solver.prepare.forms.projection import Projection
 from solver.prepare.forms.step import Chain, Step

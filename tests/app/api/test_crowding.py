@@ -33,7 +33,7 @@ def held(service, module, count):
     return found if len(found) >= count else None
 
 
-@pytest.mark.parametrize("module", ["app.readers.convert", "app.outputs.prediction"])
+@pytest.mark.parametrize("module", ["app.readers.convert", "app.prediction"])
 def test_small_requests_pass_and_one_with_no_slot_is_told_to_retry(embedded, module):
     labels = result(embedded, job_id := submit(embedded, n_clusters=3))["labels"]
     predict, small_text = f"/v1/jobs/{job_id}/predict", saved(np.savetxt, SMALL)

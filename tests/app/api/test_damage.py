@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ladmap import Client
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 from tests.helpers import SMALL, array, get, post, result, submit
 
 SERVICES = ["team"]

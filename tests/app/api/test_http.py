@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ladmap import Client
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 from tests.helpers import array, refusal, result, submit
 
 pytestmark = pytest.mark.xdist_group("embedded")

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from ladmap import Client, cluster
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 from tests.helpers import array, assert_nested, post, result, submit
 
 SERVICES = ["team"]

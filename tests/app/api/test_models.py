@@ -13,8 +13,8 @@ from scipy.io import loadmat
 
 from app.cli import main
 from ladmap import Client, load
-from solver.base.linalg import unit_rows
-from solver.base.synthetic import noisy_subspaces
+from solver.algebra.linalg import unit_rows
+from solver.synthetic import noisy_subspaces
 from tests.helpers import (
     SMALL,
     SMALL_TRUTH,

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from scipy.io import savemat
 
-from solver.base.synthetic import regions, scene
+from solver.synthetic import regions, scene
 from tests.app.readers.writers import png, saved
 from tests.helpers import SMALL, array, get, npy, post, refusal, result, submit
 

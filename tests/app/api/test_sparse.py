@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from app.store.tables import Blob
 from ladmap import Client, ServiceError, cluster
-from solver.base.synthetic import noisy_subspaces, topic_corpus
+from solver.synthetic import noisy_subspaces, topic_corpus
 from tests.helpers import array, get, post, refusal, result, submit
 
 SERVICES = ["embedded"]

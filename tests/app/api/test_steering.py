@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from ladmap import Client, ServiceError, cluster
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 from tests.helpers import (
     ENDLESS,
     STUBBORN,

@@ -3,14 +3,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.readers.convert import convert
 from app.readers.intake import read_upload
 from app.readers.source import Source
 from app.readers.upload import FileMetadata
 from app.runtime.settings import Settings
 from ladmap._schema.options import UploadOptions
-from solver.base.sparse import dense
+from solver.algebra.sparse import dense
 
 
 def read(content, *, apart=False, as_stored=False, settings=None, **options):

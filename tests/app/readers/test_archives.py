@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from app.base.errors import Problem
+from app.errors import Problem
 from app.runtime.settings import Settings
 from benchmarks import datasets
 from tests.app.readers.reading import read, refused

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.base.errors import Problem
-from solver.base.matrices import MatrixFile, as_uploaded
-from solver.base.npy import npy_header
+from app.errors import Problem
+from solver.streams.matrices import MatrixFile, as_uploaded
+from solver.streams.npy import npy_header
 from tests.app.readers.reading import read, refused
 from tests.helpers import npy
 
@@ -91,8 +91,8 @@ def test_a_stack_asks_for_its_sample_axes_and_then_works():
     [((7, 3), [0]), ((4, 9), [1]), ((2, 3, 4), [2]), ((5, 3, 4), [0, 1]), ((2, 3, 4), [2, 0])],
 )
 def test_blocks_go_back_into_the_layout_of_the_upload(shape, axes, entries, order, monkeypatch):
-    monkeypatch.setattr("solver.base.matrices.PRODUCT_ENTRIES", entries)
-    monkeypatch.setattr("solver.base.matrices._SCATTERED_ENTRIES", entries)
+    monkeypatch.setattr("solver.streams.matrices.PRODUCT_ENTRIES", entries)
+    monkeypatch.setattr("solver.streams.matrices._SCATTERED_ENTRIES", entries)
     original = np.asarray(np.random.default_rng(0).random(shape), order=order)
     matrix = MatrixFile(io.BytesIO(npy(original)), axes)
     samples = np.moveaxis(original, axes, range(len(axes)))

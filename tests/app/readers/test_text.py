@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from app.base.errors import Problem
+from app.errors import Problem
 from tests.app.readers.reading import read, refused
 from tests.helpers import examples
 

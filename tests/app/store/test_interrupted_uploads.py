@@ -13,7 +13,7 @@ from app.store import blobs
 from app.store.staging import Staging
 from app.store.tables import Blob
 from benchmarks.servers import until
-from solver.base import ArrayStream
+from solver.streams.named import ArrayStream
 from tests.helpers import SMALL, finish, npy, post, refusal, result, stored, submit
 
 THREE_CHUNKS = np.ones((1250, 1000))

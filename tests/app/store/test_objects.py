@@ -21,7 +21,7 @@ from app.store.staging import Staging
 from app.store.tables import Chunk
 from benchmarks.deployment import Deployment
 from benchmarks.servers import until
-from solver.base.streams import BytesStream
+from solver.streams.named import BytesStream
 from tests.helpers import (
     SMALL,
     administer,

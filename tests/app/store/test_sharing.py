@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 
 from app.store import blobs, datasets
 from app.store.tables import Chunk, DatasetRow
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 from tests.helpers import administer, array, get, npy, objective, post, result, stored, submit
 
 X = noisy_subspaces([250] * 4, 600, 20, 0.02).X

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from scipy.io import savemat
 
 from benchmarks.servers import until
-from solver.base.synthetic import noisy_subspaces, scene
+from solver.synthetic import noisy_subspaces, scene
 from tests import described
 from tests.app.web.test_page import INKED, MARKUP, button, downloaded
 from tests.helpers import get, submit

@@ -8,8 +8,8 @@ from sklearn.datasets import load_digits, make_blobs
 
 from ladmap._schema.options import Affinity, Options
 from solver import cluster
-from solver.base.synthetic import noisy_subspaces
 from solver.explain.scoring import accuracy
+from solver.synthetic import noisy_subspaces
 from tests.helpers import run_job
 
 

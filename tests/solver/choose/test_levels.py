@@ -7,9 +7,9 @@ from sklearn.datasets import load_digits
 
 from ladmap._schema.options import Options
 from solver import cluster
-from solver.base.partitions import by_first_appearance
-from solver.base.synthetic import noisy_subspaces, topic_corpus
+from solver.algebra.partitions import by_first_appearance
 from solver.explain.scoring import accuracy
+from solver.synthetic import noisy_subspaces, topic_corpus
 from tests.helpers import assert_nested, examples, run_job
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ladmap import InputError, cluster
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 from tests import draws
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver import cluster, solve_lrr
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.synthetic import noisy_subspaces, paper_subspaces
 from tests.helpers import examples
 
 RANDOM = np.random.default_rng(0).standard_normal((120, 12))

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 
 from benchmarks import datasets
 from ladmap import InputError, cluster, load
-from solver.base.synthetic import noisy_subspaces
 from solver.dataset.pixels import find_pixels
 from solver.explain.scoring import accuracy
 from solver.features.filters import Filters
 from solver.features.wavelets import Wavelets
+from solver.synthetic import noisy_subspaces
 from tests import described, draws
 from tests.helpers import examples
 

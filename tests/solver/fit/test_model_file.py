@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ladmap import InputError, cluster, load
-from solver.base.synthetic import noisy_subspaces, regions, scene, topic_corpus
 from solver.explain.scoring import accuracy
 from solver.fit import Fit
+from solver.synthetic import noisy_subspaces, regions, scene, topic_corpus
 from tests import draws
 from tests.helpers import SMALL, SMALL_TRUTH, examples, npy
 

@@ -1,8 +1,8 @@
 import pytest
 
 from ladmap import cluster
-from solver.base.synthetic import noisy_subspaces
 from solver.fit import current_summary
+from solver.synthetic import noisy_subspaces
 
 OPTIONS = [
     {},

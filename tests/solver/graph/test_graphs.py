@@ -8,8 +8,7 @@ from sklearn.cluster import KMeans, SpectralClustering
 from sknetwork import hierarchy
 
 from solver import solve_lrr
-from solver.base.rows import DenseRows
-from solver.base.synthetic import noisy_subspaces
+from solver.algebra.rows import DenseRows
 from solver.explain.scoring import accuracy
 from solver.graph.affinity import as_lines
 from solver.graph.k_means import k_means
@@ -19,6 +18,7 @@ from solver.graph.neighbours import Points, nearest, neighbour_graph
 from solver.graph.paris import Paris
 from solver.graph.spectral import cluster_qr, laplacian_spectrum
 from solver.models import MODELS
+from solver.synthetic import noisy_subspaces
 from tests.helpers import examples
 
 

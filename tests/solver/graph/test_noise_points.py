@@ -5,8 +5,8 @@ from sklearn.datasets import make_blobs
 
 from ladmap._schema.options import Options
 from solver import cluster
-from solver.base.synthetic import noisy_subspaces
 from solver.explain.scoring import accuracy
+from solver.synthetic import noisy_subspaces
 from tests.helpers import assert_nested, run_job
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver import InputError, solve_lrr
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
+from solver.synthetic import noisy_subspaces, paper_subspaces
 from tests.helpers import examples, objective
 
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.sparse.linalg import aslinearoperator
 
 from solver import InputError, solve_lrr
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
 from solver.lrr.published import partial_svd
 from solver.lrr.published.partial_svd import RankPredictingShrinkage, lanczos_svd
+from solver.synthetic import noisy_subspaces, paper_subspaces
 from tests.helpers import objective
 
 X = paper_subspaces(5, 12, 60, 3).X

@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver import solve_lrr
-from solver.base.rows import as_rows
-from solver.base.spectral_bounds import bound_by_lanczos, is_bound
-from solver.base.synthetic import topic_corpus
+from solver.algebra.rows import as_rows
+from solver.algebra.spectral_bounds import bound_by_lanczos, is_bound
 from solver.convex.trace import Tracer
 from solver.lrr import certified
 from solver.lrr.truncation import TruncatedBasis
 from solver.prepare.leading import short_basis
 from solver.prepare.samples import Samples
+from solver.synthetic import topic_corpus
 from tests.helpers import examples, objective
 from tests.solver.lrr.test_certificate import cvxpy_optimum, with_spectrum
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ladmap import InputError, solve
-from solver.base.linalg import unit_rows
-from solver.base.synthetic import noisy_subspaces, paper_subspaces, topic_corpus
+from solver.algebra.linalg import unit_rows
 from solver.convex import elastic_net, products
+from solver.synthetic import noisy_subspaces, paper_subspaces, topic_corpus
 from tests.helpers import examples
 from tests.solver.lrr.test_certificate import with_spectrum
 

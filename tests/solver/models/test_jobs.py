@@ -5,9 +5,9 @@ import pytest
 import scipy.sparse
 
 from ladmap import InputError, LowRankSubspaceClustering, cluster, load, solve
-from solver.base.linalg import unit_rows
-from solver.base.synthetic import noisy_subspaces
+from solver.algebra.linalg import unit_rows
 from solver.explain.scoring import accuracy
+from solver.synthetic import noisy_subspaces
 from tests.helpers import SMALL, SMALL_TRUTH, run_job
 from tests.solver.models.test_certificates import MODELS
 

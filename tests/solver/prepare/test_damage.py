@@ -11,10 +11,10 @@ from sklearn.datasets import load_digits
 from ladmap import InputError, LowRankSubspaceClustering, cluster, solve_lrr
 from ladmap._schema.options import Options
 from ladmap._schema.results import Repairs
-from solver.base.synthetic import noisy_subspaces, paper_subspaces
 from solver.explain.scoring import accuracy
 from solver.prepare.imputation import impute_by_cluster
 from solver.prepare.repairing import repair
+from solver.synthetic import noisy_subspaces, paper_subspaces
 from tests.helpers import examples
 
 CLEAN, TRUTH, _ = noisy_subspaces([55, 70, 45, 60], 90, 3, 0.01, seed=5)

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver import InputError, cluster
-from solver.base.synthetic import noisy_subspaces, regions, scene
 from solver.explain.scoring import accuracy
 from solver.prepare.spatial import Neighbourhood
+from solver.synthetic import noisy_subspaces, regions, scene
 from tests.helpers import examples
 
 GRID = (26, 26)

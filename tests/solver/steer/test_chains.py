@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ladmap import InputError, cluster, load
-from solver.base.synthetic import noisy_subspaces
+from solver.synthetic import noisy_subspaces
 from tests.helpers import examples, names_of
 
 X, TRUTH, _ = noisy_subspaces([24] * 5, 30, 3, 0.05)

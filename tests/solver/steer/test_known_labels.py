@@ -7,8 +7,8 @@ from sklearn.datasets import load_digits
 
 from ladmap._schema.options import Options
 from solver import InputError, LowRankSubspaceClustering, cluster
-from solver.base.synthetic import noisy_subspaces
 from solver.explain.scoring import accuracy
+from solver.synthetic import noisy_subspaces
 from tests.helpers import assert_nested, names_of, run_job
 
 X, TRUTH, _ = noisy_subspaces([50] * 4, 40, 3, 0.005)

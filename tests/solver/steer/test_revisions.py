@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from ladmap._schema.options import Options
 from solver import InputError, cluster
-from solver.base.synthetic import noisy_subspaces
 from solver.explain.scoring import accuracy
+from solver.synthetic import noisy_subspaces
 from tests.helpers import assert_nested, examples, names_of, run_job
 
 X, TRUTH, _ = noisy_subspaces([40] * 5, 40, 3, 0.02)

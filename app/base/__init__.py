@@ -1,1 +1,0 @@
-"""What all parts of the service share: its options, its error, and arrays as streams."""

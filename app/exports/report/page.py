@@ -1,0 +1,138 @@
+"""What the report says, section by section."""
+
+from pathlib import Path
+from xml.etree.ElementTree import Element, tostring
+
+from app.exports.report import drawings
+from app.exports.report.markup import el, table
+from app.exports.treatment import extent_of_z, treatment
+from app.views import samples
+from app.views.previews import Preview
+from ladmap import __version__
+from ladmap._schema.results import Summary
+from ladmap._text import counted
+from solver.fit import Fit
+
+POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+# Each example is read from the matrix and drawn, so later clusters only name theirs.
+_MOST_ILLUSTRATED = 100
+_ABOUT_THE_MAP = (
+    "Point at a sample to see which it is. Near points are alike, and long distances mean little."
+)
+_ABOUT_MARKERS = (
+    "A marker's figure is how far the cluster's mean is from that of the rest, in standard "
+    "deviations."
+)
+
+
+def report(fit: Fit, name: str) -> bytes:
+    """Return the page. `name` is the dataset's."""
+    summary = fit.summary.with_reader_warnings(fit.dataset.warnings)
+    n, is_sampled = fit.dataset.n_samples, fit.dataset.n_samples > drawings.MOST_POINTS
+    head = el(
+        "head",
+        el("meta", charset="utf-8"),
+        el("meta", http_equiv="Content-Security-Policy", content=POLICY),
+        el("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        el("title", f"{name} · ladmap"),
+        el("style", Path(__file__).with_name("style.css").read_text()),
+    )
+    found = f"{counted(summary.n_clusters, 'cluster')} of {counted(n, 'sample')}"
+    preview = Preview.of(fit, None, None, by_column=False)
+    body = el(
+        "body",
+        el("h1", name),
+        el(
+            "p",
+            f"{found}, treated as {treatment(summary)}.",
+        ),
+        *(el("p.warning", text) for text in summary.warnings),
+        el("h2", "Map"),
+        drawings.scene(fit) if fit.dataset.grid else None,
+        drawings.sample_map(fit),
+        el("p.help", _ABOUT_THE_MAP, f" It shows {drawings.MOST_POINTS:,} of them." * is_sampled),
+        el("h2", "Clusters"),
+        el(
+            "p.help",
+            _ABOUT_MARKERS,
+        ),
+        el(
+            "div.clusters",
+            *(_cluster(fit, summary, x, preview) for x in range(summary.n_clusters)),
+        ),
+        el("h2", "How far to trust it"),
+        table(["Figure", "Value"], _figures(fit, summary)),
+        el("h2", "Options"),
+        table(["Option", "Value"], [[key, _option(x)] for key, x in summary.options.items()]),
+        el("h2", "Trace"),
+        drawings.gap_plot(fit.trace),
+        _trace(fit),
+        el("p.help", f"Made by ladmap {__version__}."),
+    )
+    markup = tostring(el("html", head, body, lang="en"), "unicode", method="html")
+    return f"<!doctype html>\n{markup}".encode()
+
+
+def _cluster(fit: Fit, summary: Summary, label: int, preview: Preview) -> Element:
+    info, colour = summary.clusters[label], drawings.css_colour(summary.cluster_ids[label])
+
+    def example(sample: int) -> Element:
+        caption = el("figcaption", drawings.sample_name(fit, sample))
+        if label >= _MOST_ILLUSTRATED:
+            return el("figure", caption)
+        return el(
+            "figure", drawings.sample(samples.show(fit.dataset, sample, preview), colour), caption
+        )
+
+    markers = [el("span.marker", f"{x.name} {x.effect:+.1f}") for x in info.markers]
+    name = summary.cluster_names[label]
+    title = name if name in fit.given_names else f"Cluster {name}"
+    size = el("span.help", f" · {counted(info.size, 'sample')}")
+    return el(
+        "section",
+        el("h3", el("span", "■ ", style=f"color: {colour}"), title, size),
+        el("p", *markers),
+        el("div.examples", *map(example, info.examples)),
+    )
+
+
+def _figures(fit: Fit, summary: Summary) -> list[list[str]]:
+    proof = "Z is certified optimal; the labels are not" if summary.converged else "not converged"
+    rows = [["Duality gap", f"{summary.duality_gap:.1e} ({proof})"]]
+    if summary.stability is not None:
+        of = "the clusters before any steering" if fit.is_steered else "the labels"
+        rows += [
+            ["Stability", f"{summary.stability:.2f} of 1: how well other good cuts agree with {of}"]
+        ]
+    if scores := summary.scores:
+        rows += [
+            ["Accuracy", f"{scores.accuracy:.1%} (NMI {scores.nmi:.2f}, ARI {scores.ari:.2f})"]
+        ]
+    if apart := int((fit.labels < 0).sum()):
+        rows += [["In no cluster", counted(apart, "sample")]]
+    if fit.pinned:
+        rows += [["Moved by hand", counted(len(fit.pinned), "sample")]]
+    return [*rows, ["Objective", f"{summary.objective:.6g}, with {extent_of_z(summary)}"]]
+
+
+def _option(value: object) -> str:
+    if isinstance(value, dict | list) and (len(value) > 10 or isinstance(value, dict)):
+        return f"given for {counted(len(value), 'sample')}"
+    return (
+        "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    )
+
+
+def _trace(fit: Fit) -> Element:
+    rows = [
+        [
+            str(x.iteration),
+            f"{x.objective:.6g}",
+            "" if x.duality_gap is None else f"{x.duality_gap:.1e}",
+            f"{x.feasibility:.1e}",
+            str(x.rank),
+        ]
+        for x in fit.trace
+    ]
+    headings = ["Iteration", "Objective", "Proven gap", "Feasibility", "Rank"]
+    return el("details", el("summary", counted(len(rows), "iteration")), table(headings, rows))

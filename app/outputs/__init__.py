@@ -1,1 +1,0 @@
-"""From a clustering to what users take away: the summary, files and pictures."""

@@ -1,0 +1,1 @@
+"""What the page draws of a result, cut down to what it can show."""

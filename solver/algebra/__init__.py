@@ -1,0 +1,1 @@
+"""Dense, sparse and tall matrices, and partitions of their rows."""

@@ -1,0 +1,1 @@
+"""A job's share of the machine: its threads and its memory."""

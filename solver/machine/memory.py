@@ -1,0 +1,91 @@
+"""Upper estimates of peak memory, so that what cannot fit is refused before it starts."""
+
+import psutil
+
+from ladmap._errors import InputError
+from solver.machine.control_groups import control_group_limits
+
+GIB = 2**30
+# Up to this many samples the whole graph is always built. Above it, samples may link to landmarks.
+MAX_EXACT_SAMPLES = 5_000
+# A larger sparse matrix is never made dense for an SVD, whatever the tolerance.
+MOST_FOR_AN_SVD = 10_000_000
+
+_ALWAYS_DENSE, _LARGE_ENTRIES = 250_000, 50_000_000
+# A wider basis than this checks for its own memory.
+_USUAL_WIDTH = 560
+
+# Of the matrix. A clean job holds one, but gross errors or counts show only once it has begun.
+_PLAIN_COPIES, _MOST_COPIES = 5.25, 8
+_BYTES_A_SAMPLE, _MOST_NODES = 250, 40_000
+
+_SPREADING_BYTES = 200
+
+# How many n x n arrays each published solver holds at its peak.
+_SQUARE_ARRAYS = {"paper-standard": 12, "ladm": 12, "adm": 16, "apg": 14}
+
+
+def stays_sparse(n_samples: int, n_features: int, stored: int) -> bool:
+    """Dense arithmetic is quicker, unless few entries are stored, and worth some memory."""
+    size = n_samples * n_features
+    return size > _ALWAYS_DENSE and stored < size / (3 if size > _LARGE_ENTRIES else 10)
+
+
+def basis_bytes(n_samples: int, n_features: int, width: int) -> int:
+    """Estimate the memory of a solve on `width` directions of a sparse matrix."""
+    return 8 * (width * (7 * n_samples + n_features) + 6 * width * width)
+
+
+def solve_bytes(n_samples: int, n_features: int, solver: str, stored: int | None = None) -> int:
+    """`stored` counts the entries of a sparse matrix that has no missing values."""
+    q = min(n_samples, n_features)
+    if solver == "ladmap" and stored is not None and stays_sparse(n_samples, n_features, stored):
+        return 48 * stored + basis_bytes(n_samples, n_features, min(q, _USUAL_WIDTH))
+    entries = n_samples * (2 * n_features + 7 * q) + 6 * q * q
+    if solver != "ladmap":
+        entries += 10 * n_samples * n_features + _SQUARE_ARRAYS.get(solver, 0) * n_samples**2
+    return 8 * entries
+
+
+def job_bytes(
+    n_samples: int,
+    n_features: int,
+    solver: str,
+    stored: int | None,
+    *,
+    is_plain: bool,
+    spills: bool,
+) -> int:
+    """A plain job has no missing values and no option that copies the matrix. A worker `spills`."""
+    graph = 16 * min(n_samples, MAX_EXACT_SAMPLES) ** 2 + _BYTES_A_SAMPLE * n_samples
+    whole, q = solve_bytes(n_samples, n_features, solver, stored), min(n_samples, n_features)
+    if stored is not None and stays_sparse(n_samples, n_features, stored):
+        return whole + 16 * stored + graph
+    copies = (_PLAIN_COPIES if is_plain else _MOST_COPIES) * n_samples * n_features
+    copies += min(n_samples, 2 * MAX_EXACT_SAMPLES) * n_features  # Threads copy the nodes at once.
+    spilled = int(8 * (copies + 7 * min(n_samples, _MOST_NODES) * q + 6 * q * q))
+    whole = max(spilled, whole + 8 * n_samples * n_features)
+    return (spilled if spills and solver == "ladmap" else whole) + graph
+
+
+def steering_bytes(n_nodes: int, n_features: int, n_known: int, n_clusters: int) -> int:
+    """Each graph spreads each cluster over every node, and tests it on every known sample."""
+    return n_clusters * (_SPREADING_BYTES * (n_nodes + n_known) + 40 * n_features)
+
+
+def machine_bytes() -> int:
+    """The machine's memory, or the lowest limit of the control groups that this process is in."""
+    return min([int(psutil.virtual_memory().total), *control_group_limits()])
+
+
+def require_memory(needed: int, solver: str, available: int | None = None) -> None:
+    available = available or machine_bytes()
+    if needed <= available:
+        return
+    advice = "Use fewer samples or features, or more memory."
+    if solver in _SQUARE_ARRAYS:
+        advice = f"{solver} holds n x n matrices; solver=ladmap does not."
+    raise InputError(
+        f"This needs about {needed / GIB:.3g} GiB of memory, and {available / GIB:.3g} GiB is "
+        f"allowed. {advice}"
+    )
