@@ -149,7 +149,7 @@ def program(name: str) -> str:
 
 
 def _unprivileged(folder: Path) -> dict[str, Any]:
-    """For `Popen`. PostgreSQL and PgBouncer refuse to run as root."""
+    """For `Popen`. PostgreSQL refuses to run as root."""
     if os.geteuid():
         return {"cwd": folder}
     shutil.chown(folder, "nobody")
@@ -230,8 +230,10 @@ class PgBouncer(_Server):
             f"listen_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
             "auth_type = any\npool_mode = transaction\ndefault_pool_size = 3\n"
         )
-        how = _unprivileged(self.folder)
-        self.process = Process([program("pgbouncer"), "ini"], self.folder / "log", **how)
+        # It gives up root itself, as another user may not be able to reach its file.
+        user = [] if os.geteuid() else ["--user", "nobody"]
+        command = [program("pgbouncer"), *user, "ini"]
+        self.process = Process(command, self.folder / "log", cwd=self.folder)
         until(lambda: "process up" in self.process.log.read_text(), "PgBouncer")
 
 
