@@ -29,9 +29,9 @@ def get_affinity_picture(fit: OwnFit) -> pictures.AffinityPicture:
 
 
 @router.get("/pictures/view")
-def get_view_picture(fit: OwnFit) -> pictures.ViewPicture:
-    """A few hundred samples, laid out in two dimensions."""
-    return pictures.view(*fit.landmarks())
+async def get_view_picture(fit: OwnFit, service: ServiceDep) -> pictures.ViewPicture:
+    """A few hundred samples of the map, with their labels."""
+    return await service.computing.run(lambda: pictures.view(fit.layout(), fit.labels))
 
 
 @router.get("/pictures/outliers")

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from app.views.layout import lay_out
 from ladmap._schema.document import Document
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import groups
@@ -23,7 +22,7 @@ class AffinityPicture(Document):
 
 class ViewPicture(Document):
     points: list[list[float]]
-    """Pairs, by t-SNE, so neighbours are meaningful and distances are not."""
+    """Places on the job's map, where neighbours are meaningful and distances are not."""
     labels: list[int]
 
 
@@ -40,19 +39,18 @@ class OutlierPicture(Document):
     highest: list[Outlier]
 
 
-def _sampled_likeness(points: Points, labels: Array, count: int) -> tuple[Array, Array]:
-    """About `count` samples, sorted by cluster, with a few even of a small cluster."""
+def _draw_samples(labels: Array, count: int) -> Array:
+    """Return about `count` samples, sorted by cluster, with a few even of a small cluster."""
     rng, clusters = np.random.default_rng(0), groups(labels) if len(labels) else []
     fewest = max(1, min(_FEWEST_PER_CLUSTER, count // max(1, len(clusters))))
     shares = [
         rng.permutation(members)[: max(fewest, round(count * len(members) / len(labels)))]
         for members in clusters
     ]
-    chosen = np.concatenate([np.zeros(0, np.intp), *shares])[: 2 * count]
-    return _likeness(points[chosen]), labels[chosen]
+    return np.concatenate([np.zeros(0, np.intp), *shares])[: 2 * count]
 
 
-def _likeness(points: Points) -> Array:
+def _similarities(points: Points) -> Array:
     """Return |cosine| for lines, or else a kernel that is as wide as a near neighbour is far."""
     products = points.rows @ points.rows.T
     if points.metric == "lines" or len(points) < 2:
@@ -62,20 +60,18 @@ def _likeness(points: Points) -> Array:
 
 
 def affinity(points: Points, labels: Array) -> AffinityPicture:
-    likeness, labels = _sampled_likeness(points, labels, _AFFINITY_SAMPLES)
-    squares = likeness**2
+    chosen = _draw_samples(labels, _AFFINITY_SAMPLES)
+    squares, labels = _similarities(points[chosen]) ** 2, labels[chosen]
     between = squares[~np.eye(len(labels), dtype=bool)]
     darkest = max(1e-6, np.quantile(between, 0.99)) if between.size else 1
     shades = 255 * np.minimum(1, squares / darkest)
     return AffinityPicture(labels=labels.tolist(), rows=shades.astype(int).tolist())
 
 
-def view(points: Points, labels: Array) -> ViewPicture:
-    likeness, labels = _sampled_likeness(points, labels, _VIEW_SAMPLES)
-    if len(labels) < 2 or not likeness.any():
-        return ViewPicture(points=[], labels=[])
-    layout = lay_out(likeness)
-    return ViewPicture(points=layout.astype(float).round(3).tolist(), labels=labels.tolist())
+def view(layout: Array, labels: Array) -> ViewPicture:
+    clustered = np.flatnonzero(labels >= 0)
+    chosen = clustered[_draw_samples(labels[clustered], _VIEW_SAMPLES)]
+    return ViewPicture(points=layout[chosen].round(4).tolist(), labels=labels[chosen].tolist())
 
 
 def outliers(scores: Array, labels: Array, names: list[str] | None) -> OutlierPicture:

@@ -88,3 +88,5 @@ def test_the_view_keeps_clusters_apart(service):
     points, labels = np.array(view["points"]), np.array(view["labels"])
     nearest = np.linalg.norm(points - points[:, None], axis=2).argsort(axis=1)[:, 1:6]
     assert np.mean(labels[nearest] == labels[:, None]) > 0.97
+    places = array(service, job_id, "map").round(4).tolist()
+    assert all(point in places for point in view["points"])
