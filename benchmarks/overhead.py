@@ -17,7 +17,7 @@ from benchmarks.servers import Postgres, Redis
 from ladmap import Client
 from solver import solve_lrr
 from solver.synthetic import noisy_subspaces, paper_subspaces
-from worker.keeper import Keeper
+from worker.renewer import LeaseRenewer
 
 _TRACED = (10, 20, 200, 5), (30, 30, 900, 5)
 
@@ -44,9 +44,9 @@ def _tracing_cost(service: Deployment, rounds: int, size: tuple[int, int, int, i
     assert lease
 
     def solve(traced: bool) -> None:
-        with Keeper(lease, float("inf")) as keeper:
-            solve_lrr(X, 0.1, callback=keeper.on_row if traced else None)
-            with keeper.unwritten_rows() as rows:
+        with LeaseRenewer(lease, float("inf")) as renewer:
+            solve_lrr(X, 0.1, callback=renewer.on_row if traced else None)
+            with renewer.unwritten_rows() as rows:
                 lease.renew(rows, {})
 
     # The difference is smaller than a machine's drift, so neighbours in time are compared.

@@ -19,8 +19,8 @@ from ladmap._schema.results import Summary
 from solver.fit import LABELLED, Fit, Observer, Study
 from solver.machine.spill import spilling, trim_heap
 from solver.streams.named import Stream
-from worker.keeper import Keeper
-from worker.patience import patiently
+from worker.renewer import LeaseRenewer
+from worker.retry import with_retries
 
 T = TypeVar("T")
 
@@ -31,17 +31,19 @@ class Attempt:
     def __init__(self, lease: Lease) -> None:
         self._lease, self._db, self._job = lease, lease.db, lease.job
         self._options = JobOptions.model_validate(lease.job.options)
-        self._keeper = Keeper(lease, self._options.time_limit or float("inf"), self._options.tol)
-        keeper = self._keeper
-        self._observer = Observer(
-            keeper.on_row, keeper.on_progress, keeper.on_candidates, keeper.on_share
+        self._renewer = LeaseRenewer(
+            lease, self._options.time_limit or float("inf"), self._options.tol
         )
-        self._embeddings = StoredEmbeddings(self._db, self._job, self._patiently)
+        renewer = self._renewer
+        self._observer = Observer(
+            renewer.on_row, renewer.on_progress, renewer.on_candidates, renewer.on_share
+        )
+        self._embeddings = StoredEmbeddings(self._db, self._job, self._with_retries)
         self._log = log.bind(job_id=lease.job.id, attempt=lease.job.attempts)
 
     def run(self) -> None:
         self._log.info("job started")
-        with self._keeper, spilling():
+        with self._renewer, spilling():
             try:
                 (self._revise if self._job.parent_id else self._cluster)()
                 self._log.info("job succeeded")
@@ -54,27 +56,27 @@ class Attempt:
                 self._give_up(error)
 
     def _cluster(self) -> None:
-        dataset, _ = open_job(self._db, self._job, self._patiently)
+        dataset, _ = open_job(self._db, self._job, self._with_retries)
         study = Study(dataset, embeddings=self._embeddings)
         self._store_whole(Fit.run(study, self._options, self._observer))
 
     def _revise(self) -> None:
-        parent, edits = open_parent(self._db, self._job, self._patiently)
-        self._keeper.on_progress("clustering", None)
+        parent, edits = open_parent(self._db, self._job, self._with_retries)
+        self._renewer.on_progress("clustering", None)
         fit = parent.revise(edits, self._observer, self._embeddings)
         if fit.explanation:  # The known labels chose other features, so nothing is shared.
             return self._store_whole(fit, replaces=True)
-        self._keeper.on_progress("storing", None)
+        self._renewer.on_progress("storing", None)
         streams = fit.streams_to_store(parent.dataset.streams["matrix"].size or 0)
         streams |= {
             name: fit.streams[name] for name in fit.streams.keys() - {*parent.streams, *LABELLED}
         }
         for row in parent.trace:
-            self._keeper.on_row(row)
+            self._renewer.on_row(row)
         return self._succeed(fit.summary_to_store, streams)
 
     def _store_whole(self, fit: Fit, *, replaces: bool = False) -> None:
-        self._keeper.on_progress("storing", None)
+        self._renewer.on_progress("storing", None)
         trim_heap()
         self._succeed(fit.summary_to_store, fit.streams_to_store(), replaces=replaces)
 
@@ -83,15 +85,15 @@ class Attempt:
     ) -> None:
         def store() -> None:
             with Staging(self._db, self._job.owner) as staging:
-                staging.add(streams, self._keeper.check)
-                with self._keeper.unwritten_rows() as rows:
+                staging.add(streams, self._renewer.check)
+                with self._renewer.unwritten_rows() as rows:
                     self._lease.succeed(rows, summary.model_dump(), staging, replaces=replaces)
-                    self._keeper.finish()
+                    self._renewer.finish()
 
-        self._patiently(store)
+        self._with_retries(store)
 
-    def _patiently(self, step: Callable[[], T]) -> T:
-        return patiently(step, self._keeper.check)
+    def _with_retries(self, step: Callable[[], T]) -> T:
+        return with_retries(step, self._renewer.check)
 
     def _give_up(self, error: Exception) -> None:
         if is_disk_full(error):
@@ -111,9 +113,9 @@ class Attempt:
             detail = f"The job met an unexpected {type(error).__name__}. The worker's log has more."
 
         def record() -> None:
-            with self._keeper.unwritten_rows() as rows:
+            with self._renewer.unwritten_rows() as rows:
                 self._lease.fail(rows, code, detail)
 
         with suppress(LeaseLost):
-            self._patiently(record)
+            self._with_retries(record)
             self._log.info("job failed", code=code)

@@ -16,7 +16,7 @@ from app.store import leases
 from app.store.database import Database
 from app.store.tables import new_id
 from ladmap._starting import starting_up
-from worker.patience import patiently
+from worker.retry import with_retries
 from worker.sweep import warm_mark
 
 # How a worker tells the processes of its pool whose they are.
@@ -61,7 +61,7 @@ def run_next_job() -> None:
     except SQLAlchemyError as error:
         log.warning("could not claim a job; the sweep will try again", error=str(error))
         with suppress(SQLAlchemyError):
-            patiently(lambda: leases.take_back_claim(db, token))
+            with_retries(lambda: leases.take_back_claim(db, token))
         return
     if lease:
         Attempt(lease).run()

@@ -35,6 +35,6 @@ class _Server(uvicorn.Server):
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
-    service = Service(settings, Database(settings, impatient=True))
+    service = Service(settings, Database(settings, fails_fast=True))
     service.broker.wake_soon()  # The first is slow at both ends, so it should be no job's.
     _Server(service).run([listener])

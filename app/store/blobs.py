@@ -20,7 +20,7 @@ from app.store.tables import UNUSED, Blob, Chunk
 from solver.streams.named import Stream
 
 # It makes a read, and may repeat that while the store is away.
-Patience: TypeAlias = Callable[[Callable[[], Any]], Any]
+Retry: TypeAlias = Callable[[Callable[[], Any]], Any]
 
 _CHUNKS_A_DELETE, _BLOBS_A_DELETE = 8, 500
 # An unowned blob that nobody has written to for this long was left by a process that died.
@@ -129,11 +129,11 @@ class _Reader(io.RawIOBase):
 class BlobStream(Stream):
     db: Database
     blob: Blob
-    patience: Patience
+    retry: Retry
 
     def _chunk(self, position: int) -> bytes:
         holder = self.blob.content_id or self.blob.id
-        return self.patience(partial(chunks.read, self.db, holder, position))
+        return self.retry(partial(chunks.read, self.db, holder, position))
 
     @property
     def size(self) -> int:
@@ -150,11 +150,11 @@ class BlobStream(Stream):
         return io.BufferedReader(_Reader(self._chunk, self.size))
 
 
-def streams_of(db: Database, patience: Patience = call, **owner: str) -> dict[str, Stream]:
+def streams_of(db: Database, retry: Retry = call, **owner: str) -> dict[str, Stream]:
     """Return every file of a job or of a dataset, by its name."""
 
     def find() -> list[Blob]:
         with db.read() as session:
             return list(session.scalars(select(Blob).filter_by(**owner)))
 
-    return {blob.name: BlobStream(db, blob, patience) for blob in patience(find)}
+    return {blob.name: BlobStream(db, blob, retry) for blob in retry(find)}

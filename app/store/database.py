@@ -38,7 +38,7 @@ _SQLITE_OUTAGES = {
 # The first with RETURNING.
 _OLDEST_SQLITE = (3, 35)
 # Seconds to wait for another process's lock.
-_SQLITE_PATIENCE = 30
+_SQLITE_BUSY_SECONDS = 30
 
 
 class now(FunctionElement[float]):
@@ -84,8 +84,8 @@ def is_outage(error: BaseException) -> bool:
 
 
 class Database:
-    def __init__(self, settings: Settings, *, impatient: bool = False) -> None:
-        """An impatient one, as the API has, gives up on a silent PostgreSQL within seconds."""
+    def __init__(self, settings: Settings, *, fails_fast: bool = False) -> None:
+        """One that fails fast, as the API's does, gives up on a silent PostgreSQL within seconds."""
         url = database_url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         if self.is_sqlite:
@@ -93,7 +93,9 @@ class Database:
         self.objects = open_objects(settings.storage_url) if settings.storage_url else None
         self.engine = create_engine(
             url,
-            connect_args={"timeout": _SQLITE_PATIENCE} if self.is_sqlite else _POSTGRES_ARGUMENTS,
+            connect_args={"timeout": _SQLITE_BUSY_SECONDS}
+            if self.is_sqlite
+            else _POSTGRES_ARGUMENTS,
             pool_pre_ping=not self.is_sqlite,
             pool_size=10,
             max_overflow=10,
@@ -107,7 +109,7 @@ class Database:
         else:
             event.listen(self.engine, "handle_error", _leave_a_standby)
         self._deadlines = None
-        if impatient and url.get_driver_name() == "psycopg":
+        if fails_fast and url.get_driver_name() == "psycopg":
             from app.store.deadlines import Deadlines
 
             self._deadlines = Deadlines(self.engine)
@@ -159,7 +161,7 @@ def _require_recent_sqlite() -> None:
 def _prepare_sqlite(connection: Any, _: object) -> None:
     """SQLite does not wait for a lock when it starts a write-ahead log, so the waiting is here."""
     connection.isolation_level = None
-    deadline = time.monotonic() + _SQLITE_PATIENCE
+    deadline = time.monotonic() + _SQLITE_BUSY_SECONDS
     while True:
         try:
             return _set_pragmas(connection)

@@ -52,8 +52,8 @@ def delete(db: Database, owner: str, dataset_id: str) -> None:
     blobs.purge(db, garbage)
 
 
-def open_dataset(db: Database, row: DatasetRow, patience: blobs.Patience = call) -> Dataset:
-    streams = blobs.streams_of(db, patience, dataset_id=row.id)
+def open_dataset(db: Database, row: DatasetRow, retry: blobs.Retry = call) -> Dataset:
+    streams = blobs.streams_of(db, retry, dataset_id=row.id)
     if "matrix" not in streams:  # It has just been deleted.
         raise not_found("dataset")
     return Dataset.described_by(row, streams)

@@ -5,7 +5,7 @@ from functools import partial
 
 from sqlalchemy import select
 
-from app.store.blobs import BlobStream, Patience
+from app.store.blobs import BlobStream, Retry
 from app.store.database import Database
 from app.store.staging import Staging
 from app.store.tables import Blob, DatasetRow, Job
@@ -16,7 +16,7 @@ from solver.streams.named import ArrayStream, Stream
 class StoredEmbeddings:
     db: Database
     job: Job
-    patience: Patience
+    retry: Retry
 
     def get(self, name: str, /) -> Stream | None:
         """They may be another dataset's, if the same samples were uploaded again."""
@@ -26,16 +26,16 @@ class StoredEmbeddings:
                 of_the_owner = select(Blob).join(DatasetRow).filter_by(owner=self.job.owner)
                 return session.scalar(of_the_owner.where(Blob.name == name).limit(1))
 
-        if (blob := self.patience(find)) is None:
+        if (blob := self.retry(find)) is None:
             return None
         # It is read at once, as that dataset may be deleted.
-        stream = ArrayStream(BlobStream(self.db, blob, self.patience).array())
+        stream = ArrayStream(BlobStream(self.db, blob, self.retry).array())
         if blob.dataset_id != self.job.dataset_id:
             self[name] = stream
         return stream
 
     def __setitem__(self, name: str, stream: Stream, /) -> None:
-        self.patience(partial(self._store, name, stream))
+        self.retry(partial(self._store, name, stream))
 
     def _store(self, name: str, stream: Stream) -> None:
         dataset_id = self.job.dataset_id

@@ -51,12 +51,12 @@ def require_success(job: Job) -> None:
 
 
 def open_job(
-    db: Database, job: Job, patience: blobs.Patience = call
+    db: Database, job: Job, retry: blobs.Retry = call
 ) -> tuple[Dataset, dict[str, Stream]]:
     """Return the dataset, with any labels that came with the job, and the job's other files."""
-    own = blobs.streams_of(db, patience, job_id=job.id)
+    own = blobs.streams_of(db, retry, job_id=job.id)
     labels = {name: own.pop(name) for name in LABEL_STREAMS if name in own}
-    return open_dataset(db, job.dataset, patience).with_labels(labels), own
+    return open_dataset(db, job.dataset, retry).with_labels(labels), own
 
 
 def open_fit(db: Database, job: Job) -> Fit:

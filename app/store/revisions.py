@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.runtime.settings import Settings
 from app.store import families, owned, submission, workers
-from app.store.blobs import Patience
+from app.store.blobs import Retry
 from app.store.database import Database
 from app.store.fits import OF_THE_PARENT, open_fit, open_job
 from app.store.staging import Staging
@@ -95,9 +95,9 @@ def _share_files(session: Session, parent: Job, job: Job, names: dict[str, str])
     session.connection().execute(insert(Blob), [each | {"job_id": job.id} for each in pointers])
 
 
-def open_parent(db: Database, job: Job, patience: Patience) -> tuple[Fit, Edits]:
+def open_parent(db: Database, job: Job, retry: Retry) -> tuple[Fit, Edits]:
     """Return as much of the parent's fit as the revision needs, and the edits to make."""
-    dataset, streams = open_job(db, job, patience)
+    dataset, streams = open_job(db, job, retry)
     request = streams.pop("revision").json()
     streams = {name.removeprefix(OF_THE_PARENT): stream for name, stream in streams.items()}
     streams |= {name: JsonStream(request[name]) for name in ("summary", "trace")}

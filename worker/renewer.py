@@ -23,7 +23,7 @@ _GRACE_SECONDS = 1.5
 log = structlog.get_logger(__name__)
 
 
-class Keeper:
+class LeaseRenewer:
     """Renews the lease, writes the trace in batches, and ends a job that must not go on."""
 
     def __init__(self, lease: Lease, time_limit: float, tol: float = 1e-4) -> None:
@@ -34,7 +34,7 @@ class Keeper:
         self._written_progress = self._meter.progress
         self._writing = threading.Lock()
         self._done, self._lost = threading.Event(), False
-        self._thread = threading.Thread(target=self._keep, daemon=True)
+        self._thread = threading.Thread(target=self._run, daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -73,7 +73,7 @@ class Keeper:
             yield rows
             del self._rows[: len(rows)]
 
-    def _keep(self) -> None:
+    def _run(self) -> None:
         job_id = self._lease.job.id
         while not self._lost and not self._done.wait(_TICK_SECONDS):
             try:

@@ -18,7 +18,7 @@ _MOST_TRIES = 3600
 log = structlog.get_logger(__name__)
 
 
-def patiently(step: Callable[[], T], check: Callable[[], None] = lambda: None) -> T:
+def with_retries(step: Callable[[], T], check: Callable[[], None] = lambda: None) -> T:
     """`check` may raise to end the wait."""
     for _ in range(_MOST_TRIES):
         try:
