@@ -49,6 +49,10 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "on_both_databases: its `service` is each one in turn")
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--require-programs",
@@ -157,9 +161,10 @@ def team(deploy):
 
 
 def pytest_generate_tests(metafunc):
-    """A module that tests nothing of the database or the broker names one in `SERVICES`."""
+    """A module names the deployment of its tests in `SERVICES`, and most need only one."""
     if "service" in metafunc.fixturenames:
-        kinds = getattr(metafunc.module, "SERVICES", ("embedded", "team"))
+        on_both = metafunc.definition.get_closest_marker("on_both_databases")
+        kinds = ("embedded", "team") if on_both else metafunc.module.SERVICES
         marked = [pytest.param(kind, marks=pytest.mark.xdist_group(kind)) for kind in kinds]
         metafunc.parametrize("service", marked, indirect=True)
 

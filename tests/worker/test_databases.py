@@ -10,6 +10,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from unittest.mock import patch
 
 import psutil
 import psycopg
@@ -19,7 +20,7 @@ from sqlalchemy.exc import DBAPIError
 
 from app.runtime.broker import Broker
 from app.runtime.settings import Settings
-from app.store import leases, workers
+from app.store import deadlines, leases, workers
 from app.store.database import Database, is_outage
 from app.store.tables import Experiment
 from benchmarks.deployment import Deployment
@@ -66,14 +67,24 @@ def test_pgbouncer_in_transaction_mode_serves_many_at_once(bounced):
     assert '"error"' not in bounced.logs()
 
 
-def test_a_lock_that_is_held_for_seconds_is_waited_for(bounced):
-    with ThreadPoolExecutor() as pool:
+def test_a_lock_that_is_held_through_several_probes_is_waited_for(bounced, monkeypatch):
+    monkeypatch.setattr(deadlines, "_QUIET_SECONDS", 0.1)
+    monkeypatch.setattr(deadlines, "_FRESH_SECONDS", 0.1)
+    db, real = Database(Settings(**bounced.settings), fails_fast=True), deadlines.Deadlines._probe
+    spy = patch.object(deadlines.Deadlines, "_probe", autospec=True, side_effect=real)
+
+    def count_datasets():
+        with db.read() as session:
+            return session.scalar(text("SELECT count(*) FROM datasets"))
+
+    with spy as probe, ThreadPoolExecutor() as pool:
         with psycopg.connect(bounced.direct) as connection:
             connection.execute("LOCK datasets")
-            listing = pool.submit(bounced.http.get, "/v1/datasets")
-            time.sleep(6)
-            assert not listing.done()
-        assert listing.result().is_success
+            counting = pool.submit(count_datasets)
+            until(lambda: probe.call_count >= 3 or counting.done(), "three probes")
+            assert not counting.done()
+        assert counting.result() == count_datasets()
+    db.engine.dispose()
 
 
 def test_a_read_only_spell_is_an_outage_that_loses_nothing(bounced, server):
@@ -114,7 +125,7 @@ def slow_link(port, bytes_a_second):
 def test_a_slow_link_is_not_taken_for_a_frozen_server(server):
     with slow_link(server.port, 10**6) as port:
         url = server.new_database().replace(str(server.port), str(port), 1)
-        db, chunk = Database(Settings(database_url=url), impatient=True), os.urandom(2**21)
+        db, chunk = Database(Settings(database_url=url), fails_fast=True), os.urandom(2**21)
         with db.write() as session:
             assert session.scalar(select(literal(chunk))) == chunk
         db.engine.dispose()

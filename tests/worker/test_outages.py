@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import time
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
@@ -27,6 +28,7 @@ from tests.helpers import (
     submit,
 )
 from tests.worker.conftest import SHORT_LEASE
+from worker.sweep import Sweeper
 
 pytestmark = pytest.mark.xdist_group("outages")
 
@@ -55,19 +57,25 @@ def stop(postgres):
 
 
 @pytest.mark.parametrize("fault", ["stopped", "frozen", "asleep"])
-def test_a_pause_of_several_leases_costs_a_job_no_attempt(own, fault):
+def test_a_pause_longer_than_a_lease_costs_a_job_no_attempt(own, fault):
     job_id = running(own.wait_for("/readyz"), submit(own, STUBBORN, **ENDLESS))
     first_rows = get(own, job_id, "/trace", limit=1)["items"]
-    (pool,), others = own.pool(), [own.api, *own.workers] * (fault == "asleep")
+    (pool,), others = own.pool(), [own.api, *own.workers] if fault == "asleep" else []
     end = stop(own.postgres) if fault == "stopped" else freeze(own.postgres.process, *others)
     pool.suspend()
-    time.sleep(2 * SHORT_LEASE)
+    time.sleep(SHORT_LEASE)  # This is the fault itself: the lease must run out.
     end()
     pool.suspend()  # The sweep is heard first, as it may be.
     time.sleep(SHORT_LEASE / 3)
     pool.resume()
-    time.sleep(SHORT_LEASE + 1)
-    job = cancel(own.wait_for("/readyz"), job_id).json()
+
+    def iteration():
+        return get(own, job_id)["progress"]["iteration"]
+
+    own.wait_for("/readyz")
+    reached = iteration()
+    until(lambda: iteration() > reached, "the lease to be renewed")
+    job = cancel(own, job_id).json()
     assert (job["attempts"], get(own, job_id, "/trace", limit=1)["items"]) == (1, first_rows)
 
 
@@ -76,17 +84,18 @@ def test_a_lost_job_is_taken_back_though_no_worker_lives_a_whole_lease(own):
         "database_url": own.postgres.new_database(),
         "broker_url": own.settings["broker_url"][:-1] + "2",
     }
-    with Deployment(threads=1, lease_seconds=SHORT_LEASE, **urls) as service:
+    with Deployment(lease_seconds=SHORT_LEASE, **urls) as service:
         job_id = submit(service.start_api())
         leases.claim_next(service.db, "a dead one", 2**40, SHORT_LEASE)
-        for memory in range(1, 7):  # Too small to run the job.
-            worker = service.start_worker(LADMAP_WORKER_MEMORY_BYTES=str(memory))
-            until(lambda size=memory: workers.largest_memory(service.db) == size, "a heartbeat")
-            time.sleep(2 * SHORT_LEASE / 3)
-            worker.kill()
-            if (status := get(service, job_id)["status"]) != "running":
-                break
-        assert status == "queued"
+
+        def is_queued_after_a_new_workers_first_beat():
+            sweeper = Sweeper(Settings(**service.settings), uuid.uuid4().hex, 2**40, 1)
+            sweeper._beat()
+            sweeper._db.engine.dispose()
+            return get(service, job_id)["status"] == "queued"
+
+        assert not is_queued_after_a_new_workers_first_beat()
+        until(is_queued_after_a_new_workers_first_beat, "the job to be taken back", 30)
 
 
 def test_a_frozen_database_gets_answers_of_503_and_all_recover(own):

@@ -1,7 +1,6 @@
 """Redis and PostgreSQL go away and come back."""
 
 import signal
-import time
 
 import pytest
 
@@ -69,19 +68,23 @@ def test_postgresql_restarts_in_the_middle_of_a_job(fragile, postgres):
 
 
 def test_the_worker_outlives_a_redis_failover(fragile):
+    log = fragile.workers[0].log
+    before = len(log.read_text())
     with fragile.redis.as_a_replica():
         job_id = submit(fragile)
-        time.sleep(3)
+        until(lambda: "read only replica" in log.read_text()[before:], "the worker to be refused")
     assert_one_clean_outcome(fragile, job_id)
     assert fragile.workers[0].handle.poll() is None
 
 
 def test_a_job_ends_while_redis_is_away_and_later_ones_run(fragile):
+    log = fragile.workers[0].log
+    before = len(log.read_text())
     job_id = running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))
     fragile.redis.process.kill()
     try:
         assert_one_clean_outcome(fragile, job_id)
-        time.sleep(1)
+        until(lambda: "Couldn't ack" in log.read_text()[before:], "the worker to miss Redis", 10)
     finally:
         fragile.redis.start()
     for _ in range(2):

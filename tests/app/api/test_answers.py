@@ -9,6 +9,7 @@ from scipy.io import loadmat, savemat
 
 from tests.helpers import SMALL, SMALL_TRUTH, array, get, npy, post, refusal, result, submit
 
+SERVICES = ["team"]
 NAMES = ["=1+1", 'a "quoted", name', "Ærø", *(f"sample {i}" for i in range(3, len(SMALL)))]
 
 

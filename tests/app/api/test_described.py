@@ -25,6 +25,7 @@ from tests.helpers import (
 )
 from tests.solver.features.test_pictures_and_series import two_ways
 
+SERVICES = ["team"]
 EMBEDDED = pytest.mark.xdist_group("embedded")
 
 
@@ -34,6 +35,7 @@ def embeddings_of(service, dataset_id):
         return list(session.scalars(own))
 
 
+@pytest.mark.on_both_databases
 def test_texts_are_encoded_once_shown_as_sent_and_predicted(service, encoders, tmp_path):
     texts, truth = described.texts(seed=7)
     texts[3] = f"<b>{texts[3]}</b> 蒜"

@@ -23,6 +23,8 @@ from tests.helpers import (
     submit,
 )
 
+SERVICES = ["team"]
+
 
 def upload(service, X=SMALL, **options):
     return post(service, "/v1/datasets", X, **options).json()["id"]
@@ -34,6 +36,7 @@ def start(service, ids, headers=None, **options):
     )
 
 
+@pytest.mark.on_both_databases
 def test_each_combination_is_an_ordinary_job_and_a_row(service):
     wrong = np.r_[SMALL_TRUTH[:60], np.zeros(15, int)]
     ids = [
@@ -174,6 +177,7 @@ def test_members_and_features_are_named_and_progress_never_falls(service):
         assert each["features"][0]["name"] == "abc"[SMALL_TRUTH[member["sample"]]]
 
 
+@pytest.mark.on_both_databases
 def test_text_that_utf_8_cannot_hold_is_mended_at_the_door_and_in_stored_rows(service):
     batch = ["a\ud800", "b\0"] * 37 + ["c"]
     body = json.dumps({"dataset_ids": [upload(service)], "options": {"batch": batch}})

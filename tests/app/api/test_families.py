@@ -3,8 +3,11 @@
 import uuid
 
 import numpy as np
+import pytest
 
 from tests.helpers import SMALL, SMALL_TRUTH, finish, get, refusal, result, revise, submit
+
+SERVICES = ["team"]
 
 
 def revised(service, job_id, **edits):
@@ -24,6 +27,7 @@ def first_job(service, **options):
     return job_id
 
 
+@pytest.mark.on_both_databases
 def test_one_job_of_a_family_is_current_through_undo_and_deletion(service):
     root, other = first_job(service), first_job(service)
     second = revised(service, root, names={"0": "Ann"})
@@ -46,6 +50,7 @@ def test_one_job_of_a_family_is_current_through_undo_and_deletion(service):
     assert get(service, other)["is_current"]
 
 
+@pytest.mark.on_both_databases
 def test_an_edit_of_work_that_has_changed_is_refused_but_a_repeat_is_not(service):
     root, once = first_job(service), {"Idempotency-Key": uuid.uuid4().hex}
     made = revise(service, root, once, names={"0": "Ann"}, if_current=root).json()["id"]
@@ -56,6 +61,7 @@ def test_an_edit_of_work_that_has_changed_is_refused_but_a_repeat_is_not(service
     assert revise(service, root, once, names={"0": "Ann"}, if_current=root).json()["id"] == made
 
 
+@pytest.mark.on_both_databases
 def test_a_search_takes_its_text_literally(service):
     word = uuid.uuid4().hex
     odd, plain = (first_job(service, name=f"{word}{rest}") for rest in ("%_É'", "ABC"))
@@ -74,11 +80,11 @@ def test_a_new_job_takes_over_the_labels_of_an_earlier_one(service):
     refusal(answer, 422, "different_datasets")
 
 
-def test_compare_names_the_clusters_and_counts_the_noise(embedded):
+def test_compare_names_the_clusters_and_counts_the_noise(service):
     X = np.vstack([SMALL, np.random.default_rng(0).standard_normal((6, SMALL.shape[1]))])
-    noisy = first_job(embedded, content=X, allow_noise=True)
-    named = revised(embedded, first_job(embedded, content=X), names={"0": "Ann"})
-    table = get(embedded, noisy, f"/compare/{named}")
+    noisy = first_job(service, content=X, allow_noise=True)
+    named = revised(service, first_job(service, content=X), names={"0": "Ann"})
+    table = get(service, noisy, f"/compare/{named}")
     assert (table["rows"][-1], np.sum(table["counts"])) == (-1, len(X))
     assert "Ann" in table["columns"]
     assert table["ari"] < 1

@@ -1,4 +1,4 @@
-"""A job from upload to deletion, on both deployments."""
+"""A job from upload to deletion."""
 
 import hashlib
 from datetime import datetime, timedelta
@@ -30,7 +30,10 @@ from tests.helpers import (
     trace,
 )
 
+SERVICES = ["team"]
 
+
+@pytest.mark.on_both_databases
 def test_a_job_gives_certified_clusters_factors_and_a_trace(service):
     answer = post(service, "/v1/jobs", SMALL, mu=0.5, n_clusters=3)
     job_id = answer.json()["id"]
@@ -107,6 +110,7 @@ def test_known_optima_of_real_data(embedded, data, name, mu, optimum):
         assert accuracy(truth, np.array(found["labels"])) >= 0.93
 
 
+@pytest.mark.on_both_databases
 def test_a_running_job_shows_its_trace_and_makes_way_when_cancelled(service):
     endless = running(service, submit(service, STUBBORN, **ENDLESS))
     dropped, waiting = submit(service), submit(service)
@@ -125,6 +129,7 @@ def test_a_running_job_shows_its_trace_and_makes_way_when_cancelled(service):
     refusal(cancel(service, waiting), 409, "job_finished")
 
 
+@pytest.mark.on_both_databases
 def test_a_dataset_outlives_its_jobs_and_deleting_leaves_nothing(service):
     before, content = stored(service), npy(SMALL.T)
     answer = service.http.post("/v1/datasets?samples=columns&name=mine", content=content)
@@ -144,6 +149,7 @@ def test_a_dataset_outlives_its_jobs_and_deleting_leaves_nothing(service):
     assert stored(service) == before
 
 
+@pytest.mark.on_both_databases
 def test_jobs_are_listed_newest_first_a_page_at_a_time(service):
     ids = [finish(service, submit(service, mu=1, n_clusters=3))["id"] for _ in range(3)]
     query = {"limit": 2, "status": "succeeded"}

@@ -23,6 +23,7 @@ def metric(service, name, **labels):
     return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())
 
 
+@pytest.mark.on_both_databases
 def test_metrics_and_logs_follow_a_job(service):
     def counts():
         accepted = metric(service, "ladmap_http_requests_total", route="/v1/jobs", status="202")

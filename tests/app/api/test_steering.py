@@ -27,6 +27,7 @@ from tests.helpers import (
     trace,
 )
 
+SERVICES = ["team"]
 X, TRUTH, _ = noisy_subspaces([30] * 4, 24, 3, 0.02)
 CLASSES = np.array(["=ash", "<b>birch</b>", 'ce,"dar', "élm"])[TRUTH]
 KNOWN = {int(np.argmax(each == TRUTH)): CLASSES[each == TRUTH][0].item() for each in range(4)}
@@ -114,6 +115,7 @@ def test_a_conversation_is_the_same_on_a_service_as_in_the_library(service):
 
 
 @pytest.mark.parametrize("n_features", [24, 700], ids=["stored bases", "fitted bases"])
+@pytest.mark.on_both_databases
 def test_a_revision_shares_the_solve_follows_its_labels_and_outlives_its_parent(
     service, n_features
 ):
@@ -164,6 +166,7 @@ def test_a_refused_revision_names_its_cause_and_stores_nothing(service):
     assert stored(service) == before
 
 
+@pytest.mark.on_both_databases
 def test_a_repeated_request_gets_the_same_revision(service):
     parent, key = submit(service, X, n_clusters=4), {"Idempotency-Key": "revise once"}
     finish(service, parent)

@@ -16,6 +16,7 @@ from benchmarks.servers import until
 from solver.streams.named import ArrayStream
 from tests.helpers import SMALL, finish, npy, post, refusal, result, stored, submit
 
+SERVICES = ["team"]
 THREE_CHUNKS = np.ones((1250, 1000))
 OTHER_CHUNKS = 2 * THREE_CHUNKS
 
@@ -32,6 +33,7 @@ def test_an_upload_that_is_cut_off_leaves_nothing(service, kind):
     assert stored(service) == before
 
 
+@pytest.mark.on_both_databases
 def test_concurrent_retries_make_one_job_and_another_payload_is_refused(service):
     before, key = stored(service), {"Idempotency-Key": "once"}
     with ThreadPoolExecutor(8) as pool:
@@ -91,6 +93,7 @@ def test_a_full_disk_under_postgresql_fails_uploads_and_results_cleanly(team):
     assert result(team, submit(team))["converged"]
 
 
+@pytest.mark.on_both_databases
 def test_chunks_left_by_a_dead_process_are_collected_and_fresh_ones_are_not(service):
     before = stored(service)
     Staging(service.db, "nobody").add({"orphan": ArrayStream(THREE_CHUNKS)})

@@ -11,6 +11,7 @@ from app.store.tables import Chunk, DatasetRow
 from solver.synthetic import noisy_subspaces
 from tests.helpers import administer, array, get, npy, objective, post, result, stored, submit
 
+SERVICES = ["team"]
 X = noisy_subspaces([250] * 4, 600, 20, 0.02).X
 
 
@@ -37,6 +38,7 @@ def test_jobs_on_one_file_share_it_and_outlive_each_other(service):
 
 
 @pytest.mark.parametrize("rows", [20, 1000], ids=["inside a commit", "in chunks"])
+@pytest.mark.on_both_databases
 def test_uploads_deletions_and_the_sweep_race_without_harm(service, rows):
     before, part = stored(service), X[:rows] + 1
 

@@ -11,6 +11,8 @@ from tests.app.web.test_page import button, downloaded
 from tests.app.web.test_steering import X, lasso, names, open_job, wait_for_the_map
 from tests.helpers import get, npy
 
+SERVICES = ["embedded"]
+
 
 def start(page, service, **options):
     root = first_job(service, content=X, **{"n_clusters": 4} | options)
