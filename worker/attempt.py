@@ -31,10 +31,8 @@ class Attempt:
     def __init__(self, lease: Lease) -> None:
         self._lease, self._db, self._job = lease, lease.db, lease.job
         self._options = JobOptions.model_validate(lease.job.options)
-        self._renewer = LeaseRenewer(
-            lease, self._options.time_limit or float("inf"), self._options.tol
-        )
-        renewer = self._renewer
+        time_limit = self._options.time_limit or float("inf")
+        self._renewer = renewer = LeaseRenewer(lease, time_limit, self._options.tol)
         self._observer = Observer(
             renewer.on_row, renewer.on_progress, renewer.on_candidates, renewer.on_share
         )

@@ -9,7 +9,7 @@ from app.errors import Problem
 
 T = TypeVar("T")
 
-_PATIENCE_SECONDS = 5
+_LONGEST_WAIT_SECONDS = 5
 
 
 class Lane:
@@ -17,7 +17,7 @@ class Lane:
         self._what, self._slots, self._threads = what, Semaphore(slots), CapacityLimiter(slots)
 
     async def run(self, work: Callable[[], T]) -> T:
-        with move_on_after(_PATIENCE_SECONDS) as waiting:
+        with move_on_after(_LONGEST_WAIT_SECONDS) as waiting:
             await self._slots.acquire()
         if waiting.cancelled_caught:
             detail = f"The service is busy with other {self._what}. Nothing was stored. Try again."

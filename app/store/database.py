@@ -85,7 +85,7 @@ def is_outage(error: BaseException) -> bool:
 
 class Database:
     def __init__(self, settings: Settings, *, fails_fast: bool = False) -> None:
-        """One that fails fast, as the API's does, gives up on a silent PostgreSQL within seconds."""
+        """With `fails_fast`, as in the API, it gives up on a silent PostgreSQL within seconds."""
         url = database_url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         if self.is_sqlite:

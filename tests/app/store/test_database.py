@@ -35,6 +35,6 @@ def test_a_new_file_is_waited_for(tmp_path, rival):
 
 
 def test_the_wait_has_an_end(tmp_path, rival, monkeypatch):
-    monkeypatch.setattr(database, "_SQLITE_PATIENCE", 0.1)
+    monkeypatch.setattr(database, "_SQLITE_BUSY_SECONDS", 0.1)
     with pytest.raises(OperationalError, match="locked"):
         journal_mode(tmp_path)
