@@ -15,6 +15,7 @@ from benchmarks.servers import S3, Postgres, Redis
 from ladmap._starting import starting_up
 from solver.features.embedding import _loaded
 from solver.features.pretrained import PHOTOS, TEXT
+from tests.helpers import administer
 
 settings.register_profile(
     "seeded",
@@ -30,6 +31,8 @@ threadpool_limits(1)
 os.environ.update(thread_environment(1))  # The tests fill the cores already.
 os.environ["GOMAXPROCS"] = "1"  # On a busy machine, the threads of SeaweedFS spin for each other.
 _SKIPPED = pytest.StashKey()
+# The tests of one of these fixtures run in one process, so that it is started once.
+_GROUPS = {"page": "web", "keyed": "web", "embedded": "embedded", "team": "team"}
 
 
 @pytest.hookimpl(wrapper=True)
@@ -38,15 +41,24 @@ def pytest_collection():
         return (yield)
 
 
+def _fixtures_of(item):
+    """Some are asked for only once the test runs, by a parameter."""
+    given = item.callspec.params if hasattr(item, "callspec") else {}
+    remote = "embedded" if given.get("where") == "on a service" else None
+    return {*item.fixturenames, given.get("service"), remote}
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Whatever starts a server or a browser asks for one of these fixtures."""
     for item in items:
-        given = getattr(item, "callspec", None) and item.callspec.params.get("where")
-        if {"require", "service"} & {*item.fixturenames} or given == "on a service":
+        fixtures = _fixtures_of(item)
+        if {"require", "embedded", "team"} & fixtures:
             item.add_marker(pytest.mark.servers)
-        if {"data", "encoders"} & {*item.fixturenames}:
+        if {"data", "encoders"} & fixtures:
             item.add_marker(pytest.mark.slow)
+        groups = [group for name, group in _GROUPS.items() if name in fixtures]
+        if groups and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(groups[0]))
 
 
 def pytest_configure(config):
@@ -160,13 +172,20 @@ def team(deploy):
         yield deployment.start()
 
 
+@pytest.fixture(scope="session")
+def keyed(deploy):
+    """It asks for a key. Each test makes its own, and so sees nothing of the others."""
+    with deploy("team") as deployment:
+        administer(deployment.start(), "keys", "create")
+        yield deployment
+
+
 def pytest_generate_tests(metafunc):
     """A module names the deployment of its tests in `SERVICES`, and most need only one."""
     if "service" in metafunc.fixturenames:
         on_both = metafunc.definition.get_closest_marker("on_both_databases")
         kinds = ("embedded", "team") if on_both else metafunc.module.SERVICES
-        marked = [pytest.param(kind, marks=pytest.mark.xdist_group(kind)) for kind in kinds]
-        metafunc.parametrize("service", marked, indirect=True)
+        metafunc.parametrize("service", kinds, indirect=True)
 
 
 @pytest.fixture

@@ -11,7 +11,6 @@ import pytest
 from ladmap import cluster
 from tests.helpers import SMALL, SMALL_TRUTH, administer
 
-pytestmark = pytest.mark.xdist_group("languages")
 CLASS = 'Müller "$(x)" \\'
 # Each prints what it has found as JSON. The key and the address come from the environment.
 OCTAVE = r"""
@@ -51,13 +50,6 @@ cat(jsonlite::toJSON(out, auto_unbox = TRUE, digits = NA))
 """
 
 
-@pytest.fixture(scope="module")
-def keyed(deploy):
-    with deploy("embedded") as service:
-        service.key = administer(service.start(), "keys", "create")
-        yield service
-
-
 @pytest.mark.parametrize(
     ("program", "suffix", "script"),
     [("octave-cli", "m", OCTAVE), ("Rscript", "R", R)],
@@ -72,7 +64,8 @@ def test_it_clusters_and_raises_the_service_s_messages(
     (tmp_path / f"trial.{suffix}").write_text(script)
     np.savetxt(tmp_path / "X.csv", SMALL, delimiter=",")
     (scratch := tmp_path / "a folder; é").mkdir()
-    own = {"LADMAP_URL": keyed.url, "LADMAP_API_KEY": keyed.key, "no_proxy": "*", "LANG": "C.UTF-8"}
+    key = administer(keyed, "keys", "create")
+    own = {"LADMAP_URL": keyed.url, "LADMAP_API_KEY": key, "no_proxy": "*", "LANG": "C.UTF-8"}
     own |= {"TMPDIR": str(scratch)} if suffix == "m" else {}
     command = [require(program), f"trial.{suffix}"]
     run = subprocess.run(

@@ -11,8 +11,6 @@ from ladmap import Client, ServiceError
 from solver.explain.scoring import accuracy
 from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, stored
 
-pytestmark = pytest.mark.xdist_group("embedded")
-
 
 @pytest.fixture
 def client(embedded):

@@ -7,8 +7,6 @@ import pytest
 from ladmap import Client, ServiceError
 from tests.helpers import SMALL
 
-pytestmark = pytest.mark.xdist_group("embedded")
-
 
 @contextmanager
 def redirecting(status, target):

@@ -56,7 +56,6 @@ def test_a_local_job_runs(python):
     assert json.loads(run.stdout)["n_clusters"] == 3, run.stderr
 
 
-@pytest.mark.xdist_group("embedded")
 def test_the_library_and_the_client_run(python, embedded):
     program = "import ladmap, numpy; X = numpy.loadtxt('X.csv', delimiter=',')\n"
     program += "print(ladmap.cluster(X).n_clusters, "

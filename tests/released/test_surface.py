@@ -45,7 +45,6 @@ def test_every_python_name_takes_and_gives_what_it_did(release):
         assert all(p in was or p["default"] or p["kind"].startswith("VAR") for p in now), name
 
 
-@pytest.mark.xdist_group("embedded")
 def test_no_route_or_field_would_surprise_a_released_client(release, embedded):
     today = embedded.http.get("/openapi.json").json()
     assert contract.breaks(recorded(release, "openapi"), today) == []
@@ -97,7 +96,6 @@ with Client(sys.argv[1]) as client:
 """
 
 
-@pytest.mark.xdist_group("embedded")
 def test_the_released_client_itself_works_with_todays_service(release, embedded, tmp_path):
     if not check_out(release, tmp_path):
         pytest.skip("this copy has no git history")

@@ -14,7 +14,7 @@ from app.runtime.broker import QUEUE, Broker, queue_for
 from app.runtime.settings import Settings
 from app.store import leases, workers
 from benchmarks.deployment import Deployment
-from benchmarks.servers import Postgres, Process, Redis, free_port, until
+from benchmarks.servers import Process, free_port, until
 from tests.helpers import (
     ENDLESS,
     SMALL,
@@ -30,19 +30,7 @@ from tests.helpers import (
 from tests.worker.conftest import SHORT_LEASE
 from worker.sweep import Sweeper
 
-pytestmark = pytest.mark.xdist_group("outages")
-
-
-@pytest.fixture(scope="module")
-def own(require):
-    """On a PostgreSQL of its own, with a stray setting of some other program's Celery."""
-    require("postgresql"), require("redis-server")
-    with Postgres() as postgres, Redis() as broker:
-        urls = {"database_url": postgres.new_database(), "broker_url": broker.url}
-        with Deployment(threads=1, lease_seconds=SHORT_LEASE, **urls) as service:
-            service.environment["CELERY_BROKER_URL"] = f"redis://127.0.0.1:{free_port()}"
-            service.postgres = postgres
-            yield service.start()
+pytestmark = pytest.mark.xdist_group("fragile")
 
 
 def freeze(*processes):
@@ -57,11 +45,13 @@ def stop(postgres):
 
 
 @pytest.mark.parametrize("fault", ["stopped", "frozen", "asleep"])
-def test_a_pause_longer_than_a_lease_costs_a_job_no_attempt(own, fault):
-    job_id = running(own.wait_for("/readyz"), submit(own, STUBBORN, **ENDLESS))
-    first_rows = get(own, job_id, "/trace", limit=1)["items"]
-    (pool,), others = own.pool(), [own.api, *own.workers] if fault == "asleep" else []
-    end = stop(own.postgres) if fault == "stopped" else freeze(own.postgres.process, *others)
+def test_a_pause_longer_than_a_lease_costs_a_job_no_attempt(fragile, fault):
+    job_id = running(fragile, submit(fragile, STUBBORN, **ENDLESS))
+    first_rows = get(fragile, job_id, "/trace", limit=1)["items"]
+    (pool,), others = fragile.pool(), [fragile.api, *fragile.workers] if fault == "asleep" else []
+    end = (
+        stop(fragile.postgres) if fault == "stopped" else freeze(fragile.postgres.process, *others)
+    )
     pool.suspend()
     time.sleep(SHORT_LEASE)  # This is the fault itself: the lease must run out.
     end()
@@ -70,19 +60,19 @@ def test_a_pause_longer_than_a_lease_costs_a_job_no_attempt(own, fault):
     pool.resume()
 
     def iteration():
-        return get(own, job_id)["progress"]["iteration"]
+        return get(fragile, job_id)["progress"]["iteration"]
 
-    own.wait_for("/readyz")
+    fragile.wait_for("/readyz")
     reached = iteration()
     until(lambda: iteration() > reached, "the lease to be renewed")
-    job = cancel(own, job_id).json()
-    assert (job["attempts"], get(own, job_id, "/trace", limit=1)["items"]) == (1, first_rows)
+    job = cancel(fragile, job_id).json()
+    assert (job["attempts"], get(fragile, job_id, "/trace", limit=1)["items"]) == (1, first_rows)
 
 
-def test_a_lost_job_is_taken_back_though_no_worker_lives_a_whole_lease(own):
+def test_a_lost_job_is_taken_back_though_no_worker_lives_a_whole_lease(fragile):
     urls = {
-        "database_url": own.postgres.new_database(),
-        "broker_url": own.settings["broker_url"][:-1] + "2",
+        "database_url": fragile.postgres.new_database(),
+        "broker_url": fragile.settings["broker_url"][:-1] + "2",
     }
     with Deployment(lease_seconds=SHORT_LEASE, **urls) as service:
         job_id = submit(service.start_api())
@@ -98,25 +88,25 @@ def test_a_lost_job_is_taken_back_though_no_worker_lives_a_whole_lease(own):
         until(is_queued_after_a_new_workers_first_beat, "the job to be taken back", 30)
 
 
-def test_a_frozen_database_gets_answers_of_503_and_all_recover(own):
+def test_a_frozen_database_gets_answers_of_503_and_all_recover(fragile):
     paths = ["/readyz", "/metrics", "/v1/jobs"] * 20
-    thaw = freeze(own.wait_for("/readyz").postgres.process)
+    thaw = freeze(fragile.postgres.process)
     try:
         with ThreadPoolExecutor(len(paths)) as pool:
-            answers = pool.map(own.http.get, paths)
-            assert own.http.get("/healthz").is_success
+            answers = pool.map(fragile.http.get, paths)
+            assert fragile.http.get("/healthz").is_success
             assert {(x.status_code, x.headers["retry-after"]) for x in answers} == {(503, "2")}
-        refusal(post(own, "/v1/jobs", SMALL), 503, "database_unavailable")
+        refusal(post(fragile, "/v1/jobs", SMALL), 503, "database_unavailable")
     finally:
         thaw()
-    assert [own.http.get(path).status_code for path in paths[:3]] == [200] * 3
-    assert result(own, submit(own))["converged"]
+    assert [fragile.http.get(path).status_code for path in paths[:3]] == [200] * 3
+    assert result(fragile, submit(fragile))["converged"]
 
 
-def test_a_small_worker_passes_on_the_wake_up_for_a_large_job(own):
+def test_a_small_worker_passes_on_the_wake_up_for_a_large_job(fragile):
     urls = {
-        "database_url": own.postgres.new_database(),
-        "broker_url": own.settings["broker_url"][:-1] + "1",
+        "database_url": fragile.postgres.new_database(),
+        "broker_url": fragile.settings["broker_url"][:-1] + "1",
     }
     with Deployment(threads=1, **urls) as service:
         service.start_worker(LADMAP_WORKER_MEMORY_BYTES="1000")
@@ -128,11 +118,11 @@ def test_a_small_worker_passes_on_the_wake_up_for_a_large_job(own):
         assert not queues.llen(QUEUE)
 
 
-def test_a_database_in_sql_ascii_keeps_any_text(own):
-    with psycopg.connect(own.settings["database_url"], autocommit=True) as connection:
+def test_a_database_in_sql_ascii_keeps_any_text(fragile):
+    with psycopg.connect(fragile.settings["database_url"], autocommit=True) as connection:
         connection.execute("CREATE DATABASE plain ENCODING 'SQL_ASCII' TEMPLATE template0")
     with Deployment(
-        database_url=own.settings["database_url"].rpartition("/")[0] + "/plain"
+        database_url=fragile.settings["database_url"].rpartition("/")[0] + "/plain"
     ) as service:
         job_id = submit(service.start_api(), name="größe 大小", ignore_label="é")
         job = get(service, job_id)

@@ -20,6 +20,12 @@ from tests.helpers import (
 pytestmark = pytest.mark.xdist_group("fragile")
 
 
+def watch_log(process, words):
+    """Return a function that says whether the process has logged them since now."""
+    before = len(process.log.read_text())
+    return lambda: words in process.log.read_text()[before:]
+
+
 def test_a_job_is_accepted_while_redis_is_down(fragile):
     fragile.redis.process.kill()
     try:
@@ -51,9 +57,9 @@ def test_redis_restarts_empty_with_jobs_running_and_queued(fragile):
         assert get(fragile, job_id)["attempts"] == 1
 
 
-def test_postgresql_restarts_in_the_middle_of_a_job(fragile, postgres):
+def test_postgresql_restarts_in_the_middle_of_a_job(fragile):
     job_id = running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))
-    postgres.process.stop(signal.SIGINT)
+    fragile.postgres.process.stop(signal.SIGINT)
     try:
         for answer in (fragile.http.get(f"/v1/jobs/{job_id}"), post(fragile, "/v1/jobs", SMALL)):
             refusal(answer, 503, "database_unavailable")
@@ -62,30 +68,29 @@ def test_postgresql_restarts_in_the_middle_of_a_job(fragile, postgres):
         assert "ladmap_database_up 0" in fragile.http.get("/metrics").text
         until(lambda: "lease not renewed" in fragile.logs(), "the worker to notice")
     finally:
-        postgres.start()
+        fragile.postgres.start()
     assert_one_clean_outcome(fragile, job_id)
     assert get(fragile, job_id)["attempts"] == 1
 
 
 def test_the_worker_outlives_a_redis_failover(fragile):
-    log = fragile.workers[0].log
-    before = len(log.read_text())
+    is_refused = watch_log(fragile.workers[0], "read only replica")
     with fragile.redis.as_a_replica():
         job_id = submit(fragile)
-        until(lambda: "read only replica" in log.read_text()[before:], "the worker to be refused")
+        until(is_refused, "the worker to be refused")
     assert_one_clean_outcome(fragile, job_id)
     assert fragile.workers[0].handle.poll() is None
 
 
 def test_a_job_ends_while_redis_is_away_and_later_ones_run(fragile):
-    log = fragile.workers[0].log
-    before = len(log.read_text())
     job_id = running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))
     fragile.redis.process.kill()
     try:
         assert_one_clean_outcome(fragile, job_id)
-        until(lambda: "Couldn't ack" in log.read_text()[before:], "the worker to miss Redis", 10)
+        has_missed_redis = watch_log(fragile.workers[0], "sweep step failed")
+        waiting = submit(fragile)
+        until(has_missed_redis, "the worker to look for its next job")
     finally:
         fragile.redis.start()
-    for _ in range(2):
-        assert_one_clean_outcome(fragile, submit(fragile))
+    assert_one_clean_outcome(fragile, waiting)
+    assert_one_clean_outcome(fragile, submit(fragile))

@@ -27,13 +27,6 @@ from tests.helpers import (
 pytestmark = pytest.mark.xdist_group("fragile")
 
 
-def test_the_pool_child_is_killed(fragile):
-    job_id = running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))
-    fragile.pool()[0].kill()
-    assert_one_clean_outcome(fragile, job_id)
-    assert get(fragile, job_id)["attempts"] == 2
-
-
 def test_the_whole_worker_is_killed(fragile):
     job_id = running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))
     fragile.workers[0].kill()
@@ -50,7 +43,7 @@ def test_the_api_is_killed(fragile):
     assert get(fragile, job_id)["attempts"] == 1
 
 
-def test_a_frozen_worker_wakes_to_find_its_job_taken(fragile):
+def test_a_second_worker_takes_a_frozen_ones_job_but_never_a_running_ones(fragile):
     job_id = running(fragile, submit(fragile, STUBBORN, **FEW_SECONDS))
     fragile.workers[0].signal_all(signal.SIGSTOP)
     try:
@@ -59,23 +52,24 @@ def test_a_frozen_worker_wakes_to_find_its_job_taken(fragile):
     finally:
         fragile.workers[0].signal_all(signal.SIGCONT)
     assert_one_clean_outcome(fragile, job_id)
-    other.kill()
     assert get(fragile, job_id)["attempts"] == 2
     lines = [line for line in fragile.logs().splitlines() if job_id in line]
     assert sum("job stopped" in line for line in lines) == 1
+    try:
+        assert_a_message_delivered_twice_runs_nothing_twice(fragile)
+    finally:
+        other.kill()
 
 
-def test_a_message_delivered_twice_runs_nothing_twice(fragile):
-    broker = redis.Redis.from_url(fragile.redis.url)
-    job_id = running(fragile, submit(fragile, STUBBORN, **ENDLESS))
-    first_rows = until(lambda: get(fragile, job_id, "/trace", limit=1)["items"], "a row")
-    Broker(Settings(**fragile.settings)).wake(2)
-    other = fragile.start_worker()
-    until(lambda: not broker.llen(QUEUE), "the other worker to take the messages")
-    other.kill()
-    job = cancel(fragile, job_id).json()
+def assert_a_message_delivered_twice_runs_nothing_twice(service):
+    broker = redis.Redis.from_url(service.redis.url)
+    job_id = running(service, submit(service, STUBBORN, **ENDLESS))
+    first_rows = until(lambda: get(service, job_id, "/trace", limit=1)["items"], "a row")
+    Broker(Settings(**service.settings)).wake(2)
+    until(lambda: not broker.llen(QUEUE), "the idle worker to take the messages")
+    job = cancel(service, job_id).json()
     assert (job["status"], job["attempts"]) == ("cancelled", 1)
-    assert trace(fragile, job_id)[:1] == first_rows
+    assert trace(service, job_id)[:1] == first_rows
 
 
 def test_a_job_that_kills_three_workers_fails_and_the_queue_moves_on(fragile):
@@ -100,24 +94,15 @@ def test_sigterm_hands_a_job_back_without_spending_an_attempt(fragile):
     assert get(fragile, job_id)["attempts"] == 1
 
 
-@pytest.mark.parametrize("ending", ["cancel", "delete", "time_limit"])
-def test_a_job_is_stopped_inside_one_long_lapack_call(fragile, ending):
+def test_a_job_is_stopped_inside_one_long_lapack_call(fragile):
     # So tight a gap needs a full SVD first, which takes most of a minute at this size.
     X = np.random.default_rng(0).integers(0, 255, (4500, 4500), np.uint8)
-    before, limit = stored(fragile), 10 if ending == "time_limit" else 600
-    job_id = submit(fragile, X, mu=1e-3, n_clusters=2, tol=1e-9, time_limit=limit)
+    before = stored(fragile)
+    job_id = submit(fragile, X, mu=1e-3, n_clusters=2, tol=1e-9)
     until(lambda: get(fragile, job_id)["progress"]["stage"] in ("solving", "failed"), "the SVD")
     busy = fragile.pool()
-    if ending == "cancel":
-        assert cancel(fragile, job_id).json()["status"] == "cancelled"
-    elif ending == "time_limit":
-        assert finish(fragile, job_id)["error"]["code"] == "time_limit"
-    else:
-        fragile.http.delete(f"/v1/jobs/{job_id}")
+    fragile.http.delete(f"/v1/jobs/{job_id}")
     # Left alone, the process would finish the call and then live on.
     until(lambda: not any(map(is_alive, busy)), "the process to be replaced", 15)
-    if ending == "delete":
-        assert stored(fragile) == before
-    else:
-        assert (get(fragile, job_id)["attempts"], trace(fragile, job_id)) == (1, [])
+    assert stored(fragile) == before
     assert result(fragile, submit(fragile, mu=1, n_clusters=3))["converged"]

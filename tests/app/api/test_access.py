@@ -18,7 +18,7 @@ def test_keys_keep_their_owners_apart_and_never_reopen_the_service(deploy, kind)
     with deploy(kind) as service:
         http = service.start_api().http
         early = submit(service)
-        first = service.run("keys", "create", "first", "--take-over=local").stdout.strip()
+        first = administer(service, "keys", "create", "first", "--take-over=local")
         second = administer(service, "keys", "create", "second")
         assert "Bearer" in refusal(http.get("/v1/jobs"), 401, "unauthorized")
         assert "unknown or revoked" in refusal(http.get("/v1/jobs", headers=bearer("x")), 401)

@@ -77,7 +77,6 @@ def test_a_cube_is_clustered_once_its_sample_axes_are_named(service):
     assert array(service, job_id, "E").shape == cube.shape
 
 
-@pytest.mark.xdist_group("embedded")
 def test_pictures_of_many_samples_stay_small(embedded):
     X = np.tile(SMALL, (100, 1)) + 0.001 * np.random.default_rng(0).standard_normal((7500, 16))
     job_id = submit(embedded, X, n_clusters=3, mu=0.01)

@@ -12,8 +12,6 @@ from benchmarks.servers import until
 from tests.app.readers.writers import saved
 from tests.helpers import SMALL, post, refusal, result, submit
 
-pytestmark = pytest.mark.xdist_group("embedded")
-
 MANY = np.tile(SMALL, (250, 1))
 
 

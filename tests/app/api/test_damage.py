@@ -3,7 +3,6 @@
 import io
 
 import numpy as np
-import pytest
 
 from ladmap import Client
 from solver.synthetic import noisy_subspaces
@@ -46,7 +45,6 @@ def test_with_nothing_to_mend_the_repaired_matrix_is_the_upload(service):
     np.testing.assert_array_equal(array(service, job_id, "repaired"), SMALL)
 
 
-@pytest.mark.xdist_group("embedded")
 def test_the_client_sends_a_mask_as_holes(embedded):
     with Client(embedded.url) as client:
         found = client.cluster(np.ma.masked_array(CLEAN, HOLES), n_clusters=3)

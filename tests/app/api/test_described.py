@@ -26,7 +26,6 @@ from tests.helpers import (
 from tests.solver.features.test_pictures_and_series import two_ways
 
 SERVICES = ["team"]
-EMBEDDED = pytest.mark.xdist_group("embedded")
 
 
 def embeddings_of(service, dataset_id):
@@ -61,7 +60,6 @@ def test_texts_are_encoded_once_shown_as_sent_and_predicted(service, encoders, t
     )
 
 
-@EMBEDDED
 def test_encoding_shows_its_progress_and_can_be_cancelled(embedded, encoders):
     texts = [f"{text} " * 30 for text in described.texts(4000)[0]]
     job_id = submit(embedded, "\n".join(texts).encode())
@@ -77,7 +75,6 @@ def test_encoding_shows_its_progress_and_can_be_cancelled(embedded, encoders):
     assert result(embedded, submit(embedded, n_clusters=3))["n_clusters"] == 3
 
 
-@EMBEDDED
 def test_photos_are_clustered_shown_and_predicted(embedded, encoders):
     photos, truth = described.photos()
     content = zipped({f"{i}.jpg": encoded(each) for i, each in enumerate(photos)})
@@ -110,7 +107,6 @@ def test_a_revision_that_overturns_the_features_is_whole_without_its_parent(serv
     assert result(service, later)["labels"] == found["labels"]
 
 
-@EMBEDDED
 def test_a_table_row_is_shown_as_it_was_sent_and_unsuited_features_are_a_422(embedded):
     table = draws.customers()[0][["id", "spend", "plan"]].assign(remark="left as it was")
     content = table.to_csv(index=False).encode()

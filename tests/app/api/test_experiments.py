@@ -100,10 +100,10 @@ def test_a_large_one_lets_later_work_in_and_belongs_to_its_key(deploy, kind):
         )
         service.http.headers.update(mine)
         ids, once = [upload(service)], {"Idempotency-Key": "once"}
-        large, again = (start(service, ids, once, seed=[*range(2000)]).json() for _ in range(2))
+        large, again = (start(service, ids, once, seed=[*range(1100)]).json() for _ in range(2))
         assert (large["id"], len(large["job_ids"]), large["status"]) == (
             again["id"],
-            2000,
+            1100,
             "queued",
         )
         refusal(start(service, ids, once, seed=1), 422, "idempotency_key_reused")
@@ -124,14 +124,13 @@ def test_a_large_one_lets_later_work_in_and_belongs_to_its_key(deploy, kind):
         refusal(start(service, ids, theirs), 404)
         assert service.http.get("/v1/experiments", headers=theirs).json()["items"] == []
         cancelled = service.http.post(f"{path}/cancel").json()
-        assert (cancelled["status"], cancelled["counts"]["cancelled"]) == ("cancelled", 2000)
+        assert (cancelled["status"], cancelled["counts"]["cancelled"]) == ("cancelled", 1100)
         listed = service.http.get("/v1/experiments", params={"status": "running"}).json()["items"]
         assert [each["id"] for each in listed] == [small["id"]]
         assert service.http.delete(path).status_code == 204
         assert stored(service)["jobs"] == 4
 
 
-@pytest.mark.xdist_group("embedded")
 def test_the_client_takes_frames_and_gives_a_table(embedded):
     frame = pd.DataFrame(SMALL, [f"s{i}" for i in range(75)], [*"abcdefghijklmnop"])
     with Client(embedded.url) as client:

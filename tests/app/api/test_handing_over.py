@@ -14,8 +14,6 @@ from tests import draws
 from tests.app.api.test_families import first_job, revised
 from tests.helpers import SMALL, array, post, refusal, result
 
-pytestmark = pytest.mark.xdist_group("embedded")
-
 HOSTILE = '=</style><script src="//x"></script>&é'
 TABLE = pd.DataFrame(SMALL, [f"-s{i}" for i in range(len(SMALL))]).add_prefix("=f")
 TABLE = TABLE.rename_axis("id").reset_index()

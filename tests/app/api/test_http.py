@@ -12,8 +12,6 @@ from ladmap import Client
 from solver.synthetic import noisy_subspaces
 from tests.helpers import array, refusal, result, submit
 
-pytestmark = pytest.mark.xdist_group("embedded")
-
 
 @pytest.fixture(scope="module")
 def job_id(embedded):

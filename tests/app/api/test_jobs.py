@@ -83,7 +83,6 @@ def test_each_published_solver_runs_and_is_certified(service, solver):
     assert objective(SMALL, 0.1, *factors) == pytest.approx(found["objective"])
 
 
-@pytest.mark.xdist_group("embedded")
 @pytest.mark.parametrize(
     ("name", "mu", "optimum"),
     [

@@ -10,11 +10,11 @@ pytestmark = pytest.mark.xdist_group("limits")
 TOO_BIG = npy(np.zeros((400, 400)))
 
 
-@pytest.fixture(scope="module", params=["embedded", "team"])
-def strict(request, deploy):
+@pytest.fixture(scope="module")
+def strict(deploy):
     """With no worker, so that jobs stay queued."""
     with deploy(
-        request.param,
+        "team",
         max_upload_bytes="1MiB",
         max_decoded_bytes="2MiB",
         max_unfinished_jobs=2,

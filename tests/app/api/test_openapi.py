@@ -1,11 +1,13 @@
 """Schemathesis on the served OpenAPI document: no 5xx, and no answer outside the schema."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 from tests.helpers import finish, submit
 
+HOOKS = Path(__file__).with_name("schemathesis_hooks.py")
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,"
     "response_headers_conformance,response_schema_conformance"
@@ -19,7 +21,7 @@ def test_schemathesis_finds_nothing(deploy):
         (service.folder / "schemathesis.toml").write_text(
             # Every file costs a reader's process, and /v1/jobs covers the same options.
             "[[operations]]\n"
-            'include-name = ["POST /v1/datasets", "POST /v1/jobs/{job_id}/predict"]\n'
+            'include-name-regex = "^POST .*/(datasets|predict|novel)$"\n'
             "phases.coverage.enabled = false\n"
             "[[operations]]\n"
             'include-path-regex = "job_id}."\n'
@@ -35,6 +37,7 @@ def test_schemathesis_finds_nothing(deploy):
                 *("--phases=coverage,fuzzing", "--max-examples=5", "--seed=0"),
             ],
             cwd=service.folder,
+            env=os.environ | {"SCHEMATHESIS_HOOKS": str(HOOKS)},
             capture_output=True,
             text=True,
         )

@@ -77,7 +77,7 @@ def test_prune_deletes_only_what_is_old_and_finished(deploy, kind):
             session.execute(update(Job).values(created_at=1))
             session.execute(update(Job).filter_by(id=old).values(finished_at=2))
         assert "Deleted 0 job(s)" in administer(service, "prune")
-        assert "Deleted 1 job(s) and 0" in service.run("prune", "--older-than=30").stdout
+        assert "Deleted 1 job(s) and 0" in administer(service, "prune", "--older-than=30")
         assert stored(service) == {"datasets": 3, "jobs": 2, "results": 0, "blobs": 3, "chunks": 3}
         assert get(service, queued)["status"] == "queued"
         if kind == "embedded":

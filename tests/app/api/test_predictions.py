@@ -12,7 +12,6 @@ from tests.app.readers import writers as w
 from tests.helpers import SMALL, SMALL_TRUTH, post, result, submit
 
 SERVICES = ["team"]
-EMBEDDED = pytest.mark.xdist_group("embedded")
 
 
 def libsvm(X):
@@ -23,7 +22,6 @@ def predicted(service, job_id, content):
     return post(service, f"/v1/jobs/{job_id}/predict", content).json()
 
 
-@EMBEDDED
 def test_libsvm_keeps_its_first_index_and_the_client_passes_on_warnings(embedded, tmp_path):
     X = np.c_[np.eye(75, 1) / 10, SMALL]
     labels = result(embedded, job_id := submit(embedded, libsvm(X), n_clusters=3))["labels"]
@@ -33,7 +31,6 @@ def test_libsvm_keeps_its_first_index_and_the_client_passes_on_warnings(embedded
     assert "Left out 74 entries" in str(said[-1].message)
 
 
-@EMBEDDED
 def test_options_of_the_upload_hold_for_new_samples_where_they_fit(embedded):
     table = pd.DataFrame(np.c_[SMALL_TRUTH, SMALL])
     table.iloc[0, 3] = -9999
@@ -50,7 +47,6 @@ def test_options_of_the_upload_hold_for_new_samples_where_they_fit(embedded):
     assert len(predicted(embedded, job_id, layered)["labels"]) == len(labels)
 
 
-@EMBEDDED
 def test_samples_with_no_true_label_are_left_out_of_the_scores(embedded):
     truth = json.dumps([None, *SMALL_TRUTH[1:].tolist()])
     found = result(embedded, submit(embedded, true_labels=truth, n_clusters="from_labels"))

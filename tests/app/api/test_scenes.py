@@ -65,7 +65,6 @@ def test_spatial_solves_the_matrix_that_comes_back_as_repaired(service):
     assert s.sum() + 0.05 * np.linalg.norm(E, axis=1).sum() == pytest.approx(found["objective"])
 
 
-@pytest.mark.xdist_group("embedded")
 @pytest.mark.parametrize(
     "truth",
     [

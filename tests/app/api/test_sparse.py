@@ -38,7 +38,6 @@ def test_a_sparse_file_is_stored_and_solved_as_it_is(service):
     assert np.mean(np.equal(predicted, found["labels"])) > 0.99
 
 
-@pytest.mark.xdist_group("embedded")
 def test_limits_count_stored_entries_and_a_dense_e_is_refused_by_name(deploy):
     with deploy("embedded", max_decoded_bytes=2**20) as service:
         service.start()

@@ -33,14 +33,12 @@ CLASSES = np.array(["=ash", "<b>birch</b>", 'ce,"dar', "élm"])[TRUTH]
 KNOWN = {int(np.argmax(each == TRUTH)): CLASSES[each == TRUTH][0].item() for each in range(4)}
 LISTED = [KNOWN.get(i) for i in range(len(X))]
 FRAME = pd.DataFrame(X, [f"s{i}" for i in range(len(X))]).add_prefix("f")
-ON_SQLITE = pytest.mark.xdist_group("embedded")
 
 
 def labels_table(service, job_id):
     return pd.read_csv(io.BytesIO(service.http.get(f"/v1/jobs/{job_id}/labels.csv").content))
 
 
-@ON_SQLITE
 @pytest.mark.parametrize(
     "known",
     [
@@ -60,7 +58,6 @@ def test_known_labels_come_in_any_kind_of_file(embedded, known):
     assert np.take(found["cluster_names"], found["labels"]).tolist() == CLASSES.tolist()
 
 
-@ON_SQLITE
 @pytest.mark.parametrize("kind", ["csv", "parquet", "xlsx", "frame"])
 def test_a_partly_filled_column_steers_every_job_on_its_dataset(embedded, kind, tmp_path):
     listed = [each and each.lstrip("=") for each in LISTED]
@@ -175,7 +172,6 @@ def test_a_repeated_request_gets_the_same_revision(service):
     refusal(revise(service, parent, key, names={"0": "B"}), 422, "idempotency_key_reused")
 
 
-@ON_SQLITE
 def test_a_revision_goes_before_an_experiment_and_survives_pruning(deploy):
     with deploy("embedded", max_unfinished_jobs=3) as service:
         parent = submit(service.start_api(), X, n_clusters=4)
@@ -199,7 +195,6 @@ def test_a_revision_goes_before_an_experiment_and_survives_pruning(deploy):
         refusal(service.http.get(f"/v1/jobs/{job_id}/questions"), 404)
 
 
-@ON_SQLITE
 def test_a_sample_is_shown_as_what_it_is(embedded):
     rng = np.random.default_rng(0)
     pictures = rng.standard_normal((40, 12, 16)).cumsum(axis=1).cumsum(axis=2)
@@ -219,7 +214,6 @@ def test_a_sample_is_shown_as_what_it_is(embedded):
     refusal(embedded.http.get(f"/v1/jobs/{job_id}/pictures/samples/40"), 404)
 
 
-@ON_SQLITE
 @pytest.mark.parametrize("is_remote", [False, True])
 def test_the_command_line_takes_known_labels(embedded, tmp_path, is_remote):
     FRAME.to_csv(tmp_path / "X.csv")

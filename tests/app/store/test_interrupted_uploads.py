@@ -78,14 +78,13 @@ def no_room_for_second_chunks(service):
             connection.exec_driver_sql("DROP FUNCTION refuse CASCADE")
 
 
-@pytest.mark.xdist_group("team")
 def test_a_full_disk_under_postgresql_fails_uploads_and_results_cleanly(team):
     before = stored(team)
     with no_room_for_second_chunks(team):
         refusal(post(team, "/v1/jobs", THREE_CHUNKS), 507, "storage_full")
         assert stored(team) == before
         # It fits in one chunk, and in float64 with its hole filled it does not.
-        holed = np.random.default_rng(0).random((20_000, 30)).astype(np.float16)
+        holed = np.random.default_rng(0).random((2000, 300)).astype(np.float16)
         holed[0, 0] = np.nan
         job = finish(team, submit(team, holed, mu=1e-9, n_clusters=1))
     assert (job["status"], job["error"]["code"]) == ("failed", "storage_full")

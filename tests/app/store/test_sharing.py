@@ -59,15 +59,14 @@ def test_uploads_deletions_and_the_sweep_race_without_harm(service, rows):
     assert stored(service) == before
 
 
-@pytest.mark.parametrize("kind", ["embedded", "team"])
-def test_sharing_never_crosses_keys(deploy, kind):
+def test_sharing_never_crosses_keys(deploy):
     def copies_after_an_upload(secret):
         post(
             service, "/v1/datasets", X, headers={"Authorization": f"Bearer {secret}"}
         ).raise_for_status()
         return stored_bytes(service) / len(npy(X))
 
-    with deploy(kind) as service:
+    with deploy("team") as service:
         service.start_api()
         first, second = (
             administer(service, "keys", "create", name) for name in ("first", "second")

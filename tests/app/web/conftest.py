@@ -1,6 +1,6 @@
 """Any script error, or request to another host, fails a test."""
 
-from urllib.parse import urlsplit
+import re
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -16,15 +16,13 @@ def browser(require):
 
 @pytest.fixture
 def page(browser):
-    def only_loopback(route):
-        if urlsplit(route.request.url).hostname == "127.0.0.1":
-            return route.continue_()
+    def refuse(route):
         trouble.append(route.request.url)
-        return route.abort()
+        route.abort()
 
     page, trouble = browser.new_context().new_page(), []
     page.set_default_timeout(60_000)
-    page.route("http*://**/*", only_loopback)
+    page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), refuse)
     page.on("pageerror", lambda error: trouble.append(error))
     yield page
     page.context.close()

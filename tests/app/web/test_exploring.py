@@ -12,8 +12,6 @@ from tests.app.api.test_scenes import with_truth
 from tests.app.web.test_page import INKED, MARKUP, button, downloaded, wait_for_pictures
 from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, cancel, npy, submit
 
-pytestmark = pytest.mark.xdist_group("embedded")
-
 
 @pytest.fixture
 def phone(page):

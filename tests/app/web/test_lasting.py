@@ -2,14 +2,13 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 from playwright.sync_api import expect
 
 from benchmarks.servers import until
 from tests.app.api.test_families import first_job, listed
 from tests.app.web.test_page import button, downloaded
 from tests.app.web.test_steering import X, lasso, names, open_job, wait_for_the_map
-from tests.helpers import get, npy
+from tests.helpers import administer, get, npy
 
 SERVICES = ["embedded"]
 
@@ -90,7 +89,6 @@ def test_two_tabs_keep_each_others_edits_and_say_so(page, service):
     assert saved(other, service, root)["cluster_names"] == ["Ann", "Bob", "2", "3"]
 
 
-@pytest.mark.xdist_group("embedded")
 def test_a_class_is_not_the_cluster_of_that_number_and_can_be_changed(page, embedded):
     root = start(page, embedded)
     own = int(page.get_by_label("Its class").get_attribute("placeholder"))
@@ -116,7 +114,6 @@ def test_a_class_is_not_the_cluster_of_that_number_and_can_be_changed(page, embe
     assert get(embedded, page.url.rpartition("/")[2], "/result")["options"]["known_labels"] == known
 
 
-@pytest.mark.xdist_group("embedded")
 def test_a_lasso_moves_just_its_samples_and_new_ones_join_the_map(page, embedded):
     root = start(page, embedded)
     lasso(page, 0.002, 0.002, 0.004, 0.004)
@@ -135,7 +132,6 @@ def test_a_lasso_moves_just_its_samples_and_new_ones_join_the_map(page, embedded
     expect(page.locator(".shape")).to_contain_text("30 samples")
 
 
-@pytest.mark.xdist_group("embedded")
 def test_reading_options_outlast_another_file_and_a_reload(page, embedded):
     table = pd.DataFrame(X[:, :5]).add_prefix("f").to_csv(index=False).encode()
     page.goto(embedded.url)
@@ -150,31 +146,28 @@ def test_reading_options_outlast_another_file_and_a_reload(page, embedded):
     expect(page.locator("p.lead")).to_contain_text("120 samples of 3 features")
 
 
-@pytest.mark.xdist_group("team")
-def test_back_shows_nothing_of_an_earlier_key(page, deploy):
-    with deploy("embedded") as service:
-        first, second = (service.run("keys", "create").stdout.strip() for _ in range(2))
-        service.start().http.headers["Authorization"] = f"Bearer {first}"
-        first_job(service, name="secret")
-        page.goto(f"{service.url}/jobs")
-        page.get_by_label("API key", exact=True).fill(first)
-        page.keyboard.press("Enter")
-        page.get_by_role("link", name="secret").click()
-        wait_for_the_map(page)
-        page.get_by_role("link", name="New job").click()
-        page.wait_for_url(f"{service.url}/")
-        with page.expect_event("load"):  # The page reloads, and no Back is taken meanwhile.
-            button(page, "Forget key").click()
-        page.get_by_label("API key", exact=True).fill(second)
-        page.keyboard.press("Enter")
-        for words in ("This is not there", "No jobs yet"):
-            page.go_back()
-            expect(page.get_by_text(words)).to_be_visible()
-            assert "secret" not in page.content()
+def test_back_shows_nothing_of_an_earlier_key(page, keyed, monkeypatch):
+    first, second = (administer(keyed, "keys", "create") for _ in range(2))
+    monkeypatch.setitem(keyed.http.headers, "Authorization", f"Bearer {first}")
+    first_job(keyed, name="secret")
+    page.goto(f"{keyed.url}/jobs")
+    page.get_by_label("API key", exact=True).fill(first)
+    page.keyboard.press("Enter")
+    page.get_by_role("link", name="secret").click()
+    wait_for_the_map(page)
+    page.get_by_role("link", name="New job").click()
+    page.wait_for_url(f"{keyed.url}/")
+    with page.expect_event("load"):  # The page reloads, and no Back is taken meanwhile.
+        button(page, "Forget key").click()
+    page.get_by_label("API key", exact=True).fill(second)
+    page.keyboard.press("Enter")
+    for words in ("This is not there", "No jobs yet"):
+        page.go_back()
+        expect(page.get_by_text(words)).to_be_visible()
+        assert "secret" not in page.content()
 
 
-@pytest.mark.xdist_group("embedded")
-def test_the_api_page_uploads_with_its_own_prefilled_values(page, embedded):
+def test_the_api_page_works_offline_and_uploads_with_its_own_prefilled_values(page, embedded):
     page.goto(f"{embedded.url}/nowhere")
     expect(page.get_by_text("no page at this address")).to_be_visible()
     for route, status in (("datasets/upload_dataset", 201), ("jobs/submit_job", 202)):

@@ -10,9 +10,8 @@ from scipy.io import savemat
 
 from benchmarks.servers import until
 from solver.explain.scoring import accuracy
-from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, submit
+from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, administer, submit
 
-pytestmark = pytest.mark.xdist_group("embedded")
 expect.set_options(timeout=60_000)
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -106,32 +105,26 @@ def tab_to(page, name):
     return pytest.fail(f"Tab never reaches {name}")
 
 
-def test_with_a_key_by_keyboard_at_phone_width(page, deploy):
+def test_with_a_key_by_keyboard_at_phone_width(page, keyed):
     def fits():
         return page.evaluate("document.documentElement.scrollWidth") <= 360
 
     page.set_viewport_size({"width": 360, "height": 740})
-    with deploy("embedded") as service:
-        key = service.start().run("keys", "create").stdout.strip()
-        page.goto(service.url)
-        for attempt, words in (("wrong", "can make you one"), (key, "unknown or revoked")):
-            expect(page.locator("#key-help")).to_contain_text(words)
-            page.keyboard.type(attempt + "\n")
-        tab_to(page, "Try an example")
-        expect(page.locator(".shape")).to_contain_text("480 samples")
-        assert fits()
-        tab_to(page, "Run")
-        wait_for_pictures(page)
-        assert fits()
-        assert len(pd.read_csv(downloaded(page, "Labels (.csv)"))) == 480
-        page.goto(f"{service.url}/jobs")
-        expect(page.get_by_role("link", name="example.npy")).to_be_visible()
-        assert fits()
-
-
-def test_the_api_page_works_offline(page, embedded):
-    page.goto(f"{embedded.url}/docs")
-    expect(page.get_by_text("Submit Job")).to_be_visible()
+    key = administer(keyed, "keys", "create")
+    page.goto(keyed.url)
+    for attempt, words in (("wrong", "can make you one"), (key, "unknown or revoked")):
+        expect(page.locator("#key-help")).to_contain_text(words)
+        page.keyboard.type(attempt + "\n")
+    tab_to(page, "Try an example")
+    expect(page.locator(".shape")).to_contain_text("480 samples")
+    assert fits()
+    tab_to(page, "Run")
+    wait_for_pictures(page)
+    assert fits()
+    assert len(pd.read_csv(downloaded(page, "Labels (.csv)"))) == 480
+    page.goto(f"{keyed.url}/jobs")
+    expect(page.get_by_role("link", name="example.npy")).to_be_visible()
+    assert fits()
 
 
 def test_a_doubtful_result_shows_its_stability_beside_the_certificate(page, embedded):

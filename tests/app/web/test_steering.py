@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 from playwright.sync_api import expect
 from scipy.io import savemat
 
@@ -11,8 +10,6 @@ from solver.synthetic import noisy_subspaces, scene
 from tests import described
 from tests.app.web.test_page import INKED, MARKUP, button, downloaded
 from tests.helpers import get, submit
-
-pytestmark = pytest.mark.xdist_group("embedded")
 
 X, TRUTH, _ = noisy_subspaces([30] * 4, 40, 3, 0.01)
 
