@@ -5,7 +5,8 @@ import re
 import shutil
 import subprocess
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -17,7 +18,8 @@ import psutil
 from app.runtime.processes import ladmap_command
 from app.runtime.settings import Settings
 from app.store.database import Database
-from benchmarks.servers import S3, Process, until
+from benchmarks.servers import S3, Postgres, Process, Redis, until
+from ladmap import Client
 
 
 class Deployment:
@@ -118,3 +120,19 @@ class Deployment:
 
     def logs(self) -> str:
         return "\n".join(process.log.read_text() for process in self.processes)
+
+
+@contextmanager
+def serving(threads: int) -> Iterator[tuple[Deployment, Client]]:
+    """Give a running `ladmap serve`, and a client of it."""
+    with Deployment(threads=threads) as service, Client(service.start().url) as client:
+        yield service, client
+
+
+@contextmanager
+def on_postgresql(s3: S3 | None = None, /, **settings: Any) -> Iterator[Deployment]:
+    """Give a deployment that is not started yet, on a PostgreSQL and a Redis of its own."""
+    with Postgres() as postgres, Redis() as redis:
+        urls = {"database_url": postgres.new_database(), "broker_url": redis.url}
+        with Deployment(s3, **urls, **settings) as service:
+            yield service

@@ -6,12 +6,19 @@ import re
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (Loads SciPy's BLAS, so that the thread limit reaches it.)
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
+
+from solver.synthetic import Draw, noisy_subspaces
+
+T = TypeVar("T")
 
 
 def parser(description: str | None, *, data: bool = False) -> argparse.ArgumentParser:
@@ -48,6 +55,26 @@ def median_seconds(*works: Callable[[], object], rounds: int) -> list[float]:
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
+def rounds(flags: argparse.Namespace) -> int:
+    return 1 if flags.quick else 3
+
+
+def ten_subspaces(n_samples: int, n_features: int = 100) -> Draw:
+    """Return the usual large input, whose subspaces have 5 dimensions and a little noise."""
+    return noisy_subspaces([n_samples // 10] * 10, n_features, 5, 0.02)
+
+
+def in_a_new_process(work: Callable[[], T], threads: int) -> T:
+    """Its peak memory then owes nothing to earlier work."""
+    with ProcessPoolExecutor(1, get_context("spawn"), _limit_threads, (threads,)) as pool:
+        return pool.submit(work).result()
+
+
+def _limit_threads(threads: int) -> None:
+    """A new process imports this module to call it, and so has loaded every BLAS by then."""
+    threadpool_limits(threads)
+
+
 def thin_svd_of(X: np.ndarray) -> Callable[[], object]:
     return lambda: np.linalg.svd(X, full_matrices=False)
 
@@ -57,6 +84,14 @@ def peak_bytes(pid: int, field: str = "VmHWM") -> int:
     match = re.search(rf"{field}:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())
     assert match
     return 1024 * int(match[1])
+
+
+def figures(*values: float) -> list[str]:
+    return [f"{each:.2f}" for each in values]
+
+
+def with_ratio(first: float, second: float) -> list[str]:
+    return [f"{each:.3g}" for each in (first, second, first / second)]
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

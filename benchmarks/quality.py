@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks import datasets, harness, peers
 from benchmarks.datasets import Labelled
-from benchmarks.table1 import PUBLISHED
+from benchmarks.speed.table1 import PUBLISHED
 from solver import cluster
 from solver.algebra.linalg import Array, unit_rows
 from solver.explain.scoring import accuracy

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 import uuid
+from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -22,12 +23,12 @@ from tqdm import tqdm
 
 from app.store import chunks, moving
 from app.store.tables import Iteration, Job, Result
-from benchmarks import harness
 from benchmarks.deployment import Deployment
 from benchmarks.servers import S3, Postgres, Process, Redis
 from solver.synthetic import noisy_subspaces
 
 _CLIENTS, _WORKERS, _REVISED_ONE_IN = 8, 2, 4
+_SECONDS_BETWEEN_FAULTS = 20
 Fault = Callable[[], None]
 
 
@@ -119,14 +120,10 @@ def _audit(service: Deployment, outcomes: Counter[str]) -> dict[str, int]:
     }
 
 
-def main() -> None:
-    flags = harness.parser(__doc__)
-    flags.add_argument("--jobs", type=int, default=10_000, help="revisions included")
-    flags.add_argument("--pause", type=float, default=20, help="seconds between faults")
-    arguments = harness.start(flags)
-    n_first = (
-        (200 if arguments.quick else arguments.jobs) * _REVISED_ONE_IN // (_REVISED_ONE_IN + 1)
-    )
+def soak(flags: Namespace) -> None:
+    """Whether any of 10,000 jobs is lost or doubled while each part fails in turn."""
+    n_jobs = 200 if flags.quick else 10_000  # Revisions are included.
+    n_first = n_jobs * _REVISED_ONE_IN // (_REVISED_ONE_IN + 1)
     statuses, struck, done = Counter[int](), Counter[str](), threading.Event()
     with (
         Postgres() as postgres,
@@ -142,7 +139,7 @@ def main() -> None:
 
             def disrupt() -> None:
                 for name in cycle(faults):
-                    if done.wait(arguments.pause):
+                    if done.wait(_SECONDS_BETWEEN_FAULTS):
                         return
                     faults[name]()
                     struck[name] += 1
@@ -162,8 +159,5 @@ def main() -> None:
     print(f"\n{outcomes.total()} jobs in {seconds:.0f} s, and {statuses[503]} answers of 503")
     for counts in (struck, faulty):
         print(", ".join(f"{what}: {number}" for what, number in counts.items()))
-    sys.exit(any(faulty.values()))
-
-
-if __name__ == "__main__":
-    main()
+    if any(faulty.values()):
+        sys.exit("The service did not withstand the faults.")

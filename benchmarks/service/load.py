@@ -1,6 +1,7 @@
 """PostgreSQL and Redis under load: two workers against one, and long polls."""
 
 import asyncio
+from argparse import Namespace
 from statistics import median
 
 import httpx
@@ -8,8 +9,8 @@ import numpy as np
 
 from app.store import workers
 from benchmarks import harness
-from benchmarks.deployment import Deployment
-from benchmarks.servers import Postgres, Redis, until
+from benchmarks.deployment import Deployment, on_postgresql
+from benchmarks.servers import until
 from ladmap import Client
 from solver.synthetic import paper_subspaces
 
@@ -27,6 +28,14 @@ def _seconds_for_jobs(service: Deployment, n_workers: int, n_jobs: int) -> float
 
         run(2 * n_workers)
         return harness.seconds(lambda: run(n_jobs))
+
+
+def two_workers(flags: Namespace) -> None:
+    """The rate of CPU-bound jobs with two workers against one."""
+    with on_postgresql(threads=flags.threads) as service:
+        service.start_api()
+        one, two = (_seconds_for_jobs(service, n, 2 if flags.quick else 40) for n in (1, 2))
+    print(f"\nOne worker: {one:.1f} s. Two: {two:.1f} s, or {one / two:.2f} times the rate.")
 
 
 async def _beside_long_polls(service: Deployment, n_polls: int) -> None:
@@ -56,22 +65,7 @@ async def _beside_long_polls(service: Deployment, n_polls: int) -> None:
     )
 
 
-def main() -> None:
-    arguments = harness.start(harness.parser(__doc__))
-    quick = arguments.quick
-    with Postgres() as postgres, Redis() as redis:
-
-        def deploy() -> Deployment:
-            urls = {"database_url": postgres.new_database(), "broker_url": redis.url}
-            return Deployment(threads=arguments.threads, **urls)
-
-        with deploy() as service:
-            asyncio.run(_beside_long_polls(service.start_api(), 200))
-            one, two = (_seconds_for_jobs(service, n, 4 if quick else 40) for n in (1, 2))
-            print(
-                f"\nOne worker: {one:.1f} s. Two: {two:.1f} s, or {one / two:.2f} times the rate."
-            )
-
-
-if __name__ == "__main__":
-    main()
+def long_polls(flags: Namespace) -> None:
+    """The time to list jobs, alone and beside 200 long polls."""
+    with on_postgresql(threads=flags.threads) as service:
+        asyncio.run(_beside_long_polls(service.start_api(), 200))

@@ -1,12 +1,12 @@
 """The paper's Table 1: six solvers on its synthetic data, with its figures in brackets."""
 
+from argparse import Namespace
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.comparison import SOLVERS, Instance, Run, plot_convergence
+from benchmarks.speed.comparison import SOLVERS, Instance, Run, beside_published, plot_convergence
 from solver.synthetic import paper_subspaces
 
 # Lin, Liu and Su (2011): seconds, iterations, errors in Z and E, and accuracy, in percent.
@@ -43,15 +43,13 @@ PUBLISHED: dict[tuple[int, int, int, int], dict[str, tuple[float, ...]]] = {
 
 def _cells(run: Run, published: tuple[float, ...] | None) -> list[str]:
     cells = [
-        f"{run.seconds:.3g}{' capped' * run.capped}",
+        f"{run.seconds:.3g} capped" if run.capped else f"{run.seconds:.3g}",
         str(len(run.trace)),
         f"{run.z_error:.2g}",
         f"{run.e_error:.2g}",
         f"{run.accuracy:.1f}",
     ]
-    if published:
-        cells = [f"{ours} ({theirs:g})" for ours, theirs in zip(cells, published, strict=True)]
-    return [*cells, f"{run.gap:.0e}"]
+    return [*beside_published(cells, published), f"{run.gap:.0e}"]
 
 
 def _growth(panels: dict[str, dict[str, Run]]) -> Iterator[list[str]]:
@@ -62,37 +60,27 @@ def _growth(panels: dict[str, dict[str, Run]]) -> Iterator[list[str]]:
         for runs in panels.values()
     ]
     for n, (standard, accelerated) in zip(sizes, times, strict=True):
-        yield [str(n), f"{standard:.3g}", f"{accelerated:.3g}", f"{standard / accelerated:.1f}"]
+        yield [str(n), *harness.with_ratio(standard, accelerated)]
     if len(sizes) > 1:
         powers = np.polyfit(np.log(sizes), np.log(times), 1)[0]
         yield ["Grows as", *(f"n^{power:.1f}" for power in powers), ""]
 
 
-def main() -> None:
-    flags = harness.parser(__doc__)
-    flags.add_argument("--cap", type=float, default=60, help="seconds for one run")
-    flags.add_argument("--plot", type=Path, default=Path("benchmark-results/table1.png"))
-    flags.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
-    arguments = harness.start(flags)
+def reproduce(flags: Namespace) -> None:
+    """The paper's Table 1, with its figures in brackets."""
+    cap = flags.cap or (1 if flags.quick else 60)
     panels: dict[str, dict[str, Run]] = {}
 
     def rows() -> Iterator[list[str]]:
-        for size in list(PUBLISHED)[: 1 if arguments.quick else None]:
+        for size in list(PUBLISHED)[: 1 if flags.quick else None]:
             X, truth, _ = paper_subspaces(*size)
             problem, runs = Instance(X, truth, 0.1), panels.setdefault(str(size), {})
-            for solver in arguments.solvers:
-                runs[solver] = run = problem.run(solver, arguments.cap)
-                title = str(size) * (solver == arguments.solvers[0])
-                yield [title, solver, *_cells(run, PUBLISHED[size].get(solver))]
+            for solver in SOLVERS:
+                title = "" if runs else str(size)
+                runs[solver] = problem.run(solver, cap)
+                yield [title, solver, *_cells(runs[solver], PUBLISHED[size].get(solver))]
 
     headings = ["Seconds", "Iterations", "Z error, %", "E error, %", "Accuracy, %", "Gap"]
     harness.table(["(s, p, d, r)", "Solver", *headings], rows())
-    if {"paper-standard", "paper-accelerated"} <= {*arguments.solvers}:
-        harness.table(
-            ["n", "`paper-standard`, s", "`paper-accelerated`, s", "Ratio"], _growth(panels)
-        )
-    plot_convergence(panels, arguments.plot)
-
-
-if __name__ == "__main__":
-    main()
+    harness.table(["n", "`paper-standard`, s", "`paper-accelerated`, s", "Ratio"], _growth(panels))
+    plot_convergence(panels, "table1")

@@ -1,10 +1,11 @@
-"""Whole jobs against those of a released commit: their partitions, their time and their memory."""
+"""Whole jobs against those of another commit: their partitions, their time and their memory."""
 
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,13 +15,14 @@ import numpy as np
 
 from app.runtime.processes import thread_environment
 from benchmarks import datasets, harness
-from benchmarks.datasets import Labelled
+from benchmarks.speed.jobs import suite
+from solver.algebra.linalg import Array
 
 # Both versions run this, each in a process of its own. Tracing is slow, so it has a second run.
 _RUNNER = """
 import hashlib, json, sys, time, tracemalloc
 import numpy as np
-from solver import cluster
+from ladmap import cluster
 cluster(np.random.default_rng(0).standard_normal((300, 30)))
 for line in sys.stdin:
     path, options = json.loads(line)
@@ -36,9 +38,7 @@ for line in sys.stdin:
     tracemalloc.stop()
     print(json.dumps([seconds, peak, hashlib.sha256(labels.tobytes()).hexdigest()]), flush=True)
 """
-_ROOT = Path(__file__).parents[1]
-
-
+_ROOT = Path(__file__).parents[2]
 Runner: TypeAlias = "subprocess.Popen[str]"
 
 
@@ -64,7 +64,7 @@ def _run(runner: Runner, path: Path, options: dict[str, object]) -> _Job:
 
 
 def _rows(
-    name: str, sets: Iterable[Labelled], runners: list[Runner], path: Path
+    name: str, sets: Iterable[tuple[Array, Array]], runners: list[Runner], path: Path
 ) -> Iterator[list[str]]:
     jobs: dict[str, list[list[_Job]]] = {"k given": [], "no k": []}
     for number, (X, truth) in enumerate(sets):
@@ -81,40 +81,17 @@ def _rows(
         yield [f"{name}, {case}", f"{same} of {len(pairs)}", *(f"{each:.3f}" for each in figures)]
 
 
-def main() -> None:
-    flags = harness.parser(__doc__, data=True)
-    flags.add_argument("--commit", default="986b93b")
-    arguments = harness.start(flags)
-    if not arguments.data:
-        raise SystemExit("This benchmark needs --data.")
-    step = 4 if arguments.quick else 1
-    suite = list(datasets.suite(arguments.data))[::step]
-    groups = {
-        "Suite's pictures and series": [x for name, x in suite if datasets.is_described(name)],
-        "Suite's other sets": [x for name, x in suite if not datasets.is_described(name)],
-        "Hopkins155": list(datasets.hopkins(arguments.data))[:: step**2],
-    }
+def compare(flags: Namespace) -> None:
+    """The labels, time and memory of whole jobs against those of another commit."""
+    tracks = [*datasets.hopkins(flags.data)][:: 52 if flags.quick else 1]
+    groups = {"The suite": suite(flags), "Hopkins155": tracks}
+    headings = ["Jobs", "Same labels", "Time ÷ the commit's", "Peak allocation, mean", "Worst"]
     with tempfile.TemporaryDirectory() as scratch:
-        packed = subprocess.check_output(["git", "archive", arguments.commit], cwd=_ROOT)
+        packed = subprocess.check_output(["git", "archive", flags.commit], cwd=_ROOT)
         subprocess.run(["tar", "-x", "-C", scratch], input=packed, check=True)
-        with (
-            _runner(_ROOT, arguments.threads) as now,
-            _runner(Path(scratch), arguments.threads) as then,
-        ):
-            path = Path(scratch, "X.npy")
-            harness.table(
-                [
-                    "Jobs",
-                    "Same labels",
-                    "Time ÷ the release's",
-                    "Peak allocation, mean",
-                    "Worst",
-                ],
-                (row for each in groups.items() for row in _rows(*each, [now, then], path)),
-            )
+        path = Path(scratch, "X.npy")
+        with _runner(_ROOT, flags.threads) as now, _runner(Path(scratch), flags.threads) as then:
+            rows = (row for each in groups.items() for row in _rows(*each, [now, then], path))
+            harness.table(headings, rows)
             resident = harness.peak_bytes(now.pid) / harness.peak_bytes(then.pid)
-            print(f"\nThe process's peak resident memory ÷ the release's: {resident:.3f}")
-
-
-if __name__ == "__main__":
-    main()
+    print(f"\nThe process's peak resident memory ÷ the commit's: {resident:.3f}")

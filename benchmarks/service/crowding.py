@@ -4,6 +4,7 @@ import io
 import os
 import subprocess
 import time
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -14,7 +15,6 @@ import numpy as np
 from benchmarks import harness
 from benchmarks.deployment import Deployment
 from ladmap import Client
-from solver.synthetic import noisy_subspaces
 
 
 def _send(service: Deployment, path: str, file: Path) -> None:
@@ -33,7 +33,7 @@ def _milliseconds(probes: list[Callable[[], object]], go_on: Callable[[int], boo
 
 
 def _rows(service: Deployment, n: int) -> Iterator[list[str]]:
-    X, pid = noisy_subspaces([n // 10] * 10, 100, 5, 0.02).X, service.api.handle.pid
+    X, pid = harness.ten_subspaces(n).X, service.api.handle.pid
     np.save(large := service.folder / "large.npy", X)
     np.savetxt(text := service.folder / "large.csv", X[: n // 5], "%.5f", ",")
     np.save(small := io.BytesIO(), X[:20])
@@ -57,19 +57,16 @@ def _rows(service: Deployment, n: int) -> Iterator[list[str]]:
         with ThreadPoolExecutor() as pool:
             sent = [pool.submit(_send, service, *each) for each in requests]
             yield row(name, _milliseconds(probes, partial(_any_left, sent)))
-            [each.result() for each in sent]
+            for each in sent:
+                each.result()
 
 
 def _any_left(sent: list[Future[None]], _: int) -> bool:
     return not all(each.done() for each in sent)
 
 
-def main() -> None:
-    arguments = harness.start(harness.parser(__doc__))
-    with Deployment(threads=arguments.threads) as service:
-        headings = ["Median / 95% / worst, ms", "Small `predict`", "`/healthz`", "API's peak, MiB"]
-        harness.table(headings, _rows(service.start(), 50_000 if arguments.quick else 600_000))
-
-
-if __name__ == "__main__":
-    main()
+def small_beside_large(flags: Namespace) -> None:
+    """The time of small requests beside large uploads and predictions."""
+    headings = ["Median / 95% / worst, ms", "Small `predict`", "`/healthz`", "API's peak, MiB"]
+    with Deployment(threads=flags.threads) as service:
+        harness.table(headings, _rows(service.start(), 10_000 if flags.quick else 600_000))

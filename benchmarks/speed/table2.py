@@ -1,14 +1,14 @@
 """The paper's Table 2: six solvers on Hopkins155, with its figures in brackets."""
 
+from argparse import Namespace
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
 from tqdm import tqdm
 
 from benchmarks import datasets, harness
-from benchmarks.comparison import SOLVERS, Instance, Run, plot_convergence
+from benchmarks.speed.comparison import SOLVERS, Instance, Run, beside_published, plot_convergence
 from solver.algebra.linalg import thin_svd
 
 MU, DIMENSIONS = 2.4, 5
@@ -32,11 +32,9 @@ def _rows(sequences: list[tuple[int, dict[str, Run]]]) -> Iterator[list[str]]:
         for motions in (2, 3, None):
             errors = [100 - each[solver].accuracy for k, each in sequences if motions in (k, None)]
             cells.append(f"{fmean(errors):.2f}" if errors else "none")
-        if published := PUBLISHED.get(solver):
-            cells = [f"{ours} ({theirs:g})" for ours, theirs in zip(cells, published, strict=True)]
         yield [
             solver,
-            *cells,
+            *beside_published(cells, PUBLISHED.get(solver)),
             f"{median(run.z_error for run in runs):.2g}",
             f"{median(run.e_error for run in runs):.2g}",
             f"{median(run.gap for run in runs):.0e}",
@@ -44,29 +42,20 @@ def _rows(sequences: list[tuple[int, dict[str, Run]]]) -> Iterator[list[str]]:
         ]
 
 
-def main() -> None:
-    flags = harness.parser(__doc__, data=True)
-    flags.add_argument("--cap", type=float, default=5, help="seconds for one run")
-    flags.add_argument("--plot", type=Path, default=Path("benchmark-results/table2.png"))
-    flags.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
-    arguments = harness.start(flags)
-    if not arguments.data:
-        flags.error("--data is required")
-    chosen = list(datasets.hopkins(arguments.data, with_dancing=True))
+def reproduce(flags: Namespace) -> None:
+    """The paper's Table 2, with its figures in brackets."""
+    cap = flags.cap or 5
+    chosen = list(datasets.hopkins(flags.data, with_dancing=True))
     sequences = []
-    for X, truth in tqdm(chosen[:: 52 if arguments.quick else 1], disable=None, leave=False):
+    for X, truth in tqdm(chosen[:: 52 if flags.quick else 1], disable=None, leave=False):
         left, values, _ = thin_svd(X)
         problem = Instance((left * values)[:, :DIMENSIONS], truth, MU, exact_fit=True)
-        runs = {solver: problem.run(solver, arguments.cap) for solver in arguments.solvers}
+        runs = {solver: problem.run(solver, cap) for solver in SOLVERS}
         sequences.append((len(np.unique(truth)), runs))
-    print(f"{len(sequences)} sequences, at most {arguments.cap:g} s a run. Means, then medians.")
+    print(f"\n{len(sequences)} sequences, at most {cap:g} s a run. Means, then medians.")
     means = ["Seconds", "Iterations", "Error, 2 motions", "3 motions", "All"]
     harness.table(
         ["Solver", *means, "Z error, %", "E error, % of X", "Gap", "Capped"], _rows(sequences)
     )
     panels = {"First sequence": sequences[0][1], "Last sequence": sequences[-1][1]}
-    plot_convergence(panels, arguments.plot)
-
-
-if __name__ == "__main__":
-    main()
+    plot_convergence(panels, "table2")

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ladmap import cluster, solve_lrr
 from ladmap._schema.results import TraceRow
-from solver import cluster, solve_lrr
 from solver.algebra.linalg import Array, frobenius
 from solver.explain.scoring import accuracy
-from solver.models.lrr import LrrSolution
 
 SOLVERS = ("apg", "adm", "ladm", "paper-standard", "paper-accelerated", "ladmap")
 
@@ -35,7 +34,7 @@ class _TimeUp(Exception):
     pass
 
 
-def _dense(X: Array, solution: LrrSolution) -> tuple[Array, Array]:
+def _dense(X: Array, solution: Any) -> tuple[Array, Array]:
     Z = (solution.U * solution.s) @ solution.V.T
     return Z, X - Z.T @ X
 
@@ -70,7 +69,13 @@ class Instance:
         return Run(solution.trace, max_iter < 1000, solution.duality_gap, z_error, e_error, score)
 
 
-def plot_convergence(panels: dict[str, dict[str, Run]], path: Path) -> None:
+def beside_published(cells: list[str], published: tuple[float, ...] | None) -> list[str]:
+    if not published:
+        return cells
+    return [f"{ours} ({theirs:g})" for ours, theirs in zip(cells, published, strict=True)]
+
+
+def plot_convergence(panels: dict[str, dict[str, Run]], name: str) -> None:
     from matplotlib.figure import Figure
 
     columns = min(2, len(panels))
@@ -87,6 +92,7 @@ def plot_convergence(panels: dict[str, dict[str, Run]], path: Path) -> None:
         axes.grid(alpha=0.25)
     handles = figure.axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=3 * columns, frameon=False)
+    path = Path("benchmark-results", f"{name}.png")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100)
     print(f"\nThe convergence plot is in {path}")

@@ -1,0 +1,1 @@
+"""What the service adds to the mathematics, and how it bears load and faults."""

@@ -1,0 +1,21 @@
+from benchmarks import harness, parts, service
+from benchmarks.parts import Part
+from benchmarks.service import crowding, load, overhead, soak, steering, upkeep
+
+PARTS = {
+    "latency": Part(overhead.latency),
+    "tracing": Part(overhead.tracing),
+    "api-memory": Part(overhead.api_memory),
+    "pictures": Part(overhead.pictures),
+    "steering": Part(steering.cost),
+    "start": Part(upkeep.starts),
+    "log": Part(upkeep.write_ahead_log),
+    "readyz": Part(upkeep.readiness_checks),
+    "workers": Part(load.two_workers),
+    "long-polls": Part(load.long_polls),
+    "crowding": Part(crowding.small_beside_large),
+    "soak": Part(soak.soak, is_long=True),
+}
+
+if __name__ == "__main__":
+    parts.run(harness.parser(service.__doc__, data=True), PARTS)

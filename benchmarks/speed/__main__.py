@@ -1,0 +1,35 @@
+from benchmarks import harness, parts, speed
+from benchmarks.parts import Part
+from benchmarks.speed import jobs, models, release, scale, solves, sweep, table1, table2
+
+DATA = ("data",)
+PARTS = {
+    "solve": Part(solves.against_an_svd),
+    "published": Part(solves.against_the_paper),
+    "tall": Part(solves.growth_and_memory),
+    "jobs": Part(jobs.against_an_svd, DATA),
+    "suite": Part(jobs.over_the_suite, DATA),
+    "threads": Part(jobs.on_two_threads),
+    "release": Part(release.compare, ("data", "commit")),
+    "sweep": Part(sweep.time_of_ten),
+    "sweep-space": Part(sweep.space_of_ten),
+    "sparse-models": Part(models.against_scikit_learn, DATA),
+    "rpca": Part(models.against_inexact_alm),
+    "dense-models": Part(models.against_an_svd),
+    "reach": Part(models.reach, DATA),
+    "large-ssc": Part(models.large_job),
+    "scale": Part(scale.dense),
+    "huge": Part(scale.huge),
+    "documents": Part(scale.documents),
+    "pictures": Part(scale.pictures, DATA),
+    "small-cluster": Part(scale.small_cluster),
+    "landmarks": Part(scale.landmarks, DATA),
+    "table1": Part(table1.reproduce),
+    "table2": Part(table2.reproduce, DATA, is_long=True),
+}
+
+if __name__ == "__main__":
+    flags = harness.parser(speed.__doc__, data=True)
+    flags.add_argument("--commit", help="the commit that `release` compares with")
+    flags.add_argument("--cap", type=float, help="seconds a run: 60 in table1 and 5 in table2")
+    parts.run(flags, PARTS)
