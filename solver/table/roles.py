@@ -85,12 +85,9 @@ def is_prose(title: str, cells: Sequence[str | None]) -> bool:
     """Return whether the cells are free text, by their title or by having several words each."""
     given = [cell for cell in cells if cell]
     some = given[:: 1 + len(given) // _LOOKED_AT]
-    words = sum(
-        not x.isdigit()
-        for cell in some
-        for x in words_of(cell[:200])
-        if " " in cell or not cell.isascii()
-    )
+    phrases = [cell[:200] for cell in some if " " in cell or not cell.isascii()]
+    # Neither the 1e of 1e-9 nor a NaN is a word.
+    words = sum(not (x[0].isdigit() or is_value(x)) for cell in phrases for x in words_of(cell))
     return bool(some and (TEXT_TITLE.fullmatch(title) or words >= _WORDS_IN_TEXTS * len(some)))
 
 

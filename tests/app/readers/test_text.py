@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
@@ -148,6 +148,13 @@ MATRICES = st.sampled_from([st.integers(0, 9), st.floats(-1e4, 1e4)]).flatmap(
     header=st.booleans(),
     index=st.booleans(),
     dialect=st.sampled_from([(",", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", ".")]),
+)
+@example(
+    matrix=np.full((3, 4), 1.6813921656592288e-109),
+    whole=False,
+    header=True,
+    index=True,
+    dialect=(" ", "."),
 )
 def test_what_pandas_writes_is_read_right_or_asked_about(matrix, whole, header, index, dialect):
     matrix = matrix.astype(int) if whole else matrix
