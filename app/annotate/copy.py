@@ -14,7 +14,6 @@ from app.errors import Problem
 from app.exports.results import Labelled
 from app.readers.parsers import identify, parse_like_fitted
 from app.readers.source import Source
-from app.readers.upload import FileMetadata
 from app.runtime.apart import Caps, run_apart, serve_request
 from ladmap._schema.options import UploadOptions
 from solver.algebra.linalg import Array
@@ -46,12 +45,12 @@ def suffixes_of(file: IO[bytes], format: str) -> tuple[str, ...]:
 
 def locate_samples(source: Source, format: str) -> Source:
     """Read the file again, to learn its samples' rows. It is refused if it has no columns."""
-    found = identify(source)
+    source, found = identify(source)
     if format != "h5ad":
         source = parse_like_fitted(source, found)[0]
     elif not binary.has_annotations(source.file):
         raise not_annotatable("This .h5ad is too old to annotate. Save it again with anndata.")
-    if source.found.texts and not source.rows:
+    if source.found.texts and not source.found.rows:
         raise not_annotatable("Plain lines have no columns to add to. Take the labels as .csv.")
     if format == "xlsx":
         workbook.check_workbook(source)
@@ -61,7 +60,9 @@ def locate_samples(source: Source, format: str) -> Source:
 def write_copy(
     source: Source, format: str, samples: Labelled, map: Array | None, target: IO[bytes]
 ) -> None:
-    added = Added(samples, source.rows or range(len(samples.labels)), source.header_row, map)
+    added = Added(
+        samples, source.found.rows or range(len(samples.labels)), source.found.header_row, map
+    )
     FORMATS[format].write(source, added, target)
 
 
@@ -96,7 +97,7 @@ def _answer(
     arrays, format = dict(np.load(folder / "added.npz")), request["format"]
     labels, map = arrays.pop("labels"), arrays.pop("map", None)
     options = UploadOptions.parse(request["options"])
-    source = Source(file, options, request["limit"], None, None, FileMetadata("npy"))
+    source = Source(file, options, request["limit"])
     try:
         source = locate_samples(source, format)
     except Problem as problem:

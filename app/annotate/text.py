@@ -16,16 +16,16 @@ from app.readers.text.rows import as_row, find_delimiter, read_rows
 
 
 def annotate_text(source: Source, added: Added, target: IO[bytes]) -> None:
-    delimiter, values = source.delimiter or find_delimiter(source.text), added.by_row()
+    delimiter, values = source.found.delimiter or find_delimiter(source.text), added.by_row()
     widths, titles, comments = dict[int, int](), list[str](), set[int]()
     records = (
         as_row(number, cells or [""]) for number, cells in records_of(source.text, delimiter)
     )
-    for row in records if source.delimiter else read_rows(source.text, delimiter):
+    for row in records if source.found.delimiter else read_rows(source.text, delimiter):
         widths[row.number] = row.written
         comments.update([row.number] * row.commented)
         titles = row.cells if row.number == added.header_row else titles
-    has_commas = source.found.mark == "comma"
+    has_commas = source.found.reading.mark == "comma"
 
     def cell(value: Any) -> str:
         text = "" if value is None else inert(value) if isinstance(value, str) else str(value)

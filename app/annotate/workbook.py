@@ -17,8 +17,8 @@ def has_macros(file: IO[bytes]) -> bool:
 
 
 def check_workbook(source: Source) -> None:
-    sheet, rows = _opened(source)[1], source.rows or ()
-    if _first_free(sheet, {*rows, source.header_row or 0}) + _MOST_ADDED - 1 > _MOST_COLUMNS:
+    sheet, rows = _opened(source)[1], source.found.rows or ()
+    if _first_free(sheet, {*rows, source.found.header_row or 0}) + _MOST_ADDED - 1 > _MOST_COLUMNS:
         raise not_annotatable(
             "The sheet has no room for more columns, as Excel's end at XFD. Take the labels as "
             ".csv."
@@ -57,7 +57,7 @@ def _opened(source: Source) -> tuple[Any, Any]:
     import openpyxl
 
     book = openpyxl.load_workbook(source.file, keep_vba=has_macros(source.file), rich_text=True)
-    return book, book[str(source.found.variable)]
+    return book, book[str(source.found.reading.variable)]
 
 
 def _bounds(reference: str) -> Any:

@@ -12,7 +12,7 @@ from app.exports.results import Labelled
 from app.readers.axes import Arrangement
 from app.readers.intake import read_upload
 from app.readers.source import Source
-from app.readers.upload import TABLE_FORMATS, FileMetadata
+from app.readers.upload import TABLE_FORMATS
 from app.runtime.settings import Settings
 from ladmap._packing import written_whole
 from ladmap._schema.options import UploadOptions
@@ -47,7 +47,7 @@ def annotated(
                 else f"this file's format is {format}"
             )
             raise click.UsageError(f"{_TAKES}, and {found}.")
-        source = Source(file, options, settings.max_decoded_bytes, like, None, FileMetadata("npy"))
+        source = Source(file, options, settings.max_decoded_bytes, like)
         try:
             source = locate_samples(source, format)
         except Problem as problem:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from app.errors import Problem
 from app.readers.upload import shape_text
 from ladmap._schema.options import UploadOptions
+from solver.dataset import Reading
 
 if TYPE_CHECKING:  # A reader's process has no use for the solver.
     from solver.fit import Fit
@@ -16,13 +17,20 @@ class Arrangement(NamedTuple):
 
     shape: list[int]
     sample_axes: list[int]
-    reading: dict[str, Any] | None = None
-    feature_names: list[str] | None = None
+    reading: Reading
+    feature_names: list[str] | None
 
     @classmethod
     def of(cls, fit: "Fit") -> Self:
         dataset = fit.dataset
         return cls(dataset.shape, dataset.sample_axes, fit.reading, dataset.feature_names)
+
+    def as_json(self) -> dict[str, Any]:
+        return self._asdict() | {"reading": self.reading.stored()}
+
+    @classmethod
+    def from_json(cls, parts: dict[str, Any]) -> Self:
+        return cls(**parts)._replace(reading=Reading.from_stored(parts["reading"]))
 
     @property
     def n_features(self) -> int:

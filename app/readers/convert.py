@@ -29,10 +29,10 @@ from solver.streams.npy import npy_pieces
 
 
 def convert(source: Source, target: IO[bytes]) -> FileMetadata:
-    format, found = identify(source), source.found
+    source, format = identify(source)
+    found = source.found
     if source.labels_for is not None and source.options.known_variable:
-        source.options = UploadOptions()
-        found.known = known_in(_labels_in(source, format))
+        found.known = known_in(_labels_in(source.with_options(known_variable=None), format))
     elif source.labels_for is not None:
         found.labels = labels_of(_labels_in(source, format))
     elif format == "npy":
@@ -60,10 +60,11 @@ def _write(matrix: Matrix, source: Source, target: IO[bytes]) -> None:
     found, options, shape = source.found, source.options, matrix.shape
     check_dtype(matrix.dtype)
     check_shape(shape)
-    if source.turned:
+    if found.is_transposed:
         options = options.model_copy(update={"samples": "rows"})
-    is_told = options.sample_axes is not None or source.own_axes is None
-    axes = sample_axes(shape, options, source.like) if is_told else source.own_axes or []
+    axes = found.sample_axes
+    if axes is None or (options.sample_axes is not None and not found.is_transposed):
+        axes = sample_axes(shape, options, source.like)
     missing = [] if found.texts else options.missing_numbers
     # If 0 means missing, so does every entry that is not stored.
     if is_sparse(matrix) and len(shape) == 2 and 0 not in missing:
@@ -74,7 +75,7 @@ def _write(matrix: Matrix, source: Source, target: IO[bytes]) -> None:
         target.writelines(npy_pieces(dense(matrix)))
 
     def names_along(which: list[int]) -> list[str] | None:
-        names = source.axis_names.get(which[0], []) if len(which) == 1 else []
+        names = found.axis_names.get(which[0], []) if len(which) == 1 else []
         return names if len(names) == shape[which[0]] else None
 
     found.sample_axes, found.names = axes, names_along(axes)
@@ -84,30 +85,20 @@ def _write(matrix: Matrix, source: Source, target: IO[bytes]) -> None:
 def _answer(
     request: dict[str, Any], folder: Path, file: IO[bytes], target: IO[bytes]
 ) -> dict[str, Any]:
-    like, options = (
-        request["like"] and Arrangement(*request["like"]),
-        UploadOptions(**request["options"]),
-    )
     source = Source(
         file,
-        options,
+        UploadOptions(**request["options"]),
         request["max_decoded_bytes"],
-        like,
+        request["like"] and Arrangement.from_json(request["like"]),
         request["labels_for"],
-        FileMetadata("npy"),
-        photos=(folder / PHOTOS_FILE).open("wb"),
+        (folder / PHOTOS_FILE).open("wb"),
     )
     try:
-        metadata = convert(source, target)
+        return convert(source, target).as_json()
     except Exception as error:  # A parser may raise anything at a damaged file.
         problem = _as_problem(error, request["memory_bytes"])
         detail = storable(problem.detail)
         return {"status": problem.status, "code": problem.code, "detail": detail, **problem.extra}
-    labels = metadata.labels
-    return vars(metadata) | {
-        "labels": labels and [labels.codes.tolist(), labels.names],
-        "warnings": [storable(warning) for warning in metadata.warnings],
-    }
 
 
 def _as_problem(error: Exception, memory_bytes: int) -> Problem:

@@ -71,7 +71,7 @@ def read_envi(source: Source) -> Array:
         source.name_axis(1, header.get("wavelength", []))
         return cube[:, :, 0]
     source.name_axis(2, header.get("wavelength", header.get("band names", [])))
-    source.own_axes = [0, 1]
+    source.found.sample_axes = [0, 1]
     return cube
 
 

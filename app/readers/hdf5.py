@@ -156,11 +156,11 @@ class _Walker:
         return Variable(name, shape, True, load, parts["data"].size if "data" in parts else 0)
 
     def _compressed(self, name: str, group: Any) -> Iterator[Variable]:
-        """SciPy's three arrays. Whether rows or columns are compressed is said, or else shows."""
-        said = group.attrs.get("shape", group.attrs.get("h5sparse_shape"))
-        if said is None and "shape" not in group:
+        """SciPy's three arrays. Which axis is compressed is declared, or else shows."""
+        declared = group.attrs.get("shape", group.attrs.get("h5sparse_shape"))
+        if declared is None and "shape" not in group:
             return
-        shape = tuple(map(int, self.read(group["shape"]) if said is None else said))
+        shape = tuple(map(int, self.read(group["shape"]) if declared is None else declared))
         kind = str(group.attrs.get("encoding-type", group.attrs.get("h5sparse_format")))
         fits_rows = "barcodes" not in group and len(group["indptr"]) == shape[0] + 1
         by_row = "csr" in kind or ("csc" not in kind and fits_rows)

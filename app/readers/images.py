@@ -42,7 +42,7 @@ def read_images(source: Source) -> Array:
 
 def read_picture(source: Source) -> Array:
     """A single picture is enough for a prediction."""
-    source.own_axes = [0]
+    source.found.sample_axes = [0]
     return _stacked(source, {"the picture": lambda: source.file})
 
 
@@ -50,7 +50,7 @@ def _stacked(source: Source, files: dict[str, Opener]) -> Array:
     layouts = [_layout(opener(), name, source) for name, opener in files.items()]
     (height, width, _), is_uniform = layouts[0], len(set(layouts)) == 1
     fitted = source.like.shape[1:] if source.like and source.like.sample_axes == [0] else []
-    if source.fitted.get("has_photos"):
+    if source.fitted.has_photos:
         return _thumbnails(source, files)
     if (
         len(fitted) > 1
@@ -102,7 +102,7 @@ def _thumbnails(source: Source, files: dict[str, Opener]) -> Array:
         )
         small.append(np.asarray(Image.fromarray(thumbnail).resize((_MATRIX_SIDE,) * 2)))
     source.photos.flush()
-    source.found.has_photos = True
+    source.record(has_photos=True)
     return np.stack(small)
 
 

@@ -7,6 +7,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import IO, Any
 
 from app.errors import Problem
@@ -17,7 +18,7 @@ from app.readers.labels import in_sample_order, of_missing_labels, parse_labels
 from app.readers.npy import check_npy, open_npy, with_missing
 from app.readers.parsers import refuse_unused
 from app.readers.sandbox import convert_apart
-from app.readers.turned import turned_warnings
+from app.readers.transposed import transposed_warnings
 from app.readers.upload import TABLE_FORMATS, FileMetadata, Upload, invalid_labels, invalid_matrix
 from app.runtime.settings import Settings
 from ladmap._schema.options import UploadOptions
@@ -33,7 +34,6 @@ from solver.dataset import (
 )
 from solver.streams.named import FileStream, JsonStream, Stream
 from solver.streams.npy import file_pieces, read_npy
-from solver.table import ALL
 
 _MAX_LABEL_BYTES = 64 * 2**20
 _WITH_WORDS = ("text", "jsonl", "parquet", "xlsx", "xls", "ods", "zip", "arff", "gct")
@@ -61,15 +61,14 @@ def read_upload(
     """A .npy is checked where it is. Any other format is first converted in a capped process."""
     words = sorted(options.missing_words)
     if like and options.missing is None:
-        marker = (like.reading or {}).get("options", {}).get("missing")
-        options = options.model_copy(update={"missing": marker})
+        options = options.model_copy(update={"missing": like.reading.options.get("missing")})
     with ExitStack() as cleanup:
-        matrix, metadata, shown = file, FileMetadata("npy"), dict[str, Stream]()
+        matrix, metadata, shown = file, FileMetadata(), dict[str, Stream]()
         if sniff(file) != "npy":
             matrix = cleanup.enter_context(tempfile.TemporaryFile())
             photos = cleanup.enter_context(tempfile.TemporaryFile())
             metadata = convert_apart(file, matrix, options, settings, like, photos=photos)
-            shown = {"photos": FileStream(photos)} if metadata.has_photos else {}
+            shown = {"photos": FileStream(photos)} if metadata.reading.has_photos else {}
         else:
             refuse_unused(options, "npy")
         if words and metadata.format not in _WITH_WORDS:
@@ -95,12 +94,13 @@ def read_upload(
         for piece in file_pieces(file):
             digest.update(piece)
         axes = metadata.sample_axes or sample_axes(tuple(shape), options, like)
-        metadata.options = options.model_dump(include=_INHERITED, exclude_none=True)
-        metadata.options |= {"categories": ALL} if metadata.takes_all else {}
-        if options.has_lines:
-            metadata.options |= options.model_dump(include={"use_columns", "drop_columns"})
+        inherited = _INHERITED | ({"use_columns", "drop_columns"} if options.has_lines else set())
+        passed_on = options.model_dump(include=inherited, exclude_none=True)
+        metadata.reading = replace(
+            metadata.reading, options={**passed_on, **metadata.reading.options}
+        )
         if not (like or options.model_fields_set & {"samples", "sample_axes"} or options.has_lines):
-            metadata.warnings += turned_warnings(metadata)
+            metadata.warnings += transposed_warnings(metadata)
         is_table = metadata.format in TABLE_FORMATS and axes == [0] and not options.has_lines
         given = JsonStream(options.model_dump(exclude_unset=True))
         yield Upload(
@@ -130,7 +130,7 @@ def _as_dataset(
         n_missing=n_missing,
         n_stored=found.sparse.n_stored if found.sparse else None,
         format=found.format,
-        variable=found.variable,
+        variable=found.reading.variable,
         warnings=found.warnings + of_missing_labels(truth),
     )
 

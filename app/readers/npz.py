@@ -32,8 +32,7 @@ def read_npz(source: Source) -> Matrix:
             if source.options.labels_variable != name:
                 variables.remove(each)
     if (asked := source.options.variable) and "," in asked:
-        update = {"variable": re.sub(r"\.npy(?=[,\"]|$)", "", asked)}
-        source.options = source.options.model_copy(update=update)
+        source = source.with_options(variable=re.sub(r"\.npy(?=[,\"]|$)", "", asked))
     return pick(variables, source)
 
 

@@ -78,7 +78,7 @@ def read_parquet(source: Source) -> Matrix:
         source.found.labels = labels_of(values_of(table[options.labels_variable].take(rows)))
     if options.known_variable is not None:
         source.found.known = known_in(values_of(table[options.known_variable].take(rows)))
-    source.rows, titled = rows.tolist(), next((x for x in fields if x.name == names), None)
+    source.found.rows, titled = rows.tolist(), next((x for x in fields if x.name == names), None)
     is_bare = is_frame and not has_roles(left, titled.as_texts() if titled else None)
     if only is None and options.index is not False and not (source.samples_are_columns or is_bare):
         fields = with_ids(fields, selection)

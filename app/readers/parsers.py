@@ -59,24 +59,25 @@ PARSERS = {
 }
 
 
-def identify(source: Source) -> str:
-    """Unwrap the file, and name the format of what is inside."""
+def identify(source: Source) -> tuple[Source, str]:
+    """Unwrap the file. Return what is inside, and its format."""
     for _ in range(_MOST_WRAPPINGS + 1):
         format = sniff(source.file)
         if format == "zip":
             from app.readers.zipped import look_inside
 
-            if inside := look_inside(source):
-                return inside
+            inside = look_inside(source)
+            if isinstance(inside, str):
+                return source, inside
+            source = inside
         elif format in ("gzip", "bz2", "lzma"):
-            source.file = unpacked(
-                import_module(format).open(source.file), source.file, source.limit
-            )
+            stream = import_module(format).open(source.file)
+            source = replace(source, file=unpacked(stream, source.file, source.limit))
         elif format == "text":
             deque(with_sane_lines(file_pieces(source.file)), 0)
-            return sniff_text(source.text)
+            return source, sniff_text(source.text)
         else:
-            return format
+            return source, format
     raise unsupported("packed over and over", "Unpack it.")
 
 
@@ -104,13 +105,12 @@ def parse_like_fitted(source: Source, format: str) -> tuple[Source, Matrix]:
     New samples get the options and the variable of the job's own, if those fit.
     """
     fitted, given = source.fitted, source.options.model_dump(exclude_none=True)
-    own = {"variable": fitted.get("variable")} | fitted.get("options", {})
+    own = {"variable": fitted.variable, **fitted.options}
     usable = PARSERS[format].options - given.keys() if format in PARSERS else set()
     own = {name: value for name, value in own.items() if name in usable and value is not None}
     unlabelled = {name: value for name, value in own.items() if not name.endswith("_variable")}
     for options in filter(None, [own, *[unlabelled] * (unlabelled != own)]):
-        trial = replace(source, options=source.options.model_copy(update=options), axis_names={})
-        trial.found = deepcopy(source.found)
+        trial = replace(source.with_options(**options), found=deepcopy(source.found))
         with suppress(Problem):
             matrix = parse(trial, format)
             if source.like and (

@@ -5,14 +5,11 @@ import tempfile
 from pathlib import Path
 from typing import IO
 
-import numpy as np
-
 from app.errors import Problem
 from app.readers.axes import Arrangement
 from app.readers.upload import (
     PHOTOS_FILE,
     FileMetadata,
-    SparseCounts,
     helper_killed,
     needs_more_memory,
     unreadable,
@@ -20,7 +17,6 @@ from app.readers.upload import (
 from app.runtime.apart import Caps, Crashed, Killed, run_apart
 from app.runtime.settings import Settings
 from ladmap._schema.options import UploadOptions
-from solver.dataset import TrueLabels
 
 
 def convert_apart(
@@ -35,7 +31,7 @@ def convert_apart(
     """Write the matrix in `source` to `target`, as `MatrixFile` reads it, and any `photos`."""
     request = {
         "options": options.model_dump(exclude_unset=True),
-        "like": like,
+        "like": like and like.as_json(),
         "labels_for": labels_for,
         "max_decoded_bytes": settings.max_decoded_bytes,
         "memory_bytes": settings.reader_memory_bytes,
@@ -44,7 +40,7 @@ def convert_apart(
     try:
         with tempfile.TemporaryDirectory() as folder:
             answer = run_apart("app.readers.convert", request, Path(folder), source, target, caps)
-            if photos and answer.get("has_photos"):
+            if photos and answer.get("reading", {}).get("has_photos"):
                 with Path(folder, PHOTOS_FILE).open("rb") as written:
                     shutil.copyfileobj(written, photos)
     except TimeoutError:
@@ -65,6 +61,4 @@ def convert_apart(
         ) from None
     if "code" in answer:
         raise Problem(**answer)
-    labels, sparse = answer.pop("labels"), answer.pop("sparse")
-    labels = labels and TrueLabels(np.array(labels[0], np.int64), labels[1])
-    return FileMetadata(**answer, labels=labels, sparse=sparse and SparseCounts(*sparse))
+    return FileMetadata.from_json(answer)

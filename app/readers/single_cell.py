@@ -87,7 +87,7 @@ def read_anndata(file: Any, variables: list[Variable], read: Read, source: Sourc
 
 
 def read_tenx(file: Any, variables: list[Variable], read: Read, source: Source) -> Matrix:
-    source.found.format, source.turned = "10x", True
+    source.found.format, source.found.is_transposed = "10x", True
     matrices = [each for each in variables if each.name in tenx_groups(file)]
     asked = source.options.variable
     chosen = one_of(matrices) if asked in (None, "X") else named(matrices, str(asked))
@@ -107,7 +107,7 @@ def is_loom(file: Any) -> bool:
 
 def read_loom(file: Any, variables: list[Variable], read: Read, source: Source) -> Matrix:
     """Its matrices have a gene in each row."""
-    source.found.format, source.turned = "loom", True
+    source.found.format, source.found.is_transposed = "loom", True
     matrices = [x for x in variables if x.name == "matrix" or x.name.startswith("layers.")]
     asked = (source.options.variable or "matrix").replace("/", ".")
     is_layer = any(each.name == f"layers.{asked}" for each in matrices)
@@ -128,7 +128,7 @@ def _genes_alone(matrix: Variable, types: Array, source: Source) -> Variable:
     # An earlier release fitted its jobs on them all.
     if not genes or (source.like and source.like.n_features == len(types)):
         return matrix
-    places, titles = genes[0], source.axis_names.get(1)
+    places, titles = genes[0], source.found.axis_names.get(1)
     source.warn(genes[1])
     source.name_axis(1, [titles[place] for place in places] if titles else [])
     source.check_size(matrix.shape, matrix.stored)

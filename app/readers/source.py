@@ -1,10 +1,10 @@
-"""What every parser is given, and where it leaves all that it learns besides the numbers."""
+"""What every parser is given."""
 
 import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import IO, Any
+from typing import IO, Any, Self
 
 from app.readers.axes import Arrangement
 from app.readers.text.encoding import find_encoding
@@ -12,8 +12,8 @@ from app.readers.upload import FileMetadata, check_decoded_size
 from ladmap._errors import ColumnError
 from ladmap._schema.options import UploadOptions
 from ladmap._text import storable
+from solver.dataset import Reading
 from solver.table import ColumnSelection
-from solver.table.metadata import EncodedColumn
 
 
 class _Text(io.TextIOWrapper):
@@ -21,30 +21,22 @@ class _Text(io.TextIOWrapper):
         """The file may be read again, in another way."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Source:
-    """`like` is how a job's own data was laid out, if this file has new samples for that job.
-    `labels_for` is a number of samples, if it has only their true labels.
+    """A file, and how to read it. A parser leaves all that it learns but the numbers in `found`.
 
-    A parser sets `own_axes` if its format says which axes count the samples, and `turned` if it
-    has made the file's columns into rows for that reason. That of a table sets `rows` to where
-    in the file each sample is, and that of texts in a table sets their `delimiter`. That of images
-    may write a thumbnail of each to `photos`.
+    `like` is how a job's own data was laid out, if this file has new samples for that job.
+    `labels_for` is a number of samples, if it has only their labels. The parser of images may write
+    a thumbnail of each to `photos`.
     """
 
     file: IO[bytes]
     options: UploadOptions
     limit: int
-    like: Arrangement | None
-    labels_for: int | None
-    found: FileMetadata
-    axis_names: dict[int, list[str]] = field(default_factory=dict)
-    own_axes: list[int] | None = None
-    turned: bool = False
-    rows: Sequence[int] | None = None
-    header_row: int | None = None
-    delimiter: str | None = None
+    like: Arrangement | None = None
+    labels_for: int | None = None
     photos: IO[bytes] | None = None
+    found: FileMetadata = field(default_factory=FileMetadata)
 
     @cached_property
     def text(self) -> IO[str]:
@@ -57,9 +49,9 @@ class Source:
         return self.options.samples == "columns" or (self.options.sample_axes or "").strip() == "1"
 
     @property
-    def fitted(self) -> dict[str, Any]:
+    def fitted(self) -> Reading:
         """How the job's own data was read, if this file has new samples."""
-        return (self.like and self.like.reading) or {}
+        return self.like.reading if self.like else Reading()
 
     @property
     def expects_texts(self) -> bool:
@@ -78,8 +70,11 @@ class Source:
             asked = replace(roles, use=asked.use, drop=asked.drop, is_wide=options.layout == "wide")
         if self.like is None:
             return asked
-        columns = [EncodedColumn(**each) for each in self.fitted.get("columns", ())]
-        return asked.for_new_samples(columns, self.like.feature_names, self.like.n_features)
+        like = self.like
+        return asked.for_new_samples(like.reading.columns, like.feature_names, like.n_features)
+
+    def with_options(self, **changes: Any) -> Self:
+        return replace(self, options=self.options.model_copy(update=changes))
 
     def without_missing_words(self, values: Sequence[Any], blank: str | None = None) -> list[Any]:
         """Return the values, with `blank` for each word that the option `missing` has."""
@@ -89,11 +84,15 @@ class Source:
     def warn(self, warning: str) -> None:
         self.found.warnings.append(warning)
 
+    def record(self, **parts: Any) -> None:
+        """Set parts of the reading record."""
+        self.found.reading = replace(self.found.reading, **parts)
+
     def check_size(self, shape: tuple[int, ...], stored: int | None = None) -> None:
         check_decoded_size(shape, self.limit, stored)
 
     def name_axis(self, axis: int, names: Iterable[Any]) -> None:
-        self.axis_names[axis] = [
+        self.found.axis_names[axis] = [
             storable(name.decode(errors="replace") if isinstance(name, bytes) else str(name))
             for name in names
         ]

@@ -8,14 +8,14 @@ import numpy as np
 from app.readers.labels import known_in
 from app.readers.source import Source
 from app.readers.totals import without_totals
-from app.readers.turned import descriptions_among
+from app.readers.transposed import descriptions_among
 from app.readers.variables import unknown_column
 from ladmap._errors import ColumnError
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.dataset import labels_of
-from solver.table import ColumnSelection, Field, Lines, assemble, count_words, text_of
-from solver.table.metadata import TEXT_COLUMN
+from solver.table import ALL, ColumnSelection, Field, Lines, assemble, count_words, text_of
+from solver.table.metadata import TEXT_COLUMN, EncodedColumn
 
 
 def count_samples(source: Source, fields: Sequence[Field], numbers: Array) -> int:
@@ -24,7 +24,7 @@ def count_samples(source: Source, fields: Sequence[Field], numbers: Array) -> in
     if titled:
         source.name_axis(0, (text or "" for text in titled.as_texts()))
     count = len(without_totals(numbers, source)) if numbers.size else len(numbers)
-    source.axis_names.pop(0, None)
+    source.found.axis_names.pop(0, None)
     return count
 
 
@@ -32,8 +32,9 @@ def matrix_of_texts(source: Source, texts: list[str]) -> Matrix:
     if source.samples_are_columns:
         raise ColumnError("Each text is a sample. Leave out samples=columns.")
     X, words = count_words(texts)
-    source.found.texts, source.own_axes = texts, [0]
-    source.found.columns = source.found.columns or [vars(TEXT_COLUMN)]
+    source.found.texts, source.found.sample_axes = texts, [0]
+    if not source.found.columns:
+        _record_columns(source, [TEXT_COLUMN])
     source.name_axis(1, words)
     return X
 
@@ -63,10 +64,12 @@ def matrix_of(
         source.name_axis(0, table.names)
     source.name_axis(1, metadata.feature_names or ())
     found.warnings += table.warnings
-    found.columns = None if source.samples_are_columns else [*map(vars, metadata.columns)]
-    found.takes_all = selection.takes_all
+    if not source.samples_are_columns:
+        _record_columns(source, metadata.columns)
+    if selection.takes_all:
+        source.record(options={"categories": ALL})
     found.annotations = {name: list(texts) for name, texts in metadata.annotations.items()}
-    if found.reading["columns"]:
+    if found.reading.columns:
         found.cells = table.cells
     if table.texts is not None:
         return matrix_of_texts(source, table.texts)
@@ -74,6 +77,12 @@ def matrix_of(
     if numbers is not None and not selection and used == ["number"] * np.shape(numbers)[1]:
         return numbers
     return table.matrix(n_samples)
+
+
+def _record_columns(source: Source, columns: Sequence[EncodedColumn]) -> None:
+    source.found.columns = [{"name": x.name, "role": x.role, "used": x.used} for x in columns]
+    if any(each.role != ("number" if each.used else "id") for each in columns):
+        source.record(columns=columns)
 
 
 def matrix_of_lines(
@@ -93,13 +102,21 @@ def matrix_of_lines(
     for name in {*aside} - {None, *columns}:
         raise unknown_column(str(name), [*columns])
     kept = {x: source.without_missing_words(own) for x, own in columns.items() if x not in aside}
-    lines = Lines(kept, rows, options.decimal, like and like.feature_names, source.fitted)
+    lines = Lines(
+        kept,
+        rows,
+        options.decimal,
+        like and like.feature_names,
+        source.fitted.absent,
+        source.fitted.pairs,
+    )
     wide = lines.widened(options.layout, options.use_columns, options.drop_columns)
     labels, known = (x and [*map(text_of, wide.of_samples(columns[x]))] for x in aside)
     found.labels = labels_of([label or "" for label in labels]) if labels else None
     found.known = known_in(known) if known else None
-    found.warnings, found.of_lines = found.warnings + wide.warnings, wide.reading
+    found.warnings += wide.warnings
+    source.record(absent=wide.absent, pairs=wide.pairs)
     source.name_axis(0, wide.names)
     source.name_axis(1, wide.feature_names)
-    source.own_axes = [0]
+    source.found.sample_axes = [0]
     return wide.X

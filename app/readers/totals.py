@@ -18,7 +18,11 @@ _FEWEST_ROWS = 3
 def without_totals(X: Array, source: Source) -> Array:
     """Drop last rows such as a sum and a mean. With samples in columns, it drops last columns."""
     axis = int(source.samples_are_columns)
-    rows, names, what = X.T if axis else X, source.axis_names.get(axis), ("row", "column")[axis]
+    rows, names, what = (
+        X.T if axis else X,
+        source.found.axis_names.get(axis),
+        ("row", "column")[axis],
+    )
     named = [bool(_NAME.fullmatch(name)) for name in names[-2:]] if names else [False] * 2
     for count in (2, 1) if len(rows) > 2 else ():
         kinds = [_summary(rows[i], rows[:-count], named=named[i]) for i in range(-count, 0)]

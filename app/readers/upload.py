@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from app.errors import Problem
-from ladmap._text import size_text
-from solver.dataset import Dataset, TrueLabels
+from ladmap._text import size_text, storable
+from solver.dataset import Dataset, Reading, TrueLabels
 from solver.streams.named import Stream
 
 _MOST_COLUMNS = 1000
@@ -25,36 +27,53 @@ class SparseCounts(NamedTuple):
 
 @dataclass
 class FileMetadata:
-    """All that a reader learns besides the numbers. `columns` and `views` are plain, for JSON."""
+    """All that a reader learns besides the numbers.
 
-    format: str
-    variable: str | None = None
+    A parser sets `sample_axes` if its format says which axes count the samples, and `is_transposed`
+    if it has made the file's columns into rows for that reason. The `axis_names` become `names`
+    and `feature_names` once the axes are settled. `columns` lists a table's columns for the
+    document. `rows`, `header_row` and `delimiter` say where its samples are, for annotating it.
+    """
+
+    format: str = "npy"
+    reading: Reading = field(default_factory=Reading)
+    warnings: list[str] = field(default_factory=list)
     sample_axes: list[int] | None = None
+    is_transposed: bool = False
+    sparse: SparseCounts | None = None
+    axis_names: dict[int, list[str]] = field(default_factory=dict)
     names: list[str] | None = None
     feature_names: list[str] | None = None
     labels: TrueLabels | None = None
     known: list[str | None] | None = None
-    warnings: list[str] = field(default_factory=list)
-    sparse: SparseCounts | None = None
     columns: list[dict[str, Any]] | None = None
-    views: list[dict[str, Any]] | None = None
     annotations: dict[str, list[str | None]] = field(default_factory=dict)
-    options: dict[str, Any] = field(default_factory=dict)
-    mark: Literal["comma"] | None = None
-    first_index: int | None = None
-    takes_all: bool = False
     texts: list[str] | None = None
     cells: dict[str, list[str | None]] = field(default_factory=dict)
-    has_photos: bool = False
-    of_lines: dict[str, str] = field(default_factory=dict)
+    rows: Sequence[int] | None = None
+    header_row: int | None = None
+    delimiter: str | None = None
 
-    @property
-    def reading(self) -> dict[str, Any]:
-        """What it takes to read new samples in the same way, and to know the features."""
-        is_plain = all(x["role"] == ("number" if x["used"] else "id") for x in self.columns or ())
-        own = {name: getattr(self, name) for name in ("views", "options", "mark", "first_index")}
-        own |= {"has_photos": True} if self.has_photos else {}
-        return {"columns": None if is_plain else self.columns} | own | self.of_lines
+    def as_json(self) -> dict[str, Any]:
+        """Return what the reading process sends back, without what only that process needs."""
+        labels = self.labels
+        return vars(self) | {
+            "reading": self.reading.stored(),
+            "warnings": [storable(warning) for warning in self.warnings],
+            "axis_names": {},
+            "labels": labels and [labels.codes.tolist(), labels.names],
+            "rows": None,
+        }
+
+    @classmethod
+    def from_json(cls, parts: dict[str, Any]) -> Self:
+        labels, sparse = parts["labels"], parts["sparse"]
+        decoded: dict[str, Any] = {
+            "reading": Reading.from_stored(parts["reading"]),
+            "labels": labels and TrueLabels(np.array(labels[0], np.int64), labels[1]),
+            "sparse": sparse and SparseCounts(*sparse),
+        }
+        return cls(**parts | decoded)
 
     @property
     def known_labels(self) -> dict[int, str] | None:
@@ -87,7 +106,7 @@ class Upload:
             "sha256": self.sha256,
             "n_samples": dataset.n_samples,
             "n_features": dataset.n_features,
-            "views": dataset.reading.get("views"),
+            "views": [view.model_dump() for view in dataset.reading.views] or None,
             "columns": _listed(self.columns),
         }
 
@@ -95,8 +114,8 @@ class Upload:
 def _listed(columns: list[dict[str, Any]] | None) -> list[dict[str, Any]] | None:
     """Every job's document repeats these, so a very wide table leaves out its used numbers."""
     if columns and len(columns) > _MOST_COLUMNS:
-        columns = [x for x in columns if not (x["used"] and x["role"] == "number")][:_MOST_COLUMNS]
-    return columns and [{name: x[name] for name in ("name", "role", "used")} for x in columns]
+        return [x for x in columns if not (x["used"] and x["role"] == "number")][:_MOST_COLUMNS]
+    return columns
 
 
 def unreadable(detail: str) -> Problem:

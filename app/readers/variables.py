@@ -66,7 +66,7 @@ def pick(variables: list[Variable], source: Source) -> Matrix:
         chosen = _plain_choice(variables)
         if len(variables) > 1:
             source.warn(f"Took the variable {chosen} as the matrix.")
-    is_told = source.found.views or options.labels_variable or options.sample_axes
+    is_told = source.found.reading.views or options.labels_variable or options.sample_axes
     if not is_told and len(chosen.shape) == 2:
         source.found.warnings += _orientation_warnings(variables, chosen, options)
     if options.labels_variable is None:
@@ -76,7 +76,7 @@ def pick(variables: list[Variable], source: Source) -> Matrix:
 
 def load(chosen: Variable, variables: list[Variable], source: Source) -> Matrix:
     """The matrix, and true labels if one of the `variables` is asked for."""
-    source.found.variable = chosen.name
+    source.record(variable=chosen.name)
     check_shape(chosen.shape)
     source.check_size(chosen.shape, chosen.stored)
     if source.options.labels_variable is not None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def listed_in(asked: str | None, names: Collection[str], source: Source) -> list[str]:
     """The views that the option `variable` names, or else those that a job was fitted on."""
     if asked is None:
-        fitted = [view["name"] for view in source.fitted.get("views", ())]
+        fitted = [view.name for view in source.fitted.views]
         return fitted if {*fitted} <= {*names} else []
     if asked in names:
         return []
@@ -46,10 +46,9 @@ def as_one(views: list["Variable"], others: list["Variable"], source: Source) ->
         source.warn("Took each column of a view as a sample, as only their numbers agree.")
         axis = 1
     found = check_views({each.name: each.shape for each in views}, axis)
-    source.found.views = [*map(vars, found)] if len(found) > 1 else None
-    source.own_axes, source.turned = [0], True
-    source.options = source.options.model_copy(update={"sample_axes": None})
-    source.axis_names = {0: source.axis_names[axis]} if axis in source.axis_names else {}
+    source.record(views=found if len(found) > 1 else ())
+    source.found.sample_axes, source.found.is_transposed = [0], True
+    source.found.axis_names = {0: source.found.axis_names.get(axis, [])}
 
     def load() -> Matrix:
         parts = [each.load() for each in views]

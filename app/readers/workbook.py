@@ -46,7 +46,7 @@ def read_workbook(source: Source) -> Matrix:
             source.warn(
                 f"Took the sheet {quoted(chosen.name)}, as no other has a table of numbers."
             )
-    source.found.variable = chosen.name
+    source.record(variable=chosen.name)
     if source.options.has_lines:
         return read_lines(source, chosen.load())
     head = [(row.number, row.cells) for row in islice(chosen.load(), _HEAD) if row.cells]

@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -29,8 +30,8 @@ def members(archive: zipfile.ZipFile) -> list[str]:
     return [name for name in archive.namelist() if not name.endswith("/") and not is_hidden(name)]
 
 
-def look_inside(source: Source) -> str | None:
-    """Return the zip's format, or None once `source.file` has become the one file that it holds."""
+def look_inside(source: Source) -> str | Source:
+    """Return the zip's format, or else the one file that it holds."""
     archive = zipfile.ZipFile(source.file)
     names, asked = members(archive), source.options.variable
     if any(each.flag_bits & 1 for each in archive.infolist()):
@@ -39,8 +40,8 @@ def look_inside(source: Source) -> str | None:
     if sum(archive.getinfo(name).file_size for name in names) > allowed:
         raise too_expansive(allowed)
     if asked in names:
-        source.options = source.options.model_copy(update={"variable": None})
-        names, source.found.variable = [asked], asked
+        source.record(variable=asked)
+        source, names = source.with_options(variable=None), [asked]
     elif (views := view_files(names, source)) and not all(
         x.endswith(".npy") for x in views.values()
     ):
@@ -53,8 +54,7 @@ def look_inside(source: Source) -> str | None:
         advice = " Choose one with the option variable, or unpack it."
         raise choose_among("variable_required", "The zip has several files:", listed, advice)
     source.warn(f"Took the file {quoted(files[0])} from the zip.")
-    source.file = unpacked(archive.open(files[0]), source.file, source.limit)
-    return None
+    return replace(source, file=unpacked(archive.open(files[0]), source.file, source.limit))
 
 
 def view_files(names: list[str], source: Source) -> dict[str, str]:
@@ -87,7 +87,7 @@ def name_samples(source: Source, names: list[str]) -> None:
             raise unknown_column(asked, ["folder"])
         source.found.labels = labels_of(np.array([str(PurePosixPath(x).parent) for x in names]))
     source.name_axis(0, names)
-    source.own_axes = [0]
+    source.found.sample_axes = [0]
 
 
 def _are_texts(archive: zipfile.ZipFile, names: list[str], source: Source) -> bool:

@@ -9,7 +9,7 @@ from app.readers.expansion import unpacked
 from app.readers.npy import check_npy
 from app.readers.parsers import PARSERS, identify, parse
 from app.readers.source import Source
-from app.readers.upload import FileMetadata, invalid_matrix
+from app.readers.upload import invalid_matrix
 from app.readers.variables import Variable, load
 from app.readers.views import as_one
 from app.readers.zipped import members, view_files
@@ -31,8 +31,9 @@ def read_zipped_views(source: Source) -> Matrix:
             problem.args = (problem.detail,)
             raise
         source.found.warnings += [f"In {quoted(member)}: {text}" for text in part.found.warnings]
-        source.found.takes_all |= part.found.takes_all
-        names = part.axis_names.get(axis, [])
+        if part.found.reading.options:
+            source.record(options=part.found.reading.options)
+        names = part.found.axis_names.get(axis, [])
         if not views:
             source.found.labels, source.found.known = part.found.labels, part.found.known
         if order and names and names != order and len(names) == len(order):
@@ -40,8 +41,7 @@ def read_zipped_views(source: Source) -> Matrix:
         order = order or names
         views.append(Variable(name, X.shape, True, X.copy, X.nnz if is_sparse(X) else None))
     source.name_axis(axis, order)
-    source.options = source.options.model_copy(update=dict.fromkeys(_LABELS))
-    return load(as_one(views, [], source), [], source)
+    return load(as_one(views, [], source), [], source.with_options(**dict.fromkeys(_LABELS)))
 
 
 def _read(
@@ -49,15 +49,13 @@ def _read(
 ) -> tuple[Matrix, Source]:
     file = unpacked(archive.open(member), source.file, source.limit)
     unset = dict.fromkeys(["variable", *(() if is_first else _LABELS)])
-    options = source.options.model_copy(update=unset)
-    part = Source(file, options, source.limit, None, None, FileMetadata("npy"))
-    if (format := identify(part)) == "npy":
+    part, format = identify(Source(file, source.options, source.limit).with_options(**unset))
+    if format == "npy":
         check_npy(part.file, source.limit)
         part.file.seek(0)
         return np.load(part.file), part
     useless = PARSERS["text"].options - (PARSERS[format].options if format in PARSERS else set())
-    part.options = part.options.model_copy(update=dict.fromkeys(useless))
-    return parse(part, format), part
+    return parse(part.with_options(**dict.fromkeys(useless)), format), part
 
 
 def _in_order(X: Matrix, axis: int, names: list[str], order: list[str], member: str) -> Matrix:

@@ -7,16 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from ladmap._schema.datasets import View
 from solver.algebra.linalg import Array
 from solver.dataset.pixels import find_pixels
+from solver.dataset.reading import Reading
 from solver.dataset.truth import TrueLabels
 from solver.machine.threads import cached
 from solver.streams.matrices import MatrixSource
 from solver.streams.named import ArrayStream, JsonStream, MatrixStream, Stream
 from solver.streams.npy import read_header
 from solver.streams.records import all_records, entries_between, one_record, records_stream
-from solver.table.metadata import EncodedColumn, Metadata
+from solver.table.metadata import Metadata
 
 # A job may have labels of its own under these names, which then replace its dataset's.
 LABEL_STREAMS = ("true_labels", "label_names", "known_labels")
@@ -106,13 +106,8 @@ class Dataset:
         return self._json("feature_names")
 
     @cached
-    def reading(self) -> dict[str, Any]:
-        """What it takes to read new samples in the same way.
-
-        It may have a table's `columns`, the `views`, the upload `options`, the decimal `mark`, and
-        the `first_index` of a LIBSVM file.
-        """
-        return {"variable": self.variable} | (self._json("reading") or {})
+    def reading(self) -> Reading:
+        return Reading.from_stored({"variable": self.variable} | (self._json("reading") or {}))
 
     @cached
     def true_labels(self) -> TrueLabels | None:
@@ -129,10 +124,10 @@ class Dataset:
         return Metadata(
             axes if len(axes) > 1 else None,
             self.feature_names,
-            [EncodedColumn(**each) for each in self.reading.get("columns", ())],
-            [View(**each) for each in self.reading.get("views", ())],
+            self.reading.columns,
+            self.reading.views,
             (isinstance(batch, str) and self._json("annotations")) or {},
-            self.reading.get("pairs"),
+            self.reading.pairs,
         )
 
     def description(self) -> dict[str, Any]:
@@ -165,17 +160,15 @@ def metadata_streams(
     names: Sequence[str] | None,
     feature_names: Sequence[str] | None,
     annotations: Mapping[str, Sequence[str | None]],
-    reading: Mapping[str, Any],
+    reading: Reading,
     texts: Sequence[str] | None = None,
     cells: Mapping[str, Sequence[str | None]] | None = None,
 ) -> dict[str, Stream]:
     records = {"texts": texts, "cells": cells and [[*cells], *zip(*cells.values(), strict=True)]}
-    reading = {name: part for name, part in reading.items() if part not in (None, [], {})}
+    stored = replace(reading, variable=None).stored()  # The variable is a field of the dataset.
     parts = {"names": names, "feature_names": feature_names, "annotations": annotations}
     streams: dict[str, Stream] = {name: records_stream(x) for name, x in records.items() if x}
-    return streams | {
-        name: JsonStream(x) for name, x in (parts | {"reading": reading}).items() if x
-    }
+    return streams | {name: JsonStream(x) for name, x in (parts | {"reading": stored}).items() if x}
 
 
 def label_streams(truth: TrueLabels | None, known: Mapping[int, str] | None) -> dict[str, Stream]:

@@ -26,6 +26,7 @@ from solver.algebra.sparse import Matrix, entries, is_sparse
 from solver.algebra.validation import as_matrix
 from solver.dataset.dataset import Dataset, label_streams, metadata_streams
 from solver.dataset.known import first_known
+from solver.dataset.reading import Reading
 from solver.dataset.truth import labels_of
 from solver.streams.matrices import HeldMatrix
 from solver.table.assembly import MOST_VALUES, assemble, with_ids
@@ -39,15 +40,14 @@ from solver.table.words import count_words
 
 @dataclass(frozen=True)
 class _Taken:
-    """A matrix, and all that its container said of it."""
+    """A matrix, and all that its container tells of it."""
 
     X: Matrix
     names: list[str] | None = None
     metadata: Metadata = NO_METADATA
     warnings: list[str] = field(default_factory=list)
-    variable: str | None = None
+    reading: Reading = field(default_factory=Reading)
     texts: list[str] | None = None
-    reading: dict[str, Any] = field(default_factory=dict)
 
 
 def dataset_of(
@@ -95,7 +95,7 @@ def dataset_like(data: Any, fitted: Dataset) -> Dataset:
     metadata, shape = fitted.metadata(), fitted.shape
     if is_views(data) and metadata.views:
         return _as_dataset(_Taken(_views_like(data, metadata)))
-    selection, variable, asked = ColumnSelection(), None, fitted.reading.get("options", {})
+    selection, variable, asked = ColumnSelection(), None, fitted.reading.options
     is_wide = not is_frame(data) or {*map(str, data.columns)} & {*(fitted.feature_names or ())}
     if (layout := asked.get("layout")) in ("long", "pairs") and not is_wide:
         aside = {asked.get("labels_variable"), asked.get("known_variable")}
@@ -132,12 +132,11 @@ def _as_dataset(
     taken: _Taken, grid: Sequence[int] | None = None, sides: Sequence[int] | None = None
 ) -> Dataset:
     X, metadata, values = taken.X, taken.metadata, entries(taken.X).reshape(-1)
-    is_plain = all(column.used and column.role == "number" for column in metadata.columns)
-    reading = {
-        "columns": None if is_plain else [column.model_dump() for column in metadata.columns],
-        "views": [view.model_dump() for view in metadata.views],
-        "options": {"categories": ALL} if metadata.columns else None,
-    } | taken.reading
+    reading = replace(taken.reading, views=metadata.views)
+    if metadata.columns:
+        is_plain = all(column.used and column.role == "number" for column in metadata.columns)
+        columns = () if is_plain else metadata.columns
+        reading = replace(reading, columns=columns, options={"categories": ALL})
     sample_shape = [*map(int, grid or X.shape[:1])]
     return Dataset(
         shape=[*sample_shape, *map(int, sides or X.shape[1:])],
@@ -147,8 +146,8 @@ def _as_dataset(
         ),
         n_missing=sum(int(np.isnan(values[part]).sum()) for part in row_blocks(len(values), 1)),
         n_stored=int(X.nnz) if is_sparse(X) else None,
-        format="h5ad" if taken.variable else "npy",
-        variable=taken.variable,
+        format="h5ad" if reading.variable else "npy",
+        variable=reading.variable,
         warnings=taken.warnings,
     ).with_matrix(HeldMatrix(X))
 
@@ -188,22 +187,18 @@ def _widened(
         raise InputError(f"layout={layout} is for a DataFrame.")
     titles = distinct_titles((frame := AnyFrame(data)).titles)
     columns = {x: frame.values(place) for place, x in enumerate(titles) if x not in aside}
-    lines = Lines(
-        columns,
-        None,
-        None,
-        fitted.feature_names if fitted else None,
-        fitted.reading if fitted else {},
-    )
+    lines = Lines(columns)
+    if fitted:
+        reading = fitted.reading
+        lines = Lines(columns, None, None, fitted.feature_names, reading.absent, reading.pairs)
     return lines.widened(layout, use, drop)
 
 
 def _of_lines(wide: Widened, layout: Layout) -> _Taken:
     options = {"layout": layout, "use_columns": json.dumps(wide.titles)}
     metadata, X = Metadata(feature_names=wide.feature_names), as_matrix(wide.X, allow_nan=True)
-    return _Taken(
-        X, wide.names, metadata, wide.warnings, reading=wide.reading | {"options": options}
-    )
+    reading = Reading(options=options, absent=wide.absent, pairs=wide.pairs)
+    return _Taken(X, wide.names, metadata, wide.warnings, reading)
 
 
 def _of_texts(
@@ -225,7 +220,7 @@ def _of_anndata(data: Any, variable: str | None) -> _Taken:
     texts = ((title, [*map(text_of, obs.values(i))]) for i, title in enumerate(obs.titles))
     annotations = {title: own for title, own in texts if len(set(own)) <= MOST_VALUES}
     metadata = Metadata(feature_names=titles, annotations=annotations)
-    return _Taken(X, obs.row_names, metadata, warnings, layer.path.replace("/", "."))
+    return _Taken(X, obs.row_names, metadata, warnings, Reading(layer.path.replace("/", ".")))
 
 
 def _of_frame(frame: AnyFrame, selection: ColumnSelection, aside: Any) -> _Taken:

@@ -12,7 +12,7 @@ from ladmap._schema.results import Summary, TraceRow
 from solver.algebra.linalg import Array, row_norms
 from solver.algebra.rows import Rows
 from solver.algebra.sparse import Matrix, in_best_form, is_sparse
-from solver.dataset import Dataset
+from solver.dataset import Dataset, Reading
 from solver.explain.drift import samples_to_compare
 from solver.explain.novelty import Novelty
 from solver.explain.predictor import Predictor
@@ -71,7 +71,7 @@ class Contents:
         return [*map(TraceRow.model_validate, self.streams["trace"].json())]
 
     @cached
-    def reading(self) -> dict[str, Any]:
+    def reading(self) -> Reading:
         """How the dataset was read, for reading new samples in the same way."""
         return legacy.current_reading(self.dataset)
 

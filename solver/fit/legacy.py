@@ -9,7 +9,7 @@ import numpy as np
 from ladmap._schema.results import Candidate
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
-from solver.dataset import Dataset
+from solver.dataset import Dataset, Reading
 from solver.explain.answer import heaviest_source
 from solver.explain.transform import Transform
 from solver.graph.landmarks import nearest_landmarks
@@ -79,7 +79,7 @@ def _with_sources(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [each.model_dump() for each in candidates]
 
 
-def current_reading(dataset: Dataset) -> dict[str, Any]:
+def current_reading(dataset: Dataset) -> Reading:
     """An older dataset has its decimal mark and its first index only in its warnings."""
     told: dict[str, Any] = {}
     for warning in dataset.warnings:
@@ -87,7 +87,7 @@ def current_reading(dataset: Dataset) -> dict[str, Any]:
             told["mark"] = "comma"
         elif first := re.match(r"Counted the features from (\d)", warning):
             told["first_index"] = int(first[1])
-    return told | dataset.reading
+    return Reading.from_stored(told | dataset.reading.stored())
 
 
 def current_predictor(arrays: Mapping[str, Array]) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ladmap._text import quoted
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.table.fields import Field, Place, of_values, text_of
+from solver.table.metadata import Absent, Pairs
 from solver.table.numbers import Mark, parse
 from solver.table.selection import ColumnSelection, titles_in
 
@@ -31,17 +32,18 @@ _TOUCHING = 1e-9
 
 @dataclass(frozen=True)
 class Widened:
-    """`lines` has the first line of each sample, or -1. `reading` is for reading new samples.
+    """`lines` has the first line of each sample, or -1. `titles` are the columns that were read.
 
-    `titles` are the columns that were read.
+    `absent` and `pairs` go in the reading record.
     """
 
     X: Matrix
     names: list[str]
     feature_names: list[str]
     lines: Array
-    reading: dict[str, str]
     warnings: list[str]
+    absent: Absent | None = None
+    pairs: Pairs | None = None
     titles: Sequence[str] = ()
 
     def of_samples(self, column: Sequence[Any]) -> list[Any]:
@@ -56,7 +58,8 @@ class Lines:
     rows: Sequence[int] | None = None
     mark: Mark | None = None
     fitted_features: Sequence[str] | None = None
-    fitted: Mapping[str, Any] = field(default_factory=dict)
+    absent: Absent | None = None
+    pairs: Pairs | None = None
 
     def widened(self, layout: Layout, use: Any, drop: Any) -> Widened:
         titles = self._chosen(layout, use, drop)
@@ -106,7 +109,7 @@ class Lines:
         sums, counts = _totals(rows[kept], columns[kept], values[kept], shape)
         n_absent = shape[0] * shape[1] - counts.nnz
         is_zero = 2 * counts.nnz < shape[0] * shape[1] or _are_counts(values)
-        absent = self.fitted.get("absent") or ("zero" if is_zero else "missing")
+        absent: Absent = self.absent or ("zero" if is_zero else "missing")
         if n_absent:
             advice = " If they are unknown, give missing=0." * (absent == "zero")
             warnings.append(f"Took the {n_absent} entries that have no line as {absent}.{advice}")
@@ -114,7 +117,7 @@ class Lines:
             how = "Added up" if absent == "zero" else "Averaged"
             warnings.append(f"{how} the {repeats} line(s) that repeat a sample and a feature.")
         X = sums if absent == "zero" else _means(sums, counts)
-        return Widened(X, names, [*titles], lines, {"absent": absent}, warnings)
+        return Widened(X, names, [*titles], lines, warnings, absent=absent)
 
     def _from_pairs(
         self, first: list[str], second: list[str], values: Array, title: str
@@ -125,7 +128,7 @@ class Lines:
         titles = self.fitted_features or everyone
         old = set(self.fitted_features or ())
         names = [name for name in everyone if name not in old] or everyone
-        reading = {"pairs": kind} if (kind := self.fitted.get("pairs") or _kind(title)) else {}
+        kind = self.pairs or _kind(title)
         rows, columns = _places(first + second, names), _places(second + first, titles)
         values = np.tile(values, 2)
         if kind == "distances":
@@ -146,10 +149,10 @@ class Lines:
                 "No name is in both columns. If the second holds features of the first, give "
                 "layout=long."
             )
-        return Widened(X, names, [*titles], lines[:-1], reading, warnings)
+        return Widened(X, names, [*titles], lines[:-1], warnings, pairs=kind)
 
 
-def _kind(title: str) -> str | None:
+def _kind(title: str) -> Pairs | None:
     """With a title that says nothing, the job tells it from the numbers."""
     if not title or _SIMILARITY_TITLE.fullmatch(title.lower().replace("dissim", "dist")):
         return "similarities"

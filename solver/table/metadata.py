@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from ladmap._schema.datasets import Column, View
+
+Absent: TypeAlias = Literal["zero", "missing"]
+Pairs: TypeAlias = Literal["distances", "similarities"]
 
 
 class EncodedColumn(Column):
@@ -40,7 +43,7 @@ class Metadata:
     columns: Sequence[EncodedColumn] = ()
     views: Sequence[View] = ()
     annotations: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    pairs: Literal["distances", "similarities"] | None = None
+    pairs: Pairs | None = None
 
     def used_columns(self) -> Iterator[tuple[EncodedColumn, slice]]:
         """Yield each column that is used, with the features that it became."""

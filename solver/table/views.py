@@ -17,9 +17,10 @@ def check_views(shapes: Mapping[str, Sequence[int]], axis: int = 0) -> list[View
     if not shapes or any(len(shape) != 2 for shape in shapes.values()):
         raise InputError(f"Views must be matrices, with two axes: {listed or 'there are none'}.")
     if len({shape[axis] for shape in shapes.values()}) > 1:
-        turned = len({shape[1 - axis] for shape in shapes.values()}) == 1
+        is_transposed = len({shape[1 - axis] for shape in shapes.values()}) == 1
         advice = "A sample that a view lacks is a row of NaN."
-        advice = "They would agree if the samples were along the other axis." if turned else advice
+        if is_transposed:
+            advice = "They would agree if the samples were along the other axis."
         raise InputError(f"The views have unequal numbers of samples: {listed}. {advice}")
     return [View(name=name, n_features=shape[1 - axis]) for name, shape in shapes.items()]
 

@@ -49,5 +49,5 @@ def read_gct(source: Source) -> Array:
         source.found.labels = parse_labels([*map(rows[asked].cell, columns)])
     source.name_axis(0, map(header.cell, columns))
     source.name_axis(1, genes)
-    source.turned = True
+    source.found.is_transposed = True
     return np.reshape(values, (n_genes, n_samples)).T

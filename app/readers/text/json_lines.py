@@ -45,7 +45,7 @@ def read_json_lines(source: Source) -> Matrix:
         )
     if options.known_variable is not None:
         source.found.known = known_in([*map(text_of, columns[options.known_variable])])
-    source.rows = rows
+    source.found.rows = rows
     return matrix_of(source, with_ids(fields, selection), selection, len(rows), aside=aside)
 
 

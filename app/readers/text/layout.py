@@ -14,7 +14,7 @@ from app.readers.text.header import (
     looks_like_index,
 )
 from app.readers.text.rows import Row, head, usual_width
-from app.readers.turned import descriptions_among, left_out_warning
+from app.readers.transposed import descriptions_among, left_out_warning
 from app.readers.upload import invalid_matrix
 from app.readers.variables import unknown_column
 from ladmap._frames import distinct_titles

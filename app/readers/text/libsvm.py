@@ -24,8 +24,10 @@ def read_libsvm(source: Source) -> Matrix:
             X, classes = load_svmlight_file(clean, multilabel=True, zero_based=True)
         except (ValueError, OverflowError) as error:
             raise unreadable(f"The LIBSVM file is damaged: {error!s:.200}") from None
-    first = source.fitted.get("first_index", int(X.indices.min(initial=1) > 0))
-    source.found.first_index = first
+    first = source.fitted.first_index
+    if first is None:
+        first = int(X.indices.min(initial=1) > 0)
+    source.record(first_index=first)
     source.warn(
         f"Counted the features from {first}, and left out the class that starts each row. "
         "labels_variable=label scores against it."

@@ -67,7 +67,7 @@ def read_prose(source: Source) -> Matrix | None:
                     continue
                 if skipped:
                     source.warn(f"Skipped what stands above the titles in row {head[first][0]}.")
-                source.delimiter, records = delimiter, records_of(source.text, delimiter)
+                source.found.delimiter, records = delimiter, records_of(source.text, delimiter)
                 return read_records(source, _checked(islice(records, first, None)))
     if source.options.text_column is not None:
         raise unknown_column(source.options.text_column, lines[:1])
@@ -235,8 +235,8 @@ def read_records(source: Source, records: list[Record]) -> Matrix:
         raise unknown_column(str(name), [each.name for each in fields])
     source.found.labels = parse_labels(columns[labels]) if labels else None
     source.found.known = known_in(columns[known]) if known else None
-    source.rows = [number for number, _ in body]
-    source.header_row = records[0][0] if len(body) < len(records) else None
+    source.found.rows = [number for number, _ in body]
+    source.found.header_row = records[0][0] if len(body) < len(records) else None
     fields = [Field(x.name, "category") if x.name in columns else x for x in fields]
     return matrix_of(source, fields, selection, len(body), aside=(labels, known))
 

@@ -56,7 +56,7 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
     layout = find_layout(rows, source)
     mark = options.decimal or "point"
     if delimiter and not options.decimal:
-        body, habit = _body(rows(), layout, []), source.fitted.get("mark")
+        body, habit = _body(rows(), layout, []), source.fitted.mark
         mark = find_mark(body, layout.numbers, delimiter, warnings, habit)
     values, places, converter = (
         array.array("d"),
@@ -80,8 +80,11 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
             if ID_TITLE.fullmatch(layout.titles[column]) and has_lost_digits(X[:, place]):
                 cells[column] = [row.cell(column) for row in _body(rows(), layout, [])]
         X = _by_roles(source, layout, X, cells, places, mark, is_plain=is_plain)
-    source.found.mark = "comma" if mark == "comma" else None
-    source.rows, source.header_row = places[: len(X)], layout.header and layout.header.number
+    source.record(mark="comma" if mark == "comma" else None)
+    source.found.rows, source.found.header_row = (
+        places[: len(X)],
+        layout.header and layout.header.number,
+    )
     if layout.labels is not None:
         source.found.labels = parse_labels(cells[layout.labels][: len(X)])
     if layout.known is not None:

@@ -7,7 +7,6 @@ from app.errors import Problem
 from app.readers.convert import convert
 from app.readers.intake import read_upload
 from app.readers.source import Source
-from app.readers.upload import FileMetadata
 from app.runtime.settings import Settings
 from ladmap._schema.options import UploadOptions
 from solver.algebra.sparse import dense
@@ -35,7 +34,7 @@ def convert_here(file, target, options, settings, like=None, labels_for=None, ph
     file.flush()
     with open(file.fileno(), "rb", closefd=False) as view:
         limit = settings.max_decoded_bytes
-        source = Source(view, options, limit, like, labels_for, FileMetadata("npy"), photos=photos)
+        source = Source(view, options, limit, like, labels_for, photos)
         return convert(source, target)
 
 

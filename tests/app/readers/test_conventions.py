@@ -87,8 +87,8 @@ def test_genes_are_not_mixed_with_other_features(content, place):
 
 def test_an_envi_scene_is_unpacked_and_calibrated():
     cube, gains, offsets = X.reshape(3, 4, 5).astype(np.int16), [1, 2, 3, 4, 0.5], [0, 1, 0, 1, 9]
-    said = {"data gain values": gains, "data offset values": offsets, "data ignore value": 1}
-    files = w.envi_files(cube, metadata=said | {"file compression": 1})
+    declared = {"data gain values": gains, "data offset values": offsets, "data ignore value": 1}
+    files = w.envi_files(cube, metadata=declared | {"file compression": 1})
     files["scene.img"] = gzip.compress(files["scene.img"])
     expected = np.where(X == 1, np.nan, X * gains + offsets)
     np.testing.assert_array_equal(read(w.zipped(files))[0], expected)

@@ -82,10 +82,10 @@ def test_pairs_are_a_sparse_graph(seed):
     fitted = cluster(edges, layout="pairs", n_clusters=truth.max() + 1)
     assert accuracy(truth[[int(name[1:]) for name in fitted.names]], fitted.labels) >= 0.95
     try:
-        said = str(read(edges.to_csv(index=False))[1].warnings)
+        message = str(read(edges.to_csv(index=False))[1].warnings)
     except Exception as error:
-        said = str(error)
-    assert "layout=pairs" in said
+        message = str(error)
+    assert "layout=pairs" in message
 
 
 @pytest.mark.parametrize("share", [1, 0.8, 0.15])

@@ -25,7 +25,7 @@ _DESCRIPTION = re.compile(
 _MOST_LEADING = 20
 
 
-def turned_warnings(found: FileMetadata) -> list[str]:
+def transposed_warnings(found: FileMetadata) -> list[str]:
     """Warn if the rows are named as genes are, or the columns as cells or libraries are."""
 
     def are(pattern: re.Pattern[str], names: Sequence[str] | None) -> bool:
