@@ -29,7 +29,7 @@ def decoded(values: Array, node: Any, source: Source) -> Array:
         values = values.view(f"{values.dtype.byteorder}{sign}{values.dtype.itemsize}")
     if not (is_nan.any() or given.keys() & _PACKING):
         return values
-    source.warn(f"Applied the {' and '.join(given)} of {quoted(node.name)}.")
+    source.warn("number_format", f"Applied the {' and '.join(given)} of {quoted(node.name)}.")
     values = values.astype(np.float64)
     values *= given.get("scale_factor", [1])[0]
     values += given.get("add_offset", [0])[0]

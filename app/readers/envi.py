@@ -63,9 +63,12 @@ def read_envi(source: Source) -> Array:
         gains, offsets = (_for_each_band(header, *each, bands) for each in _CALIBRATION.items())
         cube = cube * (gains[:, None] if is_library else gains)
         cube += offsets[:, None] if is_library else offsets
-        source.warn(f"Applied the header's {' and '.join(given)}.")
+        source.warn("number_format", f"Applied the header's {' and '.join(given)}.")
     if bad := sum(float(each) == 0 for each in header.get("bbl", [])):
-        source.warn(f"The header marks {bad} band(s) as bad. They were read like the others.")
+        source.warn(
+            "unused_metadata",
+            f"The header marks {bad} band(s) as bad. They were read like the others.",
+        )
     if is_library:
         source.name_axis(0, header.get("spectra names", []))
         source.name_axis(1, header.get("wavelength", []))

@@ -58,7 +58,8 @@ def _stacked(source: Source, files: dict[str, Opener]) -> Array:
         and not (is_uniform and fitted[:2] == [height, width])
     ):
         source.warn(
-            f"Cropped and resized the images to the fitted {shape_text(fitted[:2])} pixels."
+            "images",
+            f"Cropped and resized the images to the fitted {shape_text(fitted[:2])} pixels.",
         )
         return _like(
             np.stack([_square(x(), name, source, fitted) for name, x in files.items()]), fitted
@@ -68,8 +69,10 @@ def _stacked(source: Source, files: dict[str, Opener]) -> Array:
     )
     if are_huge or not is_uniform:
         source.warn(
+            "images",
             f"The images {'are large' if is_uniform else 'differ in size'}, so each was cropped to "
-            f"a square and kept at {_THUMBNAIL_SIDE} pixels. The matrix has them at {_MATRIX_SIDE}."
+            f"a square and kept at {_THUMBNAIL_SIDE} pixels. The matrix has them at "
+            f"{_MATRIX_SIDE}.",
         )
         return _thumbnails(source, files)
     source.check_size((len(files), height, width))
@@ -78,7 +81,7 @@ def _stacked(source: Source, files: dict[str, Opener]) -> Array:
         images.append(pixels(opener(), name, source))
         source.check_size((len(files), *images[-1].shape))
     if len({image.ndim for image in images}) > 1:
-        source.warn("Some images are grey and some in colour. All were read as colour.")
+        source.warn("images", "Some images are grey and some in colour. All were read as colour.")
         images = [image if image.ndim == 3 else np.dstack([image] * 3) for image in images]
     return _like(np.stack(images), fitted)
 

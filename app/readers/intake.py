@@ -32,6 +32,7 @@ from solver.dataset import (
     metadata_streams,
     parse_known,
 )
+from solver.notices import Notice
 from solver.streams.named import FileStream, JsonStream, Stream
 from solver.streams.npy import file_pieces, read_npy
 
@@ -86,10 +87,11 @@ def read_upload(
         if n_missing == math.prod(shape):
             raise invalid_matrix("Every entry of the array is missing.")
         if n_missing:
-            metadata.warnings.append(
+            text = (
                 f"{n_missing} of the {math.prod(shape)} entries are missing, and will be estimated "
                 "from the others."
             )
+            metadata.notices.append(Notice("missing_entries", text))
         digest = hashlib.sha256()
         for piece in file_pieces(file):
             digest.update(piece)
@@ -100,7 +102,9 @@ def read_upload(
             metadata.reading, options={**passed_on, **metadata.reading.options}
         )
         if not (like or options.model_fields_set & {"samples", "sample_axes"} or options.has_lines):
-            metadata.warnings += transposed_warnings(metadata)
+            metadata.notices += transposed_warnings(metadata)
+        # Rows that are read twice are reported once.
+        metadata.notices = [*dict.fromkeys(metadata.notices)]
         is_table = metadata.format in TABLE_FORMATS and axes == [0] and not options.has_lines
         given = JsonStream(options.model_dump(exclude_unset=True))
         yield Upload(
@@ -109,6 +113,7 @@ def read_upload(
             sha256=digest.hexdigest(),
             columns=metadata.columns,
             identity=[digest.hexdigest(), options.model_dump(exclude_defaults=True)],
+            notices=metadata.notices,
             original={"original": FileStream(file), "original_options": given} if is_table else {},
         )
 
@@ -131,7 +136,7 @@ def _as_dataset(
         n_stored=found.sparse.n_stored if found.sparse else None,
         format=found.format,
         variable=found.reading.variable,
-        warnings=found.warnings + of_missing_labels(truth),
+        warnings=[each.text for each in found.notices] + of_missing_labels(truth),
     )
 
 

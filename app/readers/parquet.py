@@ -43,17 +43,15 @@ def read_parquet(source: Source) -> Matrix:
         kept = [x for x in (*indexes, *schema.names) if not x.startswith("__index_level_")]
         return matrix_of_lines(source, {name: values_of(table[name]) for name in kept})
     left, selection = [x for x in schema.names if x not in (*aside, *indexes)], source.selection
-    selection, said = selection.among(schema.names), list[str]()
+    selection = selection.among(schema.names)
     is_frame = FROM_A_FRAME in (schema.metadata or {})
     selection = replace(selection, takes_all=selection.takes_all or is_frame)
-    names = _names_column(
-        indexes, [x for x in left if not selection.insists_on(x)], schema, source, said
-    )
+    names = _names_column(indexes, [x for x in left if not selection.insists_on(x)], schema, source)
     only = _only_matrix(table, [name for name in left if name != names], source, selection)
     if only is None and not (indexes or options.index):
         names = None
-    else:
-        source.found.warnings += said
+    elif names is not None and not (indexes or options.index):
+        source.warn("row_names", f"Took the column {quoted(names)} as the row names.")
     offered = {*(only or left)} - {names}
 
     def field(place: Place) -> Field:
@@ -70,7 +68,7 @@ def read_parquet(source: Source) -> Matrix:
 
     fields = [field(Place(name, i)) for i, name in enumerate(schema.names, start=1)]
     titles = {i: x.name for i, x in enumerate(fields) if x.role == "number" and x.name in offered}
-    warn_of_labels(titles, source.found.warnings)
+    warn_of_labels(titles, source)
     rows = np.arange(len(table))  # Every row of a DataFrame is a sample, and gets a label.
     rows = rows if is_frame else _sample_rows(source, fields, names, only, len(table))
     fields = fields if len(rows) == len(table) else [each.rows(rows) for each in fields]
@@ -152,7 +150,7 @@ def _sample_rows(
     if only and names is None:
         rows = np.flatnonzero(~np.isnan(numbers).all(axis=1))
         if len(rows) < n_rows:
-            source.warn(f"Skipped {n_rows - len(rows)} empty row(s).")
+            source.warn("skipped_rows", f"Skipped {n_rows - len(rows)} empty row(s).")
     if source.samples_are_columns:
         return rows
     titled = [each.rows(rows) for each in fields if each.name == names or not only]
@@ -165,9 +163,7 @@ def _lengths(file: Any) -> list[int]:
     return [group.column(i).num_values for group in groups for i in range(group.num_columns)]
 
 
-def _names_column(
-    indexes: list[str], left: list[str], schema: Any, source: Source, said: list[str]
-) -> str | None:
+def _names_column(indexes: list[str], left: list[str], schema: Any, source: Source) -> str | None:
     """pandas' index, a first column that is called an id, or else the first of text."""
     if indexes or source.options.index is False or not left:
         return indexes[0] if indexes else None
@@ -175,6 +171,4 @@ def _names_column(
         return left[0]
     texts = [name for name in left if "string" in str(schema.field(name).type)]
     titled = [left[0]] if INDEX_TITLE.fullmatch(left[0]) else []
-    if found := titled + texts:
-        said.append(f"Took the column {quoted(found[0])} as the row names.")
-    return found[0] if found else None
+    return next(iter(titled + texts), None)

@@ -61,7 +61,9 @@ def read_anndata(file: Any, variables: list[Variable], read: Read, source: Sourc
         chosen = by_name["X"]
         if others:
             listed = ", ".join(quoted(each.name) for each in others[:10])
-            source.warn(f"Took X as the matrix. The option variable can name {listed} instead.")
+            source.warn(
+                "chosen", f"Took X as the matrix. The option variable can name {listed} instead."
+            )
     else:
         raise choose_among(
             "variable_required", "The file has no X. Give variable, as one of", others
@@ -129,7 +131,7 @@ def _genes_alone(matrix: Variable, types: Array, source: Source) -> Variable:
     if not genes or (source.like and source.like.n_features == len(types)):
         return matrix
     places, titles = genes[0], source.found.axis_names.get(1)
-    source.warn(genes[1])
+    source.warn(*genes[1])
     source.name_axis(1, [titles[place] for place in places] if titles else [])
     source.check_size(matrix.shape, matrix.stored)
 
@@ -155,7 +157,9 @@ def _as_matrix(name: str, frame: Any, read: Read, source: Source) -> Variable:
 
     def load_numbers() -> Array:
         if left := [title for title in titles if title not in numbers]:
-            source.warn(f"Left out {len(left)} column(s) of text, such as {quoted(left[0])}.")
+            source.warn(
+                "left_out", f"Left out {len(left)} column(s) of text, such as {quoted(left[0])}."
+            )
         source.name_axis(1, numbers)
         return np.column_stack([_column(frame, title, read).astype(float) for title in numbers])
 

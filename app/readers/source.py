@@ -13,6 +13,7 @@ from ladmap._errors import ColumnError
 from ladmap._schema.options import UploadOptions
 from ladmap._text import storable
 from solver.dataset import Reading
+from solver.notices import Notice
 from solver.table import ColumnSelection
 
 
@@ -40,7 +41,7 @@ class Source:
 
     @cached_property
     def text(self) -> IO[str]:
-        encoding = find_encoding(self.file, self.options.encoding, self.found.warnings)
+        encoding = find_encoding(self.file, self.options.encoding, self.found.notices)
         self.file.seek(0)
         return _Text(self.file, "utf-8-sig" if encoding == "utf-8" else encoding, "replace")
 
@@ -81,8 +82,8 @@ class Source:
         words = self.options.missing_words
         return [blank if isinstance(x, str) and x.strip().lower() in words else x for x in values]
 
-    def warn(self, warning: str) -> None:
-        self.found.warnings.append(warning)
+    def warn(self, code: str, text: str) -> None:
+        self.found.notices.append(Notice(code, text))
 
     def record(self, **parts: Any) -> None:
         """Set parts of the reading record."""

@@ -63,7 +63,7 @@ def matrix_of(
     if table.names and (names or source.options.index is not False):
         source.name_axis(0, table.names)
     source.name_axis(1, metadata.feature_names or ())
-    found.warnings += table.warnings
+    found.notices += table.notices
     if not source.samples_are_columns:
         _record_columns(source, metadata.columns)
     if selection.takes_all:
@@ -114,7 +114,7 @@ def matrix_of_lines(
     labels, known = (x and [*map(text_of, wide.of_samples(columns[x]))] for x in aside)
     found.labels = labels_of([label or "" for label in labels]) if labels else None
     found.known = known_in(known) if known else None
-    found.warnings += wide.warnings
+    found.notices += wide.notices
     source.record(absent=wide.absent, pairs=wide.pairs)
     source.name_axis(0, wide.names)
     source.name_axis(1, wide.feature_names)

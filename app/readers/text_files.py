@@ -11,27 +11,29 @@ from app.readers.upload import unreadable
 from app.readers.zipped import in_order, name_samples, text_files
 from ladmap._text import quoted, storable
 from solver.algebra.sparse import Matrix
+from solver.notices import Notice
 
 
 def read_text_files(source: Source) -> Matrix:
     archive, texts, guessed = zipfile.ZipFile(source.file), [], []
     names = in_order(text_files(archive))
     for name in names:
-        content, said = archive.read(name), list[str]()
+        content, notices = archive.read(name), list[Notice]()
         try:
-            encoding = find_encoding(io.BytesIO(content), source.options.encoding, said)
+            encoding = find_encoding(io.BytesIO(content), source.options.encoding, notices)
         except Problem as problem:
             raise (
                 unreadable(f"The file {quoted(name)} is not text.")
                 if problem.status == 415
                 else problem
             ) from None
-        guessed += [name] * bool(said)
+        guessed += [name] * bool(notices)
         texts.append(storable(content.decode(encoding, "replace").lstrip("\ufeff").strip()))
     if guessed:
         source.warn(
+            "encoding",
             f"{len(guessed)} file(s) are not UTF-8, such as {quoted(guessed[0])}, and their "
-            "encoding was guessed. If their texts look wrong, give encoding."
+            "encoding was guessed. If their texts look wrong, give encoding.",
         )
     name_samples(source, names)
     return matrix_of_texts(source, texts)

@@ -28,14 +28,18 @@ def without_totals(X: Array, source: Source) -> Array:
         kinds = [_summary(rows[i], rows[:-count], named=named[i]) for i in range(-count, 0)]
         if all(kinds):
             source.warn(
-                f"Skipped the last {count} {what}(s): the {' and the '.join(kinds)} of the others."
+                "skipped_rows",
+                f"Skipped the last {count} {what}(s): the {' and the '.join(kinds)} of the others.",
             )
             if names:
                 del names[-count:]
             rest = X[:, :-count] if axis else X[:-count]
             return without_totals(rest, source) if named[-1] and names else rest
     if names and named[-1]:
-        source.warn(f"The last {what} is named {quoted(names[-1])}, and was read like the others.")
+        source.warn(
+            "possible_total",
+            f"The last {what} is named {quoted(names[-1])}, and was read like the others.",
+        )
     return X
 
 

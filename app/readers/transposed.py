@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from app.readers.upload import FileMetadata
 from ladmap._text import quoted
+from solver.notices import Notice
 
 _FEATURE_TITLE = re.compile(
     r"(?i)(ensembl[ _.]?)?(gene|symbol|probe|feature|transcript|protein|otu|asv|taxon)s?"
@@ -25,7 +26,7 @@ _DESCRIPTION = re.compile(
 _MOST_LEADING = 20
 
 
-def transposed_warnings(found: FileMetadata) -> list[str]:
+def transposed_warnings(found: FileMetadata) -> list[Notice]:
     """Warn if the rows are named as genes are, or the columns as cells or libraries are."""
 
     def are(pattern: re.Pattern[str], names: Sequence[str] | None) -> bool:
@@ -40,10 +41,11 @@ def transposed_warnings(found: FileMetadata) -> list[str]:
     )
     if found.texts or not (has_genes or are(_SAMPLE_NAME, found.feature_names)):
         return []
-    return [
+    text = (
         "By their names, the rows look like features, such as genes, and the columns like samples. "
         "The rows were taken as the samples. To cluster the columns, give samples=columns."
-    ]
+    )
+    return [Notice("transposed", text)]
 
 
 def descriptions_among(titles: Sequence[str], are_texts: Sequence[bool]) -> list[int]:
@@ -59,9 +61,10 @@ def descriptions_among(titles: Sequence[str], are_texts: Sequence[bool]) -> list
     ]
 
 
-def left_out_warning(titles: Sequence[str]) -> str:
+def left_out_warning(titles: Sequence[str]) -> Notice:
     listed = ", ".join(map(quoted, titles[:10])) + ", …" * (len(titles) > 10)
-    return (
+    return Notice(
+        "left_out",
         f"Left out {len(titles)} column(s) that describe the features: {listed}. To choose the "
-        "samples yourself, give use_columns."
+        "samples yourself, give use_columns.",
     )

@@ -10,6 +10,7 @@ import numpy as np
 from app.errors import Problem
 from ladmap._text import size_text, storable
 from solver.dataset import Dataset, Reading, TrueLabels
+from solver.notices import Notice
 from solver.streams.named import Stream
 
 _MOST_COLUMNS = 1000
@@ -37,7 +38,7 @@ class FileMetadata:
 
     format: str = "npy"
     reading: Reading = field(default_factory=Reading)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     sample_axes: list[int] | None = None
     is_transposed: bool = False
     sparse: SparseCounts | None = None
@@ -59,7 +60,7 @@ class FileMetadata:
         labels = self.labels
         return vars(self) | {
             "reading": self.reading.stored(),
-            "warnings": [storable(warning) for warning in self.warnings],
+            "notices": [(code, storable(text)) for code, text in self.notices],
             "axis_names": {},
             "labels": labels and [labels.codes.tolist(), labels.names],
             "rows": None,
@@ -70,6 +71,7 @@ class FileMetadata:
         labels, sparse = parts["labels"], parts["sparse"]
         decoded: dict[str, Any] = {
             "reading": Reading.from_stored(parts["reading"]),
+            "notices": [Notice(*each) for each in parts["notices"]],
             "labels": labels and TrueLabels(np.array(labels[0], np.int64), labels[1]),
             "sparse": sparse and SparseCounts(*sparse),
         }
@@ -84,13 +86,17 @@ class FileMetadata:
 
 @dataclass(frozen=True)
 class Upload:
-    """A dataset that was read from a file. Its `identity` is equal if both were read alike."""
+    """A dataset that was read from a file. Its `identity` is equal if both were read alike.
+
+    `notices` are the reader's warnings with their codes. The dataset keeps only their texts.
+    """
 
     dataset: Dataset
     name: str
     sha256: str
     columns: list[dict[str, Any]] | None
     identity: list[Any]
+    notices: list[Notice]
     original: Mapping[str, Stream] = field(default_factory=dict)
 
     @property

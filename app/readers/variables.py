@@ -16,6 +16,7 @@ from ladmap._schema.options import UploadOptions
 from ladmap._text import quoted, storable
 from solver.algebra.sparse import Matrix, dense
 from solver.dataset import labels_of
+from solver.notices import Notice
 
 # A matrix this many times larger than any other is plainly the data.
 _PLAINLY_LARGER = 50
@@ -65,12 +66,12 @@ def pick(variables: list[Variable], source: Source) -> Matrix:
     else:
         chosen = _plain_choice(variables)
         if len(variables) > 1:
-            source.warn(f"Took the variable {chosen} as the matrix.")
+            source.warn("chosen", f"Took the variable {chosen} as the matrix.")
     is_told = source.found.reading.views or options.labels_variable or options.sample_axes
     if not is_told and len(chosen.shape) == 2:
-        source.found.warnings += _orientation_warnings(variables, chosen, options)
+        source.found.notices += _orientation_warnings(variables, chosen, options)
     if options.labels_variable is None:
-        source.found.warnings += _offers_of_labels(variables, chosen, options)
+        source.found.notices += _offers_of_labels(variables, chosen, options)
     return load(chosen, variables, source)
 
 
@@ -148,7 +149,9 @@ def _views_of_cell(cell: list[Variable], variables: list[Variable], source: Sour
     except InputError as error:
         advice = " The option variable can also pick one."
         raise choose_among("variable_required", f"{error} The file has", cell, advice) from None
-    source.warn(f"Took the {len(cell)} matrices in {quoted(chosen.name)} as views of the samples.")
+    source.warn(
+        "chosen", f"Took the {len(cell)} matrices in {quoted(chosen.name)} as views of the samples."
+    )
     return chosen
 
 
@@ -164,9 +167,12 @@ def _plain_choice(variables: list[Variable]) -> Variable:
 
 def _offers_of_labels(
     variables: list[Variable], matrix: Variable, options: UploadOptions
-) -> list[str]:
+) -> list[Notice]:
     return [
-        f"Left out {each}. As true labels, labels_variable={each.name:.60} scores against it."
+        Notice(
+            "possible_labels",
+            f"Left out {each}. As true labels, labels_variable={each.name:.60} scores against it.",
+        )
         for each in variables
         if _LABELS_NAME.fullmatch(each.name) and each.name != options.known_variable
         if each is not matrix and each.size in (*matrix.shape, math.prod(matrix.shape[:2]))
@@ -175,15 +181,16 @@ def _offers_of_labels(
 
 def _orientation_warnings(
     variables: list[Variable], matrix: Variable, options: UploadOptions
-) -> list[str]:
+) -> list[Notice]:
     """A vector that fits the other axis, and none that fits this one, is likely the labels."""
     n_samples, n_features = matrix.shape[:: 1 if options.samples == "rows" else -1]
     vectors = {each.size: each for each in variables if is_vector(each.shape) and each.size > 1}
     if n_samples in vectors or n_features not in vectors:
         return []
     other = "columns" if options.samples == "rows" else "rows"
-    return [
+    text = (
         f"The matrix may be transposed: it was read as {n_samples} samples, but "
         f"{vectors[n_features]} has an entry for each of its {other}. If those are the samples, "
         f"give samples={other}."
-    ]
+    )
+    return [Notice("transposed", text)]

@@ -43,7 +43,9 @@ def as_one(views: list["Variable"], others: list["Variable"], source: Source) ->
     lengths = {each.size for each in others if is_vector(each.shape)}
     is_told = {"samples", "sample_axes"} & source.options.model_fields_set
     if not is_told and len(heights) > len(widths) == 1 and (widths & lengths or source.like):
-        source.warn("Took each column of a view as a sample, as only their numbers agree.")
+        source.warn(
+            "transposed", "Took each column of a view as a sample, as only their numbers agree."
+        )
         axis = 1
     found = check_views({each.name: each.shape for each in views}, axis)
     source.record(views=found if len(found) > 1 else ())

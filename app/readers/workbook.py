@@ -44,7 +44,8 @@ def read_workbook(source: Source) -> Matrix:
         chosen = one_of(tables)
         if len(sheets) > 1:
             source.warn(
-                f"Took the sheet {quoted(chosen.name)}, as no other has a table of numbers."
+                "chosen",
+                f"Took the sheet {quoted(chosen.name)}, as no other has a table of numbers.",
             )
     source.record(variable=chosen.name)
     if source.options.has_lines:

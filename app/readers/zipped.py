@@ -53,7 +53,7 @@ def look_inside(source: Source) -> str | Source:
         listed = [Variable(name, (), False, lambda: None) for name in files]
         advice = " Choose one with the option variable, or unpack it."
         raise choose_among("variable_required", "The zip has several files:", listed, advice)
-    source.warn(f"Took the file {quoted(files[0])} from the zip.")
+    source.warn("chosen", f"Took the file {quoted(files[0])} from the zip.")
     return replace(source, file=unpacked(archive.open(files[0]), source.file, source.limit))
 
 
@@ -127,5 +127,8 @@ def _format_of(archive: zipfile.ZipFile, source: Source) -> str | None:
     else:
         return None
     if others := sorted({*names} - {*read}):
-        source.warn(f"Skipped {len(others)} other file(s) in the zip, such as {quoted(others[0])}.")
+        source.warn(
+            "left_out",
+            f"Skipped {len(others)} other file(s) in the zip, such as {quoted(others[0])}.",
+        )
     return format

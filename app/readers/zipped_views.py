@@ -30,7 +30,8 @@ def read_zipped_views(source: Source) -> Matrix:
             problem.detail = f"In {quoted(member)}: {problem.detail}"
             problem.args = (problem.detail,)
             raise
-        source.found.warnings += [f"In {quoted(member)}: {text}" for text in part.found.warnings]
+        for code, text in part.found.notices:
+            source.warn(code, f"In {quoted(member)}: {text}")
         if part.found.reading.options:
             source.record(options=part.found.reading.options)
         names = part.found.axis_names.get(axis, [])

@@ -28,6 +28,7 @@ from solver.dataset.dataset import Dataset, label_streams, metadata_streams
 from solver.dataset.known import first_known
 from solver.dataset.reading import Reading
 from solver.dataset.truth import labels_of
+from solver.notices import Notice
 from solver.streams.matrices import HeldMatrix
 from solver.table.assembly import MOST_VALUES, assemble, with_ids
 from solver.table.fields import Field, Place, of_numbers, text_of
@@ -45,7 +46,7 @@ class _Taken:
     X: Matrix
     names: list[str] | None = None
     metadata: Metadata = NO_METADATA
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     reading: Reading = field(default_factory=Reading)
     texts: list[str] | None = None
 
@@ -148,7 +149,7 @@ def _as_dataset(
         n_stored=int(X.nnz) if is_sparse(X) else None,
         format="h5ad" if reading.variable else "npy",
         variable=reading.variable,
-        warnings=taken.warnings,
+        warnings=[each.text for each in taken.notices],
     ).with_matrix(HeldMatrix(X))
 
 
@@ -198,7 +199,7 @@ def _of_lines(wide: Widened, layout: Layout) -> _Taken:
     options = {"layout": layout, "use_columns": json.dumps(wide.titles)}
     metadata, X = Metadata(feature_names=wide.feature_names), as_matrix(wide.X, allow_nan=True)
     reading = Reading(options=options, absent=wide.absent, pairs=wide.pairs)
-    return _Taken(X, wide.names, metadata, wide.warnings, reading)
+    return _Taken(X, wide.names, metadata, wide.notices, reading)
 
 
 def _of_texts(
@@ -211,16 +212,16 @@ def _of_texts(
 
 def _of_anndata(data: Any, variable: str | None) -> _Taken:
     layer, obs = layer_of(data, variable), AnyFrame(data.obs)
-    X, titles, warnings = as_matrix(layer.matrix, allow_nan=True), None, []
+    X, titles, notices = as_matrix(layer.matrix, allow_nan=True), None, []
     if layer.var is not None:
         titles = real_names(layer.var.index)
         if genes := genes_among([*map(str, layer.var.get("feature_types", ()))]):
-            titles, warnings = titles and [titles[place] for place in genes[0]], [genes[1]]
+            titles, notices = titles and [titles[place] for place in genes[0]], [genes[1]]
             X = as_matrix(X[:, genes[0]], allow_nan=True)
     texts = ((title, [*map(text_of, obs.values(i))]) for i, title in enumerate(obs.titles))
     annotations = {title: own for title, own in texts if len(set(own)) <= MOST_VALUES}
     metadata = Metadata(feature_names=titles, annotations=annotations)
-    return _Taken(X, obs.row_names, metadata, warnings, Reading(layer.path.replace("/", ".")))
+    return _Taken(X, obs.row_names, metadata, notices, Reading(layer.path.replace("/", ".")))
 
 
 def _of_frame(frame: AnyFrame, selection: ColumnSelection, aside: Any) -> _Taken:
@@ -244,10 +245,10 @@ def _of_frame(frame: AnyFrame, selection: ColumnSelection, aside: Any) -> _Taken
     table = assemble(with_ids([*map(field, range(len(titles)))], selection), selection)
     names = (frame.has_text_index and frame.row_names) or table.names or frame.row_names
     if table.texts is not None:
-        return replace(_of_texts(table.texts, names, table.metadata), warnings=table.warnings)
+        return replace(_of_texts(table.texts, names, table.metadata), notices=table.notices)
     if X is None or table.metadata.feature_names != titles:
         X = as_matrix(table.matrix(len(frame)), allow_nan=True)
-    return _Taken(X, names, table.metadata, table.warnings)
+    return _Taken(X, names, table.metadata, table.notices)
 
 
 def _views_like(given: Any, fitted: Metadata) -> Matrix:

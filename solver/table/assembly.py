@@ -9,6 +9,7 @@ import numpy as np
 
 from ladmap._errors import ColumnError, InputError
 from solver.algebra.linalg import Array
+from solver.notices import Notice
 from solver.table.fields import Field, as_id
 from solver.table.layouts import layout_hint
 from solver.table.metadata import EncodedColumn, Metadata
@@ -31,7 +32,7 @@ class Table:
     fields: Sequence[Field]
     metadata: Metadata
     names: list[str] | None
-    warnings: list[str]
+    notices: list[Notice]
     texts: list[str] | None = None
 
     @property
@@ -137,34 +138,41 @@ def assemble(
     left = [
         c for c, f in pairs if not (c.used or c.name in aside or (f is names and f.role == "id"))
     ]
+    titles = [x or "" for x in names.as_texts()] if names else None
     if prose:
         is_named = selection.text is not None or selection.fitted_text is not None
-        said = [] if is_named else [f"Took the column {prose.name[:60]!r} as texts."]
-        said += [
-            f"The column {each.name!r} was left out. If it holds true labels, give "
-            f"labels_variable={each.name}."
-            for each in left
-            if LABELS_TITLE.fullmatch(each.name) and not selection.fitted_text
-        ]
-        titles = [x or "" for x in names.as_texts()] if names else None
-        return Table(fields, metadata, titles, said, [x or "" for x in prose.as_texts()])
-    warnings = [_left_out(left, selection, fields)] if left and not selection.like else []
-    warnings += [x for column, field in pairs if selection.like and (x := _unseen(column, field))]
-    warnings += [hint] if hint else []
-    warnings += [field.warning for column, field in pairs if column.used and field.warning][:1]
+        notices = (
+            [] if is_named else [Notice("chosen", f"Took the column {prose.name[:60]!r} as texts.")]
+        )
+        if not selection.fitted_text:
+            notices += _possible_labels(left, "left out")
+        return Table(fields, metadata, titles, notices, [x or "" for x in prose.as_texts()])
+    notices = [_left_out(left, selection, fields)] if left and not selection.like else []
+    notices += [x for column, field in pairs if selection.like and (x := _unseen(column, field))]
+    notices += [Notice("layout", hint)] if hint else []
+    notices += [field.notice for column, field in pairs if column.used and field.notice][:1]
     if names is not None and names.is_run and not ID_TITLE.fullmatch(names.name):
-        warnings.append(
+        text = (
             f"The column {names.name[:60]!r} counts up and never repeats, so it names the "
             "samples. To cluster by it, list it in use_columns with the other features."
         )
-    warnings += [
-        f"The column {each.name!r} was read as a category like the others. If it holds true "
-        f"labels, give labels_variable={each.name}."
+        notices.append(Notice("row_names", text))
+    categories = [x for x in columns if x.used and x.role == "category"]
+    unasked = [each for each in categories if not selection.insists_on(each.name)]
+    notices += _possible_labels(unasked, "read as a category like the others")
+    return Table(fields, metadata, titles, notices)
+
+
+def _possible_labels(columns: Sequence[EncodedColumn], fate: str) -> list[Notice]:
+    return [
+        Notice(
+            "possible_labels",
+            f"The column {each.name!r} was {fate}. If it holds true labels, give "
+            f"labels_variable={each.name}.",
+        )
         for each in columns
-        if each.used and each.role == "category" and LABELS_TITLE.fullmatch(each.name)
-        if not selection.insists_on(each.name)
+        if LABELS_TITLE.fullmatch(each.name)
     ]
-    return Table(fields, metadata, [x or "" for x in names.as_texts()] if names else None, warnings)
 
 
 def _can_name(field: Field, is_first: bool) -> bool:
@@ -260,7 +268,7 @@ def _listed(columns: Sequence[EncodedColumn]) -> str:
 
 def _left_out(
     columns: Sequence[EncodedColumn], selection: ColumnSelection, fields: Sequence[Field]
-) -> str:
+) -> Notice:
     usable = [x for x in columns if x.role in ("number", "category", "vector")]
     advice = ""
     if usable := [each for each in usable if not selection.excludes(each.name)]:
@@ -268,16 +276,17 @@ def _left_out(
         advice = f" To cluster by {usable[0].name[:60]!r} too, name it in {option}."
     elif prose := [x.name for x in fields if x.role == "text" and _is_prose(x)]:
         advice = f" To cluster the texts of {prose[0][:60]!r} instead, name it in text_column."
-    return f"Left out {len(columns)} column(s): {_listed(columns)}.{advice}"
+    return Notice("left_out", f"Left out {len(columns)} column(s): {_listed(columns)}.{advice}")
 
 
-def _unseen(column: EncodedColumn, field: Field) -> str | None:
+def _unseen(column: EncodedColumn, field: Field) -> Notice | None:
     if not (column.used and column.role == "category"):
         return None
     seen = {*map(_folded, column.categories)}
     if not (new := sorted(x for x in _values(field, column.separator) if _folded(x) not in seen)):
         return None
-    return (
+    return Notice(
+        "unseen",
         f"The column {column.name[:60]!r} has {len(new)} value(s) that the job has not seen, such "
-        f"as {new[0][:60]!r}. Those samples go by their other columns."
+        f"as {new[0][:60]!r}. Those samples go by their other columns.",
     )

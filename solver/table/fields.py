@@ -15,6 +15,7 @@ from ladmap._errors import CellError
 from ladmap._schema.datasets import Role
 from ladmap._text import storable
 from solver.algebra.linalg import Array
+from solver.notices import Notice
 from solver.table.numbers import (
     Mark,
     is_amount,
@@ -48,7 +49,7 @@ class Field:
     """A column's `numbers`, with a row for each sample, or its `texts`.
 
     A column that is not wanted may have neither. `is_run` marks an id that counts up, and
-    `warning` says how its cells were read.
+    `notice` says how its cells were read.
     """
 
     name: str
@@ -56,7 +57,7 @@ class Field:
     numbers: Array | None = None
     texts: Sequence[str | None] | None = None
     is_run: bool = False
-    warning: str | None = None
+    notice: Notice | None = None
 
     def rows(self, kept: slice | Array) -> "Field":
         texts = None if self.texts is None else np.array(self.texts, object)[kept].tolist()
@@ -220,7 +221,7 @@ def _parsed(place: Place, texts: Sequence[str | None], mark: Mark | None) -> Fie
 
     mark = mark or ("comma" if failures("comma") < failures("point") else "point")
     numbers = [math.nan if not x or is_missing(x) else parse_amount(x, mark) for x in texts]
-    warning = None
+    notice = None
     for sample in [i for i, number in enumerate(numbers) if number is None]:
         if (value := parse_limit(text := str(texts[sample]), mark)) is None:
             raise place.refusal(
@@ -229,8 +230,8 @@ def _parsed(place: Place, texts: Sequence[str | None], mark: Mark | None) -> Fie
                 "entry, give it in missing. If the column holds categories, name it in categories.",
             )
         numbers[sample] = value
-        warning = warning or limit_warning(text, f"the column {place.name[:60]!r}", value)
-    return Field(place.name, "number", np.array(numbers), warning=warning)
+        notice = notice or limit_warning(text, f"the column {place.name[:60]!r}", value)
+    return Field(place.name, "number", np.array(numbers), notice=notice)
 
 
 def _items(text: str | None) -> Any:

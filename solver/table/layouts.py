@@ -13,6 +13,7 @@ from ladmap._schema.options import Layout
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
+from solver.notices import Notice
 from solver.table.fields import Field, Place, of_values, text_of
 from solver.table.metadata import Absent, Pairs
 from solver.table.numbers import Mark, parse
@@ -41,7 +42,7 @@ class Widened:
     names: list[str]
     feature_names: list[str]
     lines: Array
-    warnings: list[str]
+    notices: list[Notice]
     absent: Absent | None = None
     pairs: Pairs | None = None
     titles: Sequence[str] = ()
@@ -105,19 +106,21 @@ class Lines:
         names, titles = [*dict.fromkeys(samples)], self.fitted_features or _in_order(features)
         rows, columns = _places(samples, names), _places(features, titles)
         lines, shape = np.unique(rows, return_index=True)[1], (len(names), len(titles))
-        kept, warnings = _known_features(features, columns)
+        kept, notices = _known_features(features, columns)
         sums, counts = _totals(rows[kept], columns[kept], values[kept], shape)
         n_absent = shape[0] * shape[1] - counts.nnz
         is_zero = 2 * counts.nnz < shape[0] * shape[1] or _are_counts(values)
         absent: Absent = self.absent or ("zero" if is_zero else "missing")
         if n_absent:
             advice = " If they are unknown, give missing=0." * (absent == "zero")
-            warnings.append(f"Took the {n_absent} entries that have no line as {absent}.{advice}")
+            text = f"Took the {n_absent} entries that have no line as {absent}.{advice}"
+            notices.append(Notice("missing_entries", text))
         if repeats := int(counts.sum()) - counts.nnz:
             how = "Added up" if absent == "zero" else "Averaged"
-            warnings.append(f"{how} the {repeats} line(s) that repeat a sample and a feature.")
+            text = f"{how} the {repeats} line(s) that repeat a sample and a feature."
+            notices.append(Notice("repeated_entries", text))
         X = sums if absent == "zero" else _means(sums, counts)
-        return Widened(X, names, [*titles], lines, warnings, absent=absent)
+        return Widened(X, names, [*titles], lines, notices, absent=absent)
 
     def _from_pairs(
         self, first: list[str], second: list[str], values: Array, title: str
@@ -143,13 +146,14 @@ class Lines:
             X.data /= counts.data
         lines, starts = np.full(len(names) + 1, -1), rows[: len(first)]
         lines[starts[::-1]] = np.arange(len(first))[::-1]
-        warnings = []
+        notices = []
         if not old and {*first}.isdisjoint(second):
-            warnings.append(
+            text = (
                 "No name is in both columns. If the second holds features of the first, give "
                 "layout=long."
             )
-        return Widened(X, names, [*titles], lines[:-1], warnings, pairs=kind)
+            notices.append(Notice("layout", text))
+        return Widened(X, names, [*titles], lines[:-1], notices, pairs=kind)
 
 
 def _kind(title: str) -> Pairs | None:
@@ -172,13 +176,14 @@ def _places(given: Sequence[str], names: Sequence[str]) -> Array:
     return np.array([places.get(name, -1) for name in given])
 
 
-def _known_features(features: list[str], columns: Array) -> tuple[Array, list[str]]:
+def _known_features(features: list[str], columns: Array) -> tuple[Array, list[Notice]]:
     if (kept := columns >= 0).all():
         return kept, []
     example = quoted(features[kept.argmin()])
     if not kept.any():
         raise InputError(f"No line has one of the fitted features. The first has {example}.")
-    return kept, [f"Skipped {(~kept).sum()} line(s) whose feature was not fitted, as {example}."]
+    text = f"Skipped {(~kept).sum()} line(s) whose feature was not fitted, as {example}."
+    return kept, [Notice("unseen", text)]
 
 
 def _are_counts(values: Array) -> bool:

@@ -4,6 +4,8 @@ import math
 import re
 from typing import Literal, TypeAlias
 
+from solver.notices import Notice
+
 Mark: TypeAlias = Literal["point", "comma"]
 
 
@@ -66,10 +68,11 @@ def parse_limit(cell: str, mark: Mark) -> float | None:
     return value / 2 if match["below"] and value > 0 else value
 
 
-def limit_warning(cell: str, where: str, value: float) -> str:
-    return (
+def limit_warning(cell: str, where: str, value: float) -> Notice:
+    return Notice(
+        "number_format",
         f"Read detection limits as numbers: {cell[:60]!r} in {where} is {value:.15g}. A value "
-        "below a limit is taken as half of it, and one above a limit as the limit."
+        "below a limit is taken as half of it, and one above a limit as the limit.",
     )
 
 

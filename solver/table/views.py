@@ -9,6 +9,7 @@ import scipy
 from ladmap._errors import InputError
 from ladmap._schema.datasets import View
 from solver.algebra.sparse import Matrix, is_sparse
+from solver.notices import Notice
 
 
 def check_views(shapes: Mapping[str, Sequence[int]], axis: int = 0) -> list[View]:
@@ -25,7 +26,7 @@ def check_views(shapes: Mapping[str, Sequence[int]], axis: int = 0) -> list[View
     return [View(name=name, n_features=shape[1 - axis]) for name, shape in shapes.items()]
 
 
-def genes_among(types: Sequence[str]) -> tuple[list[int], str] | None:
+def genes_among(types: Sequence[str]) -> tuple[list[int], Notice] | None:
     """Antibodies and ATAC peaks are counted on scales of their own, and would swamp the genes."""
     counts = Counter(types)
     if len(counts) < 2:
@@ -35,10 +36,8 @@ def genes_among(types: Sequence[str]) -> tuple[list[int], str] | None:
         f"{count} of {name[:60]!r}" for name, count in counts.items() if name != kept
     )
     places = [place for place, name in enumerate(types) if name == kept]
-    return (
-        places,
-        f"Took the {len(places)} features of the type {kept[:60]!r}, and left out {others}.",
-    )
+    text = f"Took the {len(places)} features of the type {kept[:60]!r}, and left out {others}."
+    return places, Notice("left_out", text)
 
 
 def side_by_side(parts: Sequence[Matrix]) -> Matrix:

@@ -50,7 +50,10 @@ def read_arff(source: Source) -> Matrix:
         error.line = error.line if error.line > 0 else read
         raise unreadable(f"The ARFF file cannot be read: {error!s:.200}") from None
     if weighted := sum(weight != 1 for weight in weights):
-        source.warn(f"{weighted} row(s) have a weight other than 1. Weights are not used.")
+        source.warn(
+            "unused_metadata",
+            f"{weighted} row(s) have a weight other than 1. Weights are not used.",
+        )
     return X
 
 
@@ -155,7 +158,8 @@ def _sort_out(
     classes = [*filter(_CLASS.fullmatch, kinds)] or last
     for title in (each for each in classes if each not in asked):
         source.warn(
-            f"Left out the class {quoted(title)}. labels_variable={title:.60} scores against it."
+            "possible_labels",
+            f"Left out the class {quoted(title)}. labels_variable={title:.60} scores against it.",
         )
     left = [title for title in kinds if title not in (*classes, *asked)]
     features = [title for title in left if is_feature(kinds[title])]
@@ -165,5 +169,8 @@ def _sort_out(
         raise ColumnError("The columns of a sparse ARFF file cannot be chosen.")
     names = next((title for title in left if kinds[title] == "STRING"), None)
     if is_sparse and (skipped := sorted({*left} - {*features, names})):
-        source.warn(f"Skipped {len(skipped)} attribute(s) of text, such as {quoted(skipped[0])}.")
+        source.warn(
+            "left_out",
+            f"Skipped {len(skipped)} attribute(s) of text, such as {quoted(skipped[0])}.",
+        )
     return features, names, classes

@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 
 from app.errors import Problem
+from app.readers.source import Source
 from app.readers.text.layout import Layout
 from app.readers.text.rows import Row
 from ladmap._text import quoted
@@ -24,8 +25,8 @@ _PLAIN = {"point": re.compile(r"[0-9eE.+|-]*"), "comma": re.compile(r"[0-9eE,+|-
 
 
 class Converter:
-    def __init__(self, layout: Layout, mark: Mark, warnings: list[str]) -> None:
-        self._layout, self._mark, self._warnings = layout, mark, warnings
+    def __init__(self, layout: Layout, mark: Mark, source: Source) -> None:
+        self._layout, self._mark, self._source = layout, mark, source
         self._seen_grouping = self._seen_limits = self.has_seen_amounts = False
 
     def numbers(self, row: Row) -> list[float]:
@@ -50,15 +51,16 @@ class Converter:
         value = parse(cell, self._mark)
         if value is None and (value := parse_amount(cell, self._mark)) is not None:
             if not self.has_seen_amounts:
-                self._warnings.append(
+                self._source.warn(
+                    "number_format",
                     f"Read amounts as numbers: {quoted(cell)} in row {row.number}, column "
-                    f"{column + 1} is {value:.15g}."
+                    f"{column + 1} is {value:.15g}.",
                 )
             self.has_seen_amounts = True
         if value is None and (value := parse_limit(cell, self._mark)) is not None:
             if not self._seen_limits:
                 place = f"row {row.number}, column {column + 1}"
-                self._warnings.append(limit_warning(cell, place, value))
+                self._source.warn(*limit_warning(cell, place, value))
             self._seen_limits = True
         if value is None:
             title = self._layout.header and self._layout.header.cell(column)
@@ -66,9 +68,10 @@ class Converter:
             raise bad_cell(row.number, column, self._complaint(row, cell) + named)
         if not self._seen_grouping and is_grouped(cell, self._mark):
             self._seen_grouping = True
-            self._warnings.append(
+            self._source.warn(
+                "number_format",
                 f"Read thousands separators: {quoted(cell)} in row {row.number}, column "
-                f"{column + 1} is {value:.15g}."
+                f"{column + 1} is {value:.15g}.",
             )
         return value
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from app.readers.source import Source
 from app.readers.text.header import ambiguous
 from app.readers.text.rows import Row
 from ladmap._text import quoted
@@ -10,16 +11,10 @@ from solver.table import Mark, bare, parse
 _ENOUGH_VOTES = 50
 
 
-def find_mark(
-    rows: Iterable[Row],
-    columns: list[int],
-    delimiter: str,
-    warnings: list[str],
-    habit: Mark | None = None,
-) -> Mark:
+def find_mark(rows: Iterable[Row], columns: list[int], delimiter: str, source: Source) -> Mark:
     """The mark that most of the first numbers need. Many, such as 7 or 1,234, allow both.
 
-    `habit` is that of the job's own file, if these are new samples.
+    If all do, new samples take the mark of the job's own file.
     """
     points = commas = 0
     doubt: tuple[Row, int] | None = None
@@ -35,8 +30,8 @@ def find_mark(
         if points + commas >= _ENOUGH_VOTES:
             break
     if doubt and not points + commas:
-        if habit:
-            return habit
+        if source.fitted.mark:
+            return source.fitted.mark
         row, column = doubt
         if (number := bare(cell := row.cell(column))[0]) != cell and "%" not in cell:
             return "point" if "," in number else "comma"  # Money has no three decimals.
@@ -49,6 +44,6 @@ def find_mark(
             )
         commas = delimiter == ";"
     if commas > points:
-        warnings.append("Read commas as decimal marks.")
+        source.warn("number_format", "Read commas as decimal marks.")
         return "comma"
     return "point"

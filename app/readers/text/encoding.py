@@ -7,6 +7,7 @@ from typing import IO
 from app.errors import Problem
 from app.readers.formats import unsupported
 from ladmap._text import quoted
+from solver.notices import Notice
 from solver.streams.npy import file_pieces
 
 _MARKS = {
@@ -19,7 +20,7 @@ _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _HEAD_BYTES = 2**16
 
 
-def find_encoding(file: IO[bytes], given: str | None, warnings: list[str]) -> str:
+def find_encoding(file: IO[bytes], given: str | None, notices: list[Notice]) -> str:
     if given is not None:
         try:
             "".encode(given)
@@ -34,7 +35,7 @@ def find_encoding(file: IO[bytes], given: str | None, warnings: list[str]) -> st
             return encoding
     for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
         if head[high::2].count(0) > len(head) / 4 and head[low::2].count(0) < len(head) / 50:
-            warnings.append("Read the text as UTF-16, although it has no byte-order mark.")
+            notices.append(Notice("encoding", "Read the text as UTF-16, with no byte-order mark."))
             return encoding
     if _CONTROL_BYTE.search(head.rstrip(b"\0") or head):
         raise unsupported("in no format that this service reads")
@@ -46,9 +47,12 @@ def find_encoding(file: IO[bytes], given: str | None, warnings: list[str]) -> st
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         encoding = _legacy_code_page(piece)
-        warnings.append(
-            f"The text is not UTF-8, and was read as {encoding}. The numbers are the same in any "
-            "code page; if names look wrong, give encoding."
+        notices.append(
+            Notice(
+                "encoding",
+                f"The text is not UTF-8, and was read as {encoding}. The numbers are the same in "
+                "any code page; if names look wrong, give encoding.",
+            )
         )
         return encoding
     return "utf-8"

@@ -18,7 +18,7 @@ from solver.algebra.linalg import Array
 
 
 def read_gct(source: Source) -> Array:
-    text, warnings = source.text, source.found.warnings
+    text = source.text
     _, size_line, titles = islice((line for line in text if line.strip(" \t,;\n")), 3)
     n_genes, n_samples, *extra = map(int, re.findall("[0-9]+", size_line))
     # Version 1.2 describes each gene in one column. Version 1.3 counts such columns, and rows.
@@ -31,8 +31,8 @@ def read_gct(source: Source) -> Array:
 
     header, *metadata = islice(below(2), 1 + n_about_samples)
     width, columns = len(header.cells), [*range(1 + n_about_genes, len(header.cells))]
-    mark = find_mark(below(3 + n_about_samples), columns, delimiter, warnings)
-    converter = Converter(Layout(0, header, width, columns, []), mark, warnings)
+    mark = find_mark(below(3 + n_about_samples), columns, delimiter, source)
+    converter = Converter(Layout(0, header, width, columns, []), mark, source)
     values, genes = array.array("d"), []
     for row in islice(below(3 + n_about_samples), n_genes + 1):
         values.extend(converter.numbers(row))

@@ -3,6 +3,7 @@
 import re
 
 from app.errors import Problem
+from app.readers.source import Source
 from app.readers.text.rows import Row
 from ladmap._schema.options import UploadOptions
 from ladmap._text import quoted
@@ -18,14 +19,15 @@ def ambiguous(detail: str, option: str) -> Problem:
 
 
 def find_header(
-    rows: list[Row], width: int, options: UploadOptions, warnings: list[str]
+    rows: list[Row], width: int, options: UploadOptions, source: Source
 ) -> tuple[Row | None, list[Row]]:
     """The header and the body. Titles and other lines above the body are reported."""
     split = _split_records if _are_records(rows, width, options) else _split
-    header, body = split(rows, width, options, warnings)
+    header, body = split(rows, width, options, source)
     if header and len(body) > 1 and _holds_units(body[0], body[1:]):
-        warnings.append(
-            f"Skipped row {body[0].number}, which holds units: {quoted(' '.join(body[0].cells))}."
+        source.warn(
+            "skipped_rows",
+            f"Skipped row {body[0].number}, which holds units: {quoted(' '.join(body[0].cells))}.",
         )
         return header, body[1:]
     return header, body
@@ -46,7 +48,7 @@ def _are_records(rows: list[Row], width: int, options: UploadOptions) -> bool:
 
 
 def _split_records(
-    rows: list[Row], width: int, options: UploadOptions, warnings: list[str]
+    rows: list[Row], width: int, options: UploadOptions, source: Source
 ) -> tuple[Row | None, list[Row]]:
     def is_wide(row: Row) -> bool:
         return row.written >= width - 1 and 2 * sum(map(bool, row.cells)) > width - (width < 3)
@@ -54,11 +56,11 @@ def _split_records(
     start = next(filter(is_wide, rows), rows[0])
     if at := next((i for i, row in enumerate(rows[:5]) if any(map(is_vector, row.cells))), 0):
         start = next((x for x in rows[at - 1 :: -1] if len(x.cells) == width), start)
-    first, *below = _report(rows, start.number, rows, warnings)
+    first, *below = _report(rows, start.number, rows, source)
     if not below or not (_heads(first, below, width) if options.header is None else options.header):
         return None, [first, *below]
     if options.header is None:
-        warnings.append(f"Took row {first.number} as the header, and not as numbers.")
+        source.warn("header", f"Took row {first.number} as the header, and not as numbers.")
     return first, below
 
 
@@ -88,7 +90,7 @@ def _holds_units(row: Row, below: list[Row]) -> bool:
 
 
 def _split(
-    rows: list[Row], width: int, options: UploadOptions, warnings: list[str]
+    rows: list[Row], width: int, options: UploadOptions, source: Source
 ) -> tuple[Row | None, list[Row]]:
     start = 0
     while start < len(rows) - 1 and _is_prose(rows[start], width):
@@ -99,7 +101,7 @@ def _split(
     wide = [row for row in above if len(row.cells) >= max(width - 1, min(width, 2))]
     header = next((row for row in wide if len(row.cells) == width), wide[-1] if wide else None)
     if options.header is False:
-        return None, _report(above, wide[0].number if wide else body[0].number, rows, warnings)
+        return None, _report(above, wide[0].number if wide else body[0].number, rows, source)
     numeric_header = len(body) > 1 and (
         options.header and not header if options.header else _is_header(body, header is not None)
     )
@@ -109,17 +111,18 @@ def _split(
             above.append(body.pop(0))
     if header and above and above[-1].number > header.number and _holds_units(above[-1], body):
         body = [above.pop(), *body]
-    _report([row for row in above if row is not header], body[0].number, rows, warnings)
+    _report([row for row in above if row is not header], body[0].number, rows, source)
     if header and options.header is None:
-        warnings.append(f"Took row {header.number} as the header, and not as numbers.")
+        source.warn("header", f"Took row {header.number} as the header, and not as numbers.")
     return header, body
 
 
-def _report(above: list[Row], first: int, rows: list[Row], warnings: list[str]) -> list[Row]:
+def _report(above: list[Row], first: int, rows: list[Row], source: Source) -> list[Row]:
     if skipped := [row for row in above if row.number < first]:
-        warnings.append(
+        source.warn(
+            "skipped_rows",
             f"Skipped {len(skipped)} row(s) of text above the numbers, from row "
-            f"{skipped[0].number}: {quoted(' '.join(skipped[0].cells))}."
+            f"{skipped[0].number}: {quoted(' '.join(skipped[0].cells))}.",
         )
     return [row for row in rows if row.number >= first]
 

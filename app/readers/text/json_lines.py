@@ -57,7 +57,7 @@ def _columns(source: Source) -> tuple[dict[str, list[Any]], list[int]]:
         if not (line := line.strip("\ufeff\x1e \t\r\n")):
             continue
         if line.startswith(("#", "//", "```")):
-            source.warn(f"Skipped row {number}, which is a comment.")
+            source.warn("skipped_rows", f"Skipped row {number}, which is a comment.")
             continue
         for name, value in dict(_flat(_record(line, number))).items():
             if isinstance(value, list) and value and type(value[0]) in (int, float):

@@ -59,15 +59,15 @@ class Layout:
 
 
 def find_layout(every_row: Callable[[], Iterator[Row]], source: Source) -> Layout:
-    rows, options, warnings = head(every_row()), source.options, source.found.warnings
+    rows, options = head(every_row()), source.options
     if rows and source.selection.like and source.selection.like.keys() <= set(rows[0].cells):
         options = options.model_copy(update={"header": options.header is not False})
     else:
         _require_table(rows)
     width = usual_width(rows)
-    header, body = find_header(rows, width, options, warnings)
+    header, body = find_header(rows, width, options, source)
     if all(row.ends_empty for row in body) and not (header and len(header.cells) > width):
-        warnings.append(f"Skipped the empty cells after column {width}.")
+        source.warn("left_out", f"Skipped the empty cells after column {width}.")
     full = [row for row in body if row.written >= width] or body
     spacers = [c for c in range(width) if not any(row.cell(c) for row in body)]
     if header:
@@ -78,7 +78,9 @@ def find_layout(every_row: Callable[[], Iterator[Row]], source: Source) -> Layou
         width = max(width, len(header.cells))
         spacers = [column for column in spacers if not header.cell(column)]
     if spacers:
-        warnings.append(f"Skipped {len(spacers)} empty column(s), from column {spacers[0] + 1}.")
+        source.warn(
+            "left_out", f"Skipped {len(spacers)} empty column(s), from column {spacers[0] + 1}."
+        )
     labels = _labels_column(header, width, options.labels_variable)
     known = _labels_column(header, width, options.known_variable)
     left = [c for c in range(width) if c not in (labels, known) and c not in spacers]
@@ -109,10 +111,10 @@ def find_layout(every_row: Callable[[], Iterator[Row]], source: Source) -> Layou
     if source.samples_are_columns and selection.use is None:
         found = descriptions_among([titles[c] for c in left], [c in texts for c in left])
         if described := [left[place] for place in found if left[place] not in kept]:
-            warnings.append(left_out_warning([titles[column] for column in described]))
+            source.warn(*left_out_warning([titles[column] for column in described]))
             kept.update(described)
     numbers, texts = [c for c in left if c not in kept], [c for c in left if c in kept]
-    warn_of_labels({column: header.cell(column) for column in numbers} if header else {}, warnings)
+    warn_of_labels({column: header.cell(column) for column in numbers} if header else {}, source)
     shape = body[0].number, header, width, numbers, spacers, texts
     return Layout(*shape, titles, selection, is_plain, index, names, labels, known)
 
@@ -139,12 +141,13 @@ def _some_cells(rows: list[Row], later: Iterable[Row], columns: list[int]) -> di
     return cells
 
 
-def warn_of_labels(titles: dict[int, str], warnings: list[str]) -> None:
+def warn_of_labels(titles: dict[int, str], source: Source) -> None:
     for column, title in titles.items():
         if LABELS_TITLE.fullmatch(title):
-            warnings.append(
+            source.warn(
+                "possible_labels",
                 f"Column {column + 1}, {quoted(title)}, was read as numbers like the others. If it "
-                f"holds true labels, give labels_variable={title}."
+                f"holds true labels, give labels_variable={title}.",
             )
 
 

@@ -29,8 +29,9 @@ def read_libsvm(source: Source) -> Matrix:
         first = int(X.indices.min(initial=1) > 0)
     source.record(first_index=first)
     source.warn(
+        "first_index",
         f"Counted the features from {first}, and left out the class that starts each row. "
-        "labels_variable=label scores against it."
+        "labels_variable=label scores against it.",
     )
     if (asked := source.options.labels_variable) is not None:
         if asked not in _CLASS_NAMES:
@@ -42,5 +43,7 @@ def read_libsvm(source: Source) -> Matrix:
     width = source.like.n_features if source.like else X.shape[1] - first
     X = csr_array((X.data, X.indices, X.indptr), (X.shape[0], max(X.shape[1], first + width)))
     if unseen := X.nnz - (kept := X[:, first : first + width]).nnz:
-        source.warn(f"Left out {unseen} entries of features that the job's own file did not have.")
+        source.warn(
+            "unseen", f"Left out {unseen} entries of features that the job's own file did not have."
+        )
     return kept

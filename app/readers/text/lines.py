@@ -31,10 +31,12 @@ def read_lines(source: Source, every_row: Iterable[Row]) -> Matrix:
     if not (rows := [row for row in given if not row.commented]):
         raise invalid_matrix("The table has no lines.")
     if comments := [row.number for row in given if row.commented]:
-        source.warn(f"Skipped {len(comments)} comment row(s), from row {comments[0]}.")
+        source.warn(
+            "skipped_rows", f"Skipped {len(comments)} comment row(s), from row {comments[0]}."
+        )
     first, has_header = rows[0], source.options.header
     if has_header is None and (has_header := _is_header(first, rows[1:])):
-        source.warn(f"Took row {first.number} as the header.")
+        source.warn("header", f"Took row {first.number} as the header.")
     width, rows = max(len(row.cells) for row in rows[:2]), rows[bool(has_header) :]
     for row in rows:
         if len(row.cells) > width:

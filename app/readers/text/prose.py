@@ -66,7 +66,10 @@ def read_prose(source: Source) -> Matrix | None:
                 if first and not _has_header(rows, source):  # The lines above may be texts.
                     continue
                 if skipped:
-                    source.warn(f"Skipped what stands above the titles in row {head[first][0]}.")
+                    source.warn(
+                        "skipped_rows",
+                        f"Skipped what stands above the titles in row {head[first][0]}.",
+                    )
                 source.found.delimiter, records = delimiter, records_of(source.text, delimiter)
                 return read_records(source, _checked(islice(records, first, None)))
     if source.options.text_column is not None:
@@ -273,5 +276,5 @@ def _read_lines(source: Source) -> Matrix:
     has_title = source.options.header or (
         source.options.header is None and len(texts) > 1 and _is_title(texts[0])
     )
-    source.warn("Read each line as a text.")
+    source.warn("chosen", "Read each line as a text.")
     return matrix_of_texts(source, texts[bool(has_title) :])

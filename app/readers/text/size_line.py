@@ -36,7 +36,9 @@ def without_size_line(
                 "header",
             )
     elif sizes in fitting or sizes[::-1] in fitting or sizes == [count]:
-        source.warn(f"Skipped row {first.number}, which gives the size of the table.")
+        source.warn(
+            "skipped_rows", f"Skipped row {first.number}, which gives the size of the table."
+        )
         return lambda: (row for row in rows() if row.number != first.number)
     return rows
 

@@ -49,23 +49,22 @@ def read_text_table(source: Source) -> Matrix:
 
 def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str | None) -> Matrix:
     """With no `delimiter`, the cells come from a workbook, and have decimal points."""
-    options, warnings = source.options, source.found.warnings
+    options = source.options
     rows = without_size_line(
         partial(_with_blanks, rows, source) if options.missing_words else rows, source
     )
     layout = find_layout(rows, source)
     mark = options.decimal or "point"
     if delimiter and not options.decimal:
-        body, habit = _body(rows(), layout, []), source.fitted.mark
-        mark = find_mark(body, layout.numbers, delimiter, warnings, habit)
+        mark = find_mark(_body(rows(), layout, source), layout.numbers, delimiter, source)
     values, places, converter = (
         array.array("d"),
         array.array("q"),
-        Converter(layout, mark, warnings),
+        Converter(layout, mark, source),
     )
     kept = {*layout.texts, layout.labels, layout.known}
     cells = {column: list[str]() for column in kept if column is not None}
-    for row in _body(rows(), layout, warnings):
+    for row in _body(rows(), layout, source):
         places.append(row.number)
         source.check_size((len(places), len(layout.numbers)))
         values.extend(converter.numbers(row))
@@ -78,7 +77,7 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
         is_plain = layout.is_plain and not converter.has_seen_amounts
         for place, column in enumerate(layout.numbers):
             if ID_TITLE.fullmatch(layout.titles[column]) and has_lost_digits(X[:, place]):
-                cells[column] = [row.cell(column) for row in _body(rows(), layout, [])]
+                cells[column] = [row.cell(column) for row in _body(rows(), layout, source)]
         X = _by_roles(source, layout, X, cells, places, mark, is_plain=is_plain)
     source.record(mark="comma" if mark == "comma" else None)
     source.found.rows, source.found.header_row = (
@@ -163,9 +162,13 @@ def _by_roles(
 
 def _warn_of_names(source: Source, layout: Layout) -> None:
     if layout.index is not None and source.options.index is None:
-        source.warn(f"Took column {layout.index + 1} as row names, and not as numbers.")
+        source.warn(
+            "row_names", f"Took column {layout.index + 1} as row names, and not as numbers."
+        )
     if layout.names is not None and layout.names != layout.index:
-        source.warn(f"Took column {layout.names + 1}, which is text, as the row names.")
+        source.warn(
+            "row_names", f"Took column {layout.names + 1}, which is text, as the row names."
+        )
 
 
 def _whole(cell: str) -> str:
@@ -173,7 +176,7 @@ def _whole(cell: str) -> str:
     return re.sub(r"^(-?[0-9]+)\.0$", r"\1", cell)
 
 
-def _body(rows: Iterable[Row], layout: Layout, warnings: list[str]) -> Iterator[Row]:
+def _body(rows: Iterable[Row], layout: Layout, source: Source) -> Iterator[Row]:
     """The rows of numbers. Text may follow them, but not interrupt them."""
     skipped: dict[str, list[int]] = defaultdict(list)
     footer: list[Row] = []
@@ -200,7 +203,9 @@ def _body(rows: Iterable[Row], layout: Layout, warnings: list[str]) -> Iterator[
     skipped["closing text"] = [row.number for row in footer]
     for kind, numbers in skipped.items():
         if numbers:
-            warnings.append(f"Skipped {len(numbers)} {kind} row(s), from row {numbers[0]}.")
+            source.warn(
+                "skipped_rows", f"Skipped {len(numbers)} {kind} row(s), from row {numbers[0]}."
+            )
 
 
 def _is_sample(row: Row, layout: Layout) -> bool:
