@@ -10,7 +10,6 @@ from typing import IO, Any
 from app.annotate.added import Added
 from app.exports.results import inert
 from app.readers.source import Source
-from app.readers.text.encoding import find_encoding
 from app.readers.text.prose import records_of
 from app.readers.text.rows import as_row, find_delimiter, read_rows
 
@@ -78,7 +77,7 @@ def _lines(
 
     If that cannot hold the `names`, it is UTF-8, with the mark that Excel needs.
     """
-    encoding = find_encoding(source.file, source.options.encoding, [])
+    encoding = source.text.codec
     source.file.seek(0)
     text = source.file.read().decode(encoding, "surrogateescape")
     try:

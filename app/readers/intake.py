@@ -1,6 +1,5 @@
 """The one way in for a file, for the API and the command line alike."""
 
-import codecs
 import hashlib
 import math
 import os
@@ -18,6 +17,7 @@ from app.readers.labels import in_sample_order, of_missing_labels, parse_labels
 from app.readers.npy import check_npy, open_npy, with_missing
 from app.readers.parsers import refuse_unused
 from app.readers.sandbox import convert_apart
+from app.readers.text.encoding import Text
 from app.readers.transposed import transposed_warnings
 from app.readers.upload import TABLE_FORMATS, FileMetadata, Upload, invalid_labels, invalid_matrix
 from app.runtime.settings import Settings
@@ -144,7 +144,7 @@ def read_labels(file: IO[bytes], grid: list[int], settings: Settings) -> TrueLab
     """Read true labels from text, from an array in any format, or from a picture."""
     n_samples, format = math.prod(grid), _format_of(file, "true_labels")
     if format == "text":
-        labels = parse_labels(_text_of(file), n_samples)
+        labels = parse_labels(Text(file).read(), n_samples)
     elif format == "npy":
         labels = labels_of(_array_of(file))
     else:
@@ -158,7 +158,7 @@ def read_labels(file: IO[bytes], grid: list[int], settings: Settings) -> TrueLab
 def read_known(file: IO[bytes], n_samples: int, settings: Settings) -> Any:
     """Read known labels for `parse_known`, from the same kinds of file as true labels."""
     if (format := _format_of(file, "known_labels")) == "text":
-        return known_in_text(_text_of(file), n_samples)
+        return known_in_text(Text(file).read(), n_samples)
     if format == "npy":
         return _array_of(file)
     with tempfile.TemporaryFile() as unused:
@@ -170,12 +170,6 @@ def _format_of(file: IO[bytes], option: str) -> str:
     if file.seek(0, os.SEEK_END) > _MAX_LABEL_BYTES:
         raise Problem(413, "too_large", f"{option} may be {size_text(_MAX_LABEL_BYTES)} at most.")
     return sniff(file) if file.tell() else "text"
-
-
-def _text_of(file: IO[bytes]) -> str:
-    content = file.read()
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return content.decode("utf-16" if wide else "utf-8-sig", "backslashreplace")
 
 
 def _array_of(file: IO[bytes]) -> Array:

@@ -1,13 +1,12 @@
 """What every parser is given."""
 
-import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import IO, Any, Self
 
 from app.readers.axes import Arrangement
-from app.readers.text.encoding import find_encoding
+from app.readers.text.encoding import Text
 from app.readers.upload import FileMetadata, check_decoded_size
 from ladmap._errors import ColumnError
 from ladmap._schema.options import UploadOptions
@@ -15,11 +14,6 @@ from ladmap._text import storable
 from solver.dataset import Reading
 from solver.notices import Notice
 from solver.table import ColumnSelection
-
-
-class _Text(io.TextIOWrapper):
-    def close(self) -> None:
-        """The file may be read again, in another way."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +34,15 @@ class Source:
     found: FileMetadata = field(default_factory=FileMetadata)
 
     @cached_property
-    def text(self) -> IO[str]:
-        encoding = find_encoding(self.file, self.options.encoding, self.found.notices)
-        self.file.seek(0)
-        return _Text(self.file, "utf-8-sig" if encoding == "utf-8" else encoding, "replace")
+    def text(self) -> Text:
+        text = Text(self.file, self.options.encoding)
+        if text.is_guessed:
+            self.warn(
+                "encoding",
+                f"The text is not UTF-8, and was read as {text.codec}. If names or texts look "
+                "wrong, give encoding.",
+            )
+        return text
 
     @property
     def samples_are_columns(self) -> bool:

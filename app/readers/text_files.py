@@ -6,29 +6,28 @@ import zipfile
 from app.errors import Problem
 from app.readers.source import Source
 from app.readers.tables import matrix_of_texts
-from app.readers.text.encoding import find_encoding
+from app.readers.text.encoding import Text
 from app.readers.upload import unreadable
 from app.readers.zipped import in_order, name_samples, text_files
 from ladmap._text import quoted, storable
 from solver.algebra.sparse import Matrix
-from solver.notices import Notice
 
 
 def read_text_files(source: Source) -> Matrix:
     archive, texts, guessed = zipfile.ZipFile(source.file), [], []
     names = in_order(text_files(archive))
     for name in names:
-        content, notices = archive.read(name), list[Notice]()
         try:
-            encoding = find_encoding(io.BytesIO(content), source.options.encoding, notices)
+            text = Text(io.BytesIO(archive.read(name)), source.options.encoding)
         except Problem as problem:
             raise (
                 unreadable(f"The file {quoted(name)} is not text.")
                 if problem.status == 415
                 else problem
             ) from None
-        guessed += [name] * bool(notices)
-        texts.append(storable(content.decode(encoding, "replace").lstrip("\ufeff").strip()))
+        if text.is_guessed:
+            guessed.append(name)
+        texts.append(storable(text.read().lstrip("\ufeff").strip()))
     if guessed:
         source.warn(
             "encoding",

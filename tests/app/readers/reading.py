@@ -25,6 +25,7 @@ def read(content, *, apart=False, as_stored=False, settings=None, **options):
             dataset, X = upload.dataset, upload.dataset.matrix.whole()
             own = {"names": dataset.names, "feature_names": dataset.feature_names}
             own["texts"] = dataset.texts if dataset.has_texts else None
+            own["codes"] = [each.code for each in upload.notices]
             own["photos"] = (stream := dataset.streams.get("photos")) and stream.array()
             found = SimpleNamespace(**upload.description(), **own, labels=dataset.true_labels)
             return X if as_stored else dense(X), found

@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
@@ -26,7 +26,7 @@ SAVED_AS = {
     "CR": (CLEAN.replace("\n", "\r"), ""),
     "BOM": (CLEAN.encode("utf-8-sig"), ""),
     "UTF-16": (CLEAN.encode("utf-16"), ""),
-    "UTF-16, no BOM": (CLEAN.encode("utf-16-be"), "UTF-16"),
+    "UTF-16, no BOM": (CLEAN.encode("utf-16-be"), "utf_16_be"),
     "code page": (NAMED.to_csv().encode("cp1252"), "cp1252"),
     "gzip": (gzip.compress(CLEAN.encode()), ""),
     "decimal commas": (CLEAN.replace(",", ";").replace(".", ","), "commas as decimal"),
@@ -68,6 +68,35 @@ def test_a_table_as_people_save_it_gives_the_clean_matrix(name):
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
 def test_names_come_back(encoding):
     assert read(NAMED.to_csv().encode(encoding), apart=True)[1].names == NAMES
+
+
+@examples(100)
+@given(
+    names=st.lists(st.text("aZ éüßñ€Š\u2019°µ", min_size=1, max_size=6), min_size=2, max_size=4),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
+)
+def test_unicode_and_western_names_keep_their_spelling(names, encoding):
+    names = [f"n{name}{place}" for place, name in enumerate(names)]
+    content = "".join(f"{name},1.5,2\n" for name in names).encode(encoding)
+    # A few pairs of Western letters are also one letter of UTF-8.
+    assume(encoding != "cp1252" or "\ufffd" in content.decode(errors="replace"))
+    assert read(content)[1].names == names
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "cp932", "gb18030"])
+def test_another_code_page_gives_the_numbers_and_a_warning(encoding):
+    samples, found = read(
+        NAMED.set_axis(["Ёж", "Щи", "Юг", "Яд"]).to_csv(header=False).encode(encoding)
+    )
+    np.testing.assert_array_equal(samples, X)
+    assert "give encoding" in found.warnings[0]
+    assert found.codes == ["encoding", "row_names"]
+
+
+@pytest.mark.parametrize(("encoding", "shift"), [("utf-8", 0), ("utf-8", 1), ("cp1252", 0)])
+def test_the_first_accent_may_come_late_and_across_two_pieces(encoding, shift):
+    content = "#" * (2**21 - 2 - shift) + "\néé,1.5,2\nb,3.5,4\n"
+    assert read(content.encode(encoding))[1].names == ["éé", "b"]
 
 
 def test_with_samples_in_columns_the_header_names_them():
