@@ -10,18 +10,15 @@ from typing import IO, Any
 from app.annotate.added import Added
 from app.exports.results import inert
 from app.readers.source import Source
-from app.readers.text.prose import records_of
-from app.readers.text.rows import as_row, find_delimiter, read_rows
+from app.readers.text.rows import read_rows
 
 
 def annotate_text(source: Source, added: Added, target: IO[bytes]) -> None:
-    delimiter, values = source.found.delimiter or find_delimiter(source.text), added.by_row()
+    assert source.found.dialect
+    delimiter, values = source.found.dialect.delimiter, added.by_row()
     widths, titles, comments = dict[int, int](), list[str](), set[int]()
-    records = (
-        as_row(number, cells or [""]) for number, cells in records_of(source.text, delimiter)
-    )
-    for row in records if source.found.delimiter else read_rows(source.text, delimiter):
-        widths[row.number] = row.written
+    for row in read_rows(source.text, source.found.dialect):
+        widths[row.number] = max(1, row.written)
         comments.update([row.number] * row.commented)
         titles = row.cells if row.number == added.header_row else titles
     has_commas = source.found.reading.mark == "comma"

@@ -15,8 +15,8 @@ from app.errors import Problem
 from app.readers.axes import Arrangement
 from app.readers.formats import sniff
 from app.readers.intake import read_known, read_labels, read_upload
-from app.readers.known import known_in_text
 from app.readers.labels import in_sample_order, parse_labels
+from app.readers.text.label_files import known_in_text, true_in_text
 from app.readers.upload import Upload
 from app.strict_json import storable_json
 from ladmap._schema.options import OptionGroup, UploadOptions
@@ -137,7 +137,9 @@ def true_labels_in(given: Any, dataset: Dataset, service: Service) -> TrueLabels
         return None
     if isinstance(given, UploadFile):
         return read_labels(given.file, dataset.sample_shape, service.settings)
-    return in_sample_order(parse_labels(given, dataset.n_samples), dataset.sample_shape)
+    if isinstance(given, str):
+        given = true_in_text(given, dataset.n_samples)
+    return in_sample_order(parse_labels(given), dataset.sample_shape)
 
 
 def known_labels_in(given: Any, dataset: Dataset, service: Service) -> dict[int, str] | None:

@@ -12,12 +12,12 @@ from typing import IO, Any
 from app.errors import Problem
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff
-from app.readers.known import known_in_text
 from app.readers.labels import in_sample_order, of_missing_labels, parse_labels
 from app.readers.npy import check_npy, open_npy, with_missing
 from app.readers.parsers import refuse_unused
 from app.readers.sandbox import convert_apart
 from app.readers.text.encoding import Text
+from app.readers.text.label_files import known_in_text, true_in_text
 from app.readers.transposed import transposed_warnings
 from app.readers.upload import TABLE_FORMATS, FileMetadata, Upload, invalid_labels, invalid_matrix
 from app.runtime.settings import Settings
@@ -144,7 +144,7 @@ def read_labels(file: IO[bytes], grid: list[int], settings: Settings) -> TrueLab
     """Read true labels from text, from an array in any format, or from a picture."""
     n_samples, format = math.prod(grid), _format_of(file, "true_labels")
     if format == "text":
-        labels = parse_labels(Text(file).read(), n_samples)
+        labels = parse_labels(true_in_text(Text(file).read(), n_samples))
     elif format == "npy":
         labels = labels_of(_array_of(file))
     else:

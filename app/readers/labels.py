@@ -1,7 +1,5 @@
 """True labels, which only ever score a result, and columns of known ones."""
 
-import json
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.readers.upload import invalid_labels, shape_text
+from ladmap._text import one_spelling
 from solver.dataset import TrueLabels, label_text, parse_known, without_missing
 from solver.notices import unlabelled
 
@@ -45,24 +44,8 @@ def in_sample_order(labels: TrueLabels, grid: Sequence[int]) -> TrueLabels:
     return TrueLabels(labels.codes.ravel(), labels.names)
 
 
-def parse_labels(given: Any, n_samples: int | None = None) -> TrueLabels:
-    """Read a list, a JSON list as text, or text with a label a line or between commas.
-
-    A list of lists is a map, and so are lines that hold `n_samples` labels between them.
-    """
-    if isinstance(given, str) and given.lstrip().startswith("["):
-        try:
-            given = json.loads(given)
-        except (ValueError, RecursionError):
-            raise invalid_labels("true_labels starts like a JSON list, but is not one.") from None
-    elif isinstance(given, str):
-        lines = given.splitlines()  # An empty line is a missing label, unless it is one too many.
-        lines = lines if len(lines) == n_samples else given.strip().splitlines()
-        rows = [re.split(r" *[,;\t] *| +", line.strip()) for line in lines]
-        if 1 < len(lines) != n_samples == sum(map(len, rows)):
-            given = rows
-        else:
-            given = lines if len(lines) > 1 else re.split(r"[,;\t]", given.strip())
+def parse_labels(given: Any) -> TrueLabels:
+    """Read a list of labels. A list of lists is a map."""
     shape = [-1]
     if isinstance(given, list) and given and all(isinstance(row, list) for row in given):
         if len({*map(len, given)}) > 1:
@@ -70,7 +53,11 @@ def parse_labels(given: Any, n_samples: int | None = None) -> TrueLabels:
         shape, given = [len(given), len(given[0])], [label for row in given for label in row]
     if not isinstance(given, list) or not all(isinstance(x, _LABEL) for x in given):
         raise invalid_labels("true_labels must be a list of numbers or texts, one for each sample.")
-    given, codes = [x.strip() if isinstance(x, str) else x for x in given], dict[Any, int]()
+    spellings, codes = (
+        one_spelling(x.strip() for x in given if isinstance(x, str)),
+        dict[Any, int](),
+    )
+    given = [spellings[x.strip()] if isinstance(x, str) else x for x in given]
     given = ["" if label is None or label != label else label for label in given]
     numbers = np.array([codes.setdefault(label, len(codes)) for label in given], np.int64)
     return without_missing(numbers.reshape(shape), [*map(label_text, codes)])

@@ -59,7 +59,7 @@ class Source:
         selection = self.selection
         return selection.text is not None or selection.fitted_text is not None
 
-    @property
+    @cached_property
     def selection(self) -> ColumnSelection:
         options = self.options
         asked = ColumnSelection(options.use_columns, options.drop_columns, is_wide=True)

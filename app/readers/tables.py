@@ -1,6 +1,6 @@
 """The last step for a table in any format: from its columns to the matrix and its metadata."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,7 +86,7 @@ def _record_columns(source: Source, columns: Sequence[EncodedColumn]) -> None:
 
 
 def matrix_of_lines(
-    source: Source, columns: dict[str, Sequence[Any]], rows: Sequence[int] | None = None
+    source: Source, columns: Mapping[str, Sequence[Any]], rows: Sequence[int] | None = None
 ) -> Matrix:
     """Read a table that has a line for each entry. A sample's labels are on its first line."""
     options, found, like = source.options, source.found, source.like

@@ -9,7 +9,9 @@ from app.readers.source import Source
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
 
-_NAME = re.compile(r"(grand |column |col )?(totals?|sums?|means?|average|avg|all):?", re.IGNORECASE)
+TOTAL_NAME = re.compile(
+    r"(grand |column |col )?(totals?|sums?|means?|average|avg|all):?", re.IGNORECASE
+)
 # Of a column's spread: how far a row with no such name may be off, and one with it.
 _CLOSE, _CLOSE_IF_NAMED = 0.02, 0.05
 _FEWEST_ROWS = 3
@@ -23,7 +25,7 @@ def without_totals(X: Array, source: Source) -> Array:
         source.found.axis_names.get(axis),
         ("row", "column")[axis],
     )
-    named = [bool(_NAME.fullmatch(name)) for name in names[-2:]] if names else [False] * 2
+    named = [bool(TOTAL_NAME.fullmatch(name)) for name in names[-2:]] if names else [False] * 2
     for count in (2, 1) if len(rows) > 2 else ():
         kinds = [_summary(rows[i], rows[:-count], named=named[i]) for i in range(-count, 0)]
         if all(kinds):

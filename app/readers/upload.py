@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from app.errors import Problem
+from app.readers.text.rows import Dialect
 from ladmap._text import size_text, storable
 from solver.dataset import Dataset, Reading, TrueLabels
 from solver.notices import Notice
@@ -33,7 +34,7 @@ class FileMetadata:
     A parser sets `sample_axes` if its format says which axes count the samples, and `is_transposed`
     if it has made the file's columns into rows for that reason. The `axis_names` become `names`
     and `feature_names` once the axes are settled. `columns` lists a table's columns for the
-    document. `rows`, `header_row` and `delimiter` say where its samples are, for annotating it.
+    document. `rows`, `header_row` and `dialect` say where its samples are, for annotating it.
     """
 
     format: str = "npy"
@@ -53,7 +54,7 @@ class FileMetadata:
     cells: dict[str, list[str | None]] = field(default_factory=dict)
     rows: Sequence[int] | None = None
     header_row: int | None = None
-    delimiter: str | None = None
+    dialect: Dialect | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Return what the reading process sends back, without what only that process needs."""
@@ -64,6 +65,7 @@ class FileMetadata:
             "axis_names": {},
             "labels": labels and [labels.codes.tolist(), labels.names],
             "rows": None,
+            "dialect": None,
         }
 
     @classmethod

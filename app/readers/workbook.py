@@ -8,9 +8,9 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from app.readers.source import Source
-from app.readers.text.lines import read_lines
-from app.readers.text.prose import holds_texts, read_records
-from app.readers.text.rows import Row, as_row
+from app.readers.text.long import read_long
+from app.readers.text.prose import read_texts
+from app.readers.text.rows import Row, as_row, head
 from app.readers.text.table import read_table
 from app.readers.upload import invalid_matrix, unreadable
 from app.readers.variables import Variable, named, one_of
@@ -20,7 +20,6 @@ from solver.table import is_number
 
 # A sheet with fewer numbers is a cover or a note.
 _FEWEST_NUMBERS = 4
-_HEAD = 200
 
 
 def read_workbook(source: Source) -> Matrix:
@@ -49,10 +48,11 @@ def read_workbook(source: Source) -> Matrix:
             )
     source.record(variable=chosen.name)
     if source.options.has_lines:
-        return read_lines(source, chosen.load())
-    head = [(row.number, row.cells) for row in islice(chosen.load(), _HEAD) if row.cells]
-    if not source.samples_are_columns and holds_texts(head, source):
-        return read_records(source, [(row.number, row.cells) for row in chosen.load() if row.cells])
+        return read_long(source, chosen.load())
+    if not source.samples_are_columns:
+        filled = (row for row in chosen.load() if row.cells)
+        if (counts := read_texts(source, head(chosen.load()), filled)) is not None:
+            return counts
     return read_table(source, chosen.load, None)
 
 

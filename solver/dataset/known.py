@@ -8,7 +8,7 @@ import numpy as np
 
 from ladmap._errors import InputError, LabelsError
 from ladmap._schema.options import LONGEST_CLUSTER_NAME
-from ladmap._text import quoted
+from ladmap._text import one_spelling, quoted
 
 
 def as_name(value: Any, error: type[InputError]) -> str:
@@ -59,7 +59,9 @@ def _from_mapping(
 ) -> dict[int, str | None]:
     places, uses = {name: i for i, name in enumerate(names or ())}, Counter(names or ())
     known: dict[int, str | None] = {}
-    for key, value in given.items():
+    spellings = one_spelling((key for key in given if isinstance(key, str)), places)
+    for written, value in given.items():
+        key = spellings.get(written, written)
         if isinstance(key, str) and uses[key] == 1:
             sample = places[key]
         elif (text := str(key)).isdecimal() and len(text) < 20 and int(text) < n_samples:

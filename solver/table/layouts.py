@@ -10,7 +10,7 @@ import scipy
 
 from ladmap._errors import ColumnError, InputError
 from ladmap._schema.options import Layout
-from ladmap._text import quoted
+from ladmap._text import one_spelling, quoted
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.notices import Notice
@@ -65,6 +65,8 @@ class Lines:
     def widened(self, layout: Layout, use: Any, drop: Any) -> Widened:
         titles = self._chosen(layout, use, drop)
         first, second = map(self._names, titles[:2])
+        spellings = one_spelling(first + second, self.fitted_features or ())
+        first, second = ([spellings[name] for name in names] for names in (first, second))
         values = self._values(titles[2]) if titles[2:] else np.ones(len(first))
         if layout == "long":
             return replace(self._from_long(first, second, values), titles=titles)

@@ -10,6 +10,7 @@ from app.readers.labels import parse_labels
 from app.readers.source import Source
 from app.readers.text.cells import Converter
 from app.readers.text.decimal import find_mark
+from app.readers.text.dialect import find_dialect
 from app.readers.text.layout import Layout
 from app.readers.text.rows import Row, read_rows
 from app.readers.upload import unreadable
@@ -19,19 +20,19 @@ from solver.algebra.linalg import Array
 
 def read_gct(source: Source) -> Array:
     text = source.text
-    _, size_line, titles = islice((line for line in text if line.strip(" \t,;\n")), 3)
+    _, size_line = islice((line for line in text if line.strip(" \t,;\n")), 2)
     n_genes, n_samples, *extra = map(int, re.findall("[0-9]+", size_line))
     # Version 1.2 describes each gene in one column. Version 1.3 counts such columns, and rows.
     n_about_genes, n_about_samples = extra or (1, 0)
     source.check_size((n_genes, n_samples))
-    delimiter = max("\t,;", key=titles.count)
+    dialect = find_dialect(text, "names")
 
     def below(count: int) -> "islice[Row]":
-        return islice((row for row in read_rows(text, delimiter) if row.cells), count, None)
+        return islice((row for row in read_rows(text, dialect) if row.cells), count, None)
 
     header, *metadata = islice(below(2), 1 + n_about_samples)
     width, columns = len(header.cells), [*range(1 + n_about_genes, len(header.cells))]
-    mark = find_mark(below(3 + n_about_samples), columns, delimiter, source)
+    mark = find_mark(below(3 + n_about_samples), columns, dialect.delimiter, source)
     converter = Converter(Layout(0, header, width, columns, []), mark, source)
     values, genes = array.array("d"), []
     for row in islice(below(3 + n_about_samples), n_genes + 1):

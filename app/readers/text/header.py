@@ -1,40 +1,81 @@
 """Which rows of a table are its titles, its header and its units."""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from app.errors import Problem
 from app.readers.source import Source
 from app.readers.text.rows import Row
 from ladmap._schema.options import UploadOptions
 from ladmap._text import quoted
-from solver.table import holds_text, is_amount, is_missing, is_number, is_value, is_vector, is_whole
+from solver.table import (
+    LABELS_TITLE,
+    TEXT_TITLE,
+    holds_text,
+    is_amount,
+    is_missing,
+    is_number,
+    is_prose,
+    is_value,
+    is_vector,
+    is_whole,
+)
 
 INDEX_TITLE = re.compile(r"|unnamed: 0|#|(.*[ _])?(id|index)|idx|row|name|sample", re.IGNORECASE)
 # A row that counts 0, 1, 2 and on for this long is no accident.
 _LONG_COUNT = 8
+_WORDS_IN_A_TITLE = 4
 
 
 def ambiguous(detail: str, option: str) -> Problem:
     return Problem(422, "ambiguous_table", detail, option=option)
 
 
-def find_header(
-    rows: list[Row], width: int, options: UploadOptions, source: Source
-) -> tuple[Row | None, list[Row]]:
-    """The header and the body. Titles and other lines above the body are reported."""
-    split = _split_records if _are_records(rows, width, options) else _split
-    header, body = split(rows, width, options, source)
-    if header and len(body) > 1 and _holds_units(body[0], body[1:]):
-        source.warn(
-            "skipped_rows",
-            f"Skipped row {body[0].number}, which holds units: {quoted(' '.join(body[0].cells))}.",
-        )
-        return header, body[1:]
-    return header, body
+class Top(NamedTuple):
+    """The first rows of a table. Those `above` it are captions."""
+
+    header: Row | None
+    body: list[Row]
+    above: Sequence[Row] = ()
+    units: Row | None = None
+
+    def report_above(self, source: Source) -> None:
+        if above := self.above:
+            source.warn(
+                "skipped_rows",
+                f"Skipped {len(above)} row(s) of text above the table, from row "
+                f"{above[0].number}: {quoted(' '.join(above[0].cells))}.",
+            )
+
+    def report(self, source: Source) -> None:
+        self.report_above(source)
+        if self.header and source.options.header is None:
+            source.warn("header", f"Took row {self.header.number} as the header.")
+        if units := self.units:
+            cells = quoted(" ".join(units.cells))
+            source.warn("skipped_rows", f"Skipped row {units.number}, which holds units: {cells}.")
+
+
+def find_header(rows: list[Row], width: int, source: Source, *, is_exact: bool = False) -> Top:
+    """A long table or one of texts `is_exact`: it is mostly words, and starts with a whole row."""
+    options = source.options
+    if is_exact or _are_records(rows, width, options):
+        start = _first_whole(rows, width, source) if is_exact else _first_wide(rows, width)
+        first, below = rows[start], rows[start + 1 :]
+        if (below or is_exact) and _has_header(first, below, width, source):
+            top = Top(first, below, rows[:start])
+        else:
+            top = Top(None, rows[start:], rows[:start])
+    else:
+        top = _top_of_numbers(rows, width, options)
+    if top.header and len(top.body) > 1 and _holds_units(top.body[0], top.body[1:], options):
+        return top._replace(body=top.body[1:], units=top.body[0])
+    return top
 
 
 def _text_columns(rows: list[Row], width: int) -> list[int]:
-    return [c for c in range(width) if holds_text([row.cell(c) for row in rows])]
+    return [c for c in range(width) if holds_text([row.cell(c) for row in rows[:200]])]
 
 
 def _are_records(rows: list[Row], width: int, options: UploadOptions) -> bool:
@@ -47,37 +88,70 @@ def _are_records(rows: list[Row], width: int, options: UploadOptions) -> bool:
     return len(_text_columns(late, width)) - labels > 1 or (has_no_number and len(late) > 1)
 
 
-def _split_records(
-    rows: list[Row], width: int, options: UploadOptions, source: Source
-) -> tuple[Row | None, list[Row]]:
+def _first_wide(rows: list[Row], width: int) -> int:
     def is_wide(row: Row) -> bool:
-        return row.written >= width - 1 and 2 * sum(map(bool, row.cells)) > width - (width < 3)
+        return row.written >= width - 1 and 2 * row.n_filled > width - (width < 3)
 
-    start = next(filter(is_wide, rows), rows[0])
+    start = next((i for i, row in enumerate(rows) if is_wide(row)), 0)
     if at := next((i for i, row in enumerate(rows[:5]) if any(map(is_vector, row.cells))), 0):
-        start = next((x for x in rows[at - 1 :: -1] if len(x.cells) == width), start)
-    first, *below = _report(rows, start.number, rows, source)
-    if not below or not (_heads(first, below, width) if options.header is None else options.header):
-        return None, [first, *below]
-    if options.header is None:
-        source.warn("header", f"Took row {first.number} as the header, and not as numbers.")
-    return first, below
+        start = next((i for i in reversed(range(at)) if len(rows[i].cells) == width), start)
+    return start
 
 
-def _heads(first: Row, below: list[Row], width: int) -> bool:
-    """A word stands above numbers, or no category has the first row's value again."""
+def _first_whole(rows: list[Row], width: int, source: Source) -> int:
+    """A caption fills one cell, or else is not as wide as the table."""
+    for place, row in enumerate(rows if width > 1 else ()):
+        fits = len(row.cells) <= width <= row.written
+        if len(row.cells) > 1 and (fits or any(is_title_of_texts(x, source) for x in row.cells)):
+            return place
+    return 0
+
+
+def is_title_of_texts(cell: str, source: Source) -> bool:
+    selection = source.selection
+    return cell in (selection.text, selection.fitted_text) or _is_usual_title(cell, TEXT_TITLE)
+
+
+def _is_usual_title(cell: str, title: re.Pattern[str]) -> bool:
+    return len(cell.split()) <= _WORDS_IN_A_TITLE and bool(title.fullmatch(cell))
+
+
+def _has_header(first: Row, below: list[Row], width: int, source: Source) -> bool:
+    if source.options.header is not None:
+        return source.options.header
+    if {source.selection.text, source.selection.fitted_text} & {*first.cells}:
+        return True
+    return is_header(first, below, width, is_long=source.options.has_lines)
+
+
+def is_header(first: Row, below: list[Row], width: int, *, is_long: bool = False) -> bool:
+    """A word stands above numbers, or a title is a usual one, or the row's words do not recur.
+
+    Numbers may be titles too, but not in a table that `is_long`.
+    """
     if any(map(is_vector, first.cells)):
         return False
     texts = _text_columns(below, width)
     numbers = [first.cell(column) for column in range(width) if column not in texts]
-    if not all(map(is_value, numbers)) or INDEX_TITLE.fullmatch(first.cell(0)):
+    if is_long and numbers:
+        return not all(map(is_value, numbers))
+    columns = {column: [row.cell(column) for row in below] for column in texts}
+    new = [first.cell(c) for c in range(width) if first.cell(c) not in columns.get(c, ())]
+    has_usual = any(_is_usual_title(x, TEXT_TITLE) or LABELS_TITLE.fullmatch(x) for x in new)
+    if INDEX_TITLE.fullmatch(first.cell(0)) or (has_usual and not any(map(is_amount, numbers))):
         return True
-    values = {column: {row.cell(column) for row in below} for column in texts}
-    is_new = [first.cell(c) not in own for c, own in values.items() if 3 * len(own) < len(below)]
-    return all(is_new) if is_new else not numbers
+    if not below or not all(map(is_value, numbers)):
+        return bool(below)
+    categories = [c for c in texts if 3 * len({*columns[c]}) < len(below)]
+    above_prose = [first.cell(c) for c in texts if c not in categories and is_prose("", columns[c])]
+    n_phrases = sum(" " in cell or is_prose("", [cell]) for cell in above_prose)
+    if categories:
+        return n_phrases < len(categories) and all(first.cell(c) in new for c in categories)
+    recurs = any(cell and cell in first.cells for row in below for cell in row.cells)
+    return not (numbers or n_phrases or recurs)
 
 
-def _holds_units(row: Row, below: list[Row]) -> bool:
+def _holds_units(row: Row, below: list[Row], options: UploadOptions) -> bool:
     if any(map(is_amount, row.cells)) or any(map(is_vector, row.cells)):
         return False
     texts = _text_columns(below, row.written)
@@ -86,14 +160,14 @@ def _holds_units(row: Row, below: list[Row]) -> bool:
         return False
     has_word = not all(is_value(cell) for c, cell in enumerate(row.cells) if c not in texts)
     has_no_name = all(is_value(row.cell(column)) for column in texts)
-    return (words > 1 and has_word) or (words > 0 and has_no_name and (has_word or bool(texts)))
+    if has_word and (words > 1 or options.has_lines):  # A long table has one column of values.
+        return True
+    return words > 0 and has_no_name and (has_word or bool(texts))
 
 
-def _split(
-    rows: list[Row], width: int, options: UploadOptions, source: Source
-) -> tuple[Row | None, list[Row]]:
+def _top_of_numbers(rows: list[Row], width: int, options: UploadOptions) -> Top:
     start = 0
-    while start < len(rows) - 1 and _is_prose(rows[start], width):
+    while start < len(rows) - 1 and _is_words(rows[start], width):
         start += 1
     while start and _is_named_sample(rows[start - 1], rows[start:], width):
         start -= 1
@@ -101,33 +175,19 @@ def _split(
     wide = [row for row in above if len(row.cells) >= max(width - 1, min(width, 2))]
     header = next((row for row in wide if len(row.cells) == width), wide[-1] if wide else None)
     if options.header is False:
-        return None, _report(above, wide[0].number if wide else body[0].number, rows, source)
-    numeric_header = len(body) > 1 and (
-        options.header and not header if options.header else _is_header(body, header is not None)
-    )
-    if numeric_header:
+        start = rows.index(wide[0]) if wide else start
+        return Top(None, rows[start:], rows[:start])
+    if len(body) > 1 and (not header if options.header else _numbers_head(body, bool(header))):
         header, body = body[0], body[1:]
-        while len(body) > 1 and _is_prose(body[0], width):
+        while len(body) > 1 and _is_words(body[0], width):
             above.append(body.pop(0))
-    if header and above and above[-1].number > header.number and _holds_units(above[-1], body):
+    is_below_header = header and above and above[-1].number > header.number
+    if is_below_header and _holds_units(above[-1], body, options):
         body = [above.pop(), *body]
-    _report([row for row in above if row is not header], body[0].number, rows, source)
-    if header and options.header is None:
-        source.warn("header", f"Took row {header.number} as the header, and not as numbers.")
-    return header, body
+    return Top(header, body, [row for row in above if row is not header])
 
 
-def _report(above: list[Row], first: int, rows: list[Row], source: Source) -> list[Row]:
-    if skipped := [row for row in above if row.number < first]:
-        source.warn(
-            "skipped_rows",
-            f"Skipped {len(skipped)} row(s) of text above the numbers, from row "
-            f"{skipped[0].number}: {quoted(' '.join(skipped[0].cells))}.",
-        )
-    return [row for row in rows if row.number >= first]
-
-
-def _is_prose(row: Row, width: int) -> bool:
+def _is_words(row: Row, width: int) -> bool:
     """A title, or a header of words."""
     cells = [cell for cell in row.cells if cell]
     n_values = sum(map(is_value, cells))
@@ -145,7 +205,7 @@ def _is_named_sample(row: Row, below: list[Row], width: int) -> bool:
     )
 
 
-def _is_header(rows: list[Row], has_one: bool) -> bool:
+def _numbers_head(rows: list[Row], has_one: bool) -> bool:
     """Return whether a first row with numbers in it is a header, as pandas' 0, 1, 2 is."""
     first, body = rows[0], rows[1:]
     lead = next(c for c in range(len(first.cells)) if any(row.cell(c) for row in rows))

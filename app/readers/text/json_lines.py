@@ -22,7 +22,7 @@ def read_json_lines(source: Source) -> Matrix:
     columns, rows = _columns(source)
     titles, options = list(columns), source.options
     if options.has_lines:
-        return matrix_of_lines(source, {**columns}, rows)
+        return matrix_of_lines(source, columns, rows)
     if options.missing_words:
         columns = {name: source.without_missing_words(own) for name, own in columns.items()}
     aside, selection = (options.labels_variable, options.known_variable), source.selection

@@ -13,13 +13,12 @@ from app.readers.text.header import (
     is_text,
     looks_like_index,
 )
-from app.readers.text.rows import Row, head, usual_width
+from app.readers.text.rows import Row, head, titles_of, width_of_values
 from app.readers.transposed import descriptions_among, left_out_warning
 from app.readers.upload import invalid_matrix
 from app.readers.variables import unknown_column
-from ladmap._frames import distinct_titles
 from ladmap._schema.options import UploadOptions
-from ladmap._text import quoted, storable
+from ladmap._text import quoted
 from solver.table import (
     LABELS_TITLE,
     ColumnSelection,
@@ -61,11 +60,13 @@ class Layout:
 def find_layout(every_row: Callable[[], Iterator[Row]], source: Source) -> Layout:
     rows, options = head(every_row()), source.options
     if rows and source.selection.like and source.selection.like.keys() <= set(rows[0].cells):
-        options = options.model_copy(update={"header": options.header is not False})
+        source = source.with_options(header=options.header is not False)
     else:
         _require_table(rows)
-    width = usual_width(rows)
-    header, body = find_header(rows, width, options, source)
+    width = width_of_values(rows)
+    top = find_header(rows, width, source)
+    top.report(source)
+    header, body = top.header, top.body
     if all(row.ends_empty for row in body) and not (header and len(header.cells) > width):
         source.warn("left_out", f"Skipped the empty cells after column {width}.")
     full = [row for row in body if row.written >= width] or body
@@ -84,9 +85,7 @@ def find_layout(every_row: Callable[[], Iterator[Row]], source: Source) -> Layou
     labels = _labels_column(header, width, options.labels_variable)
     known = _labels_column(header, width, options.known_variable)
     left = [c for c in range(width) if c not in (labels, known) and c not in spacers]
-    titles = distinct_titles(
-        storable((header and header.cell(c)) or str(c + 1)) for c in range(width)
-    )
+    titles = titles_of(header, width)
     selection = source.selection.among(titles)
 
     cells = _some_cells(full, (x for x in every_row() if x.number > body[-1].number), left)

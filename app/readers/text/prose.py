@@ -1,33 +1,30 @@
-"""Texts in a plain file: a column of a CSV, or one on each line.
+"""Texts in a plain file: a column of a table, or one on each line.
 
-The reader of numbers skips comments, captions and totals, any of which could be a text here. So
-texts are read apart from it, and only what stands above a table's titles is skipped.
+A comment or a total could be a text here, so only what stands above a table's titles is skipped.
 """
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import IO
 
 from app.errors import Problem
 from app.readers.labels import known_in, parse_labels
 from app.readers.source import Source
 from app.readers.tables import matrix_of, matrix_of_texts
+from app.readers.text.dialect import BLANKS, dialect_of_one_column, find_dialect, first_rows
+from app.readers.text.header import Top, find_header, is_title_of_texts
+from app.readers.text.rows import Dialect, Row, read_rows, titles_of, usual_width
 from app.readers.variables import unknown_column
 from ladmap._errors import InputError
-from ladmap._frames import distinct_titles
 from ladmap._text import storable
 from solver.algebra.sparse import Matrix
 from solver.table import (
-    TEXT_TITLE,
     ColumnSelection,
     Field,
     Place,
     assemble,
-    is_amount,
     is_prose,
     is_value,
     of_values,
@@ -35,12 +32,8 @@ from solver.table import (
     words_of,
 )
 
-# A row's line in the file, and its cells.
-Record = tuple[int, list[str]]
-
-_DELIMITERS = ",\t;|"
 _HEAD, _FEWEST_TEXTS, _WIDEST = 200, 4, 200
-_LONGEST_TITLE, _WORDS_IN_A_TITLE = 60, 4
+_BETWEEN_WORDS = re.compile(r"[\s,;|]+")
 _SENTENCE = re.compile(r"[^\W\d] [^\W\d]+[.?!]$")
 
 
@@ -48,150 +41,104 @@ def read_prose(source: Source) -> Matrix | None:
     """Return None unless the file's samples are texts."""
     if source.samples_are_columns or (source.like and not source.expects_texts):
         return None
-    source.text.seek(0)
-    lines = [x for line in islice(source.text, _HEAD) if (x := line[:2000].strip())]
-    if not (source.expects_texts or is_prose("", lines) or any(map(_is_title, lines[:1]))):
+    text = source.text
+    text.seek(0)
+    lines = [x for line in islice(text, _HEAD) if (x := line[:2000].strip())]
+    is_alone = bool(lines) and not re.search("[\t,;|]", lines[0])
+    is_titled = is_alone and is_title_of_texts(lines[0].strip('"'), source)
+    if not (source.expects_texts or is_titled or is_prose("", lines)):
         return None
-    for delimiter in _DELIMITERS:
-        with suppress(csv.Error):
-            head = [*islice(records_of(source.text, delimiter), _HEAD)]
-            start = _lines_above_table(head, source)
-            for first in dict.fromkeys((start, 0)):
-                rows = [cells for _, cells in head[first:] if cells]
-                skipped = sum(bool(cells) for _, cells in head[:first])
-                if not _is_table(rows, lines[skipped:], source):
-                    continue
-                if not holds_texts(head[first:], source):
-                    return None
-                if first and not _has_header(rows, source):  # The lines above may be texts.
-                    continue
-                if skipped:
-                    source.warn(
-                        "skipped_rows",
-                        f"Skipped what stands above the titles in row {head[first][0]}.",
-                    )
-                source.found.delimiter, records = delimiter, records_of(source.text, delimiter)
-                return read_records(source, _checked(islice(records, first, None)))
+    if is_alone and source.options.header and not is_titled:
+        is_titled = source.expects_texts or _are_sentences(lines)
+    if dialect := _dialect_of_table(source, lines, is_titled=is_titled):
+        source.found.dialect = dialect
+        return read_texts(source, first_rows(text, dialect), read_rows(text, dialect))
     if source.options.text_column is not None:
         raise unknown_column(source.options.text_column, lines[:1])
-    return _read_lines(source) if source.expects_texts or are_sentences(lines) else None
+    return _read_lines(source) if source.expects_texts or _are_sentences(lines) else None
 
 
-def records_of(text: IO[str], delimiter: str) -> Iterator[Record]:
-    text.seek(0)
-    reader, number = (
-        csv.reader(
-            text,
-            delimiter=delimiter,
-            quoting=csv.QUOTE_NONE
-            if delimiter == "\t" and not _quotes_cells(text)
-            else csv.QUOTE_MINIMAL,
-        ),
-        1,
-    )
-    for cells in reader:
-        yield number, [cell.strip() for cell in cells]
-        number = reader.line_num + 1
+def read_texts(source: Source, head: list[Row], every_row: Iterable[Row]) -> Matrix | None:
+    """Read the table that begins with `head`, or return None if its samples are not texts."""
+    if not head:
+        return None
+    top = _top(head, source)
+    width = (top.header or top.body[0]).written
+    if not (source.expects_texts or (width <= _WIDEST and _holds_texts(top, width, source))):
+        return None
+    top.report_above(source)
+    start = top.header.number if top.header else 0
+    body = _checked([row for row in every_row if row.number > start], width)
+    fields, selection = _fields(top.header, body, width, source)
+    labels, known = _aside(source)
+    aside = [each for each in fields if each.name in (labels, known)]
+    columns = {each.name: [x or "" for x in each.as_texts()] for each in aside}
+    for name in {labels, known} - {None, *columns}:
+        raise unknown_column(str(name), [each.name for each in fields])
+    found = source.found
+    found.labels = parse_labels(columns[labels]) if labels else None
+    found.known = known_in(columns[known]) if known else None
+    found.rows, found.header_row = [row.number for row in body], start or None
+    fields = [Field(x.name, "category") if x.name in columns else x for x in fields]
+    return matrix_of(source, fields, selection, len(body), aside=(labels, known))
 
 
-def _quotes_cells(text: IO[str]) -> bool:
-    """Many programs write a TSV with no quoting, and a text in it may then begin with a quote."""
-    try:
-        return all(True for _ in csv.reader(text, delimiter="\t", strict=True))
-    except csv.Error:
-        return False
-    finally:
-        text.seek(0)
+def _top(rows: list[Row], source: Source) -> Top:
+    """With no header, the first rows may be texts. Under one, so may what looks like units."""
+    top = find_header(rows, usual_width(rows), source, is_exact=True)
+    if top.header is None:
+        return Top(None, rows)
+    return Top(top.header, rows[len(top.above) + 1 :], top.above)
 
 
-def _checked(records: Iterable[Record]) -> list[Record]:
-    """Blank lines are empty texts if there is only one column, and otherwise nothing."""
-    rows = list(records)
-    while not rows[-1][1]:
-        rows.pop()
-    width = len(next(cells for _, cells in rows if cells))
-    for number, cells in rows:
-        if len(cells) > width and any(cells[width:]):
-            detail = (
-                f"Row {number} has {len(cells)} cells, where the first has {width}. A text with "
-                "the delimiter in it must be in double quotes."
-            )
-            raise Problem(422, "invalid_cell", detail, row=number, column=width + 1)
-    return [(number, cells) for number, cells in rows if cells or width == 1]
+def _dialect_of_table(source: Source, lines: list[str], *, is_titled: bool) -> Dialect | None:
+    """Return None if the lines are no table. One that `is_titled` may have a single column."""
+    dialect = find_dialect(source.text, "texts")
+    if dialect != BLANKS:
+        top = _top(first_rows(source.text, dialect), source)
+        titles = top.header.cells if top.header else []
+        if any(is_title_of_texts(title, source) for title in titles):
+            return dialect
+        # A first line such as Reviews may be the caption of a table with titles of its own.
+        may_be_table = not is_titled or (titles and not source.expects_texts)
+        if may_be_table and _is_regular(top, lines):
+            return dialect
+    if is_titled and (source.expects_texts or _share_of_wordy(lines) > 0.5):
+        return dialect_of_one_column(source.text)
+    return None
 
 
-def _is_title(cell: str) -> bool:
-    return bool(TEXT_TITLE.fullmatch(cell.strip('"')))
-
-
-def _lines_above_table(head: list[Record], source: Source) -> int:
-    """Count the captions and comments at the top, which do not fill the table's columns."""
-    widths = Counter(len(cells) for _, cells in head[len(head) // 2 :] if cells)
-    if (width := max(widths, key=widths.__getitem__, default=1)) == 1:
-        return 0
-    named = {source.selection.text, source.selection.fitted_text}
-    for place, (_, cells) in enumerate(head):
-        is_full = len(cells) == width and sum(map(bool, cells)) > 1
-        if is_full or named & {*cells} or any(map(_is_title, cells)):
-            return place
-    return 0
-
-
-def _is_table(rows: list[list[str]], lines: list[str], source: Source) -> bool:
+def _is_regular(top: Top, lines: list[str]) -> bool:
     """Lines of prose have commas too, but not equally many, and no titles above them."""
-    if not (rows and lines):
+    rows, width = top.body, (top.header or top.body[0]).written
+    if width < 2 or sum(row.written == width for row in rows) < 0.9 * len(rows):
         return False
-    first, width = rows[0], len(rows[0])
-    is_named = source.selection.text in first or source.selection.fitted_text in first
-    if width == 1:
-        has_title = is_named or _is_title(first[0]) or source.options.header
-        return bool(
-            has_title and all(len(row) == 1 for row in rows) and not re.search("[\t,;|]", lines[0])
-        )
-    if is_named or (_has_header(rows, source) and any(map(_is_title, first))):
-        return True
-    is_regular = sum(len(row) == width for row in rows) >= 0.9 * len(rows)
-    are_clauses = all(is_prose("", column) for column in zip(*rows, strict=False))
-    has_stops = 2 * sum(bool(re.search(r"[,;] ", x) and _SENTENCE.search(x)) for x in lines) > len(
-        lines
-    )
-    is_tabbed = "\t" in lines[0]
-    return is_regular and (is_tabbed or _has_header(rows, source) or not (are_clauses or has_stops))
+    are_clauses = all(is_prose("", [row.cell(c) for row in rows]) for c in range(width))
+    n_stops = sum(bool(re.search(r"[,;] ", x) and _SENTENCE.search(x)) for x in lines)
+    return bool(top.header or "\t" in lines[0] or not (are_clauses or 2 * n_stops > len(lines)))
 
 
-def _has_header(rows: Sequence[list[str]], source: Source) -> bool:
-    if source.options.header is not None:
-        return source.options.header
-    first, selection = rows[0], source.selection
-    if (
-        selection.text in first
-        or selection.fitted_text in first
-        or (len(first) == 1 and _is_title(first[0]))
-    ):
-        return True
-    are_short = all(len(x) <= _LONGEST_TITLE and len(x.split()) <= _WORDS_IN_A_TITLE for x in first)
-    if not are_short or any(map(is_amount, first)) or len(rows) < 2:
-        return False
-    repeats = any(
-        title and title == row[i] for row in rows[1:] for i, title in enumerate(first[: len(row)])
-    )
-    return not repeats and (
-        any(map(_is_title, first))
-        or not is_prose("", [" ".join(first)])
-        or all(" " not in x for x in first)
-    )
-
-
-def holds_texts(head: list[Record], source: Source) -> bool:
-    """Return whether the table that begins with these rows is one of texts."""
-    if source.expects_texts:
-        return True
-    if not head or len(head[0][1]) > _WIDEST:
-        return False
+def _holds_texts(top: Top, width: int, source: Source) -> bool:
     with suppress(InputError, Problem):
-        fields, selection, _ = _fields(source, [each for each in head if each[1]])
+        fields, selection = _fields(top.header, top.body, width, source)
         return assemble(fields, selection, aside=_aside(source)).texts is not None
     return False
+
+
+def _checked(rows: list[Row], width: int) -> list[Row]:
+    """Blank lines are empty texts if there is only one column, and otherwise nothing."""
+    while rows and not rows[-1].written:
+        rows.pop()
+    if not rows:
+        raise InputError("The table has its titles, and no texts.")
+    for row in rows:
+        if len(row.cells) > width:
+            detail = (
+                f"Row {row.number} has {row.written} cells, where the first has {width}. A text "
+                "with the delimiter in it must be in double quotes."
+            )
+            raise Problem(422, "invalid_cell", detail, row=row.number, column=width + 1)
+    return [row for row in rows if row.cells or row.written > 1 or width == 1]
 
 
 def _aside(source: Source) -> tuple[str | None, str | None]:
@@ -199,60 +146,35 @@ def _aside(source: Source) -> tuple[str | None, str | None]:
 
 
 def _fields(
-    source: Source, records: list[Record]
-) -> tuple[list[Field], ColumnSelection, list[Record]]:
-    has_header = _has_header([cells for _, cells in records[:_HEAD] if cells], source)
-    first, body = records[0][1], records[has_header:]
-    titles = distinct_titles(
-        storable(x) if has_header and x else str(i + 1) for i, x in enumerate(first)
-    )
-    selection, numbers = source.selection.among(titles), [number for number, _ in body]
-    fields = []
+    header: Row | None, body: list[Row], width: int, source: Source
+) -> tuple[list[Field], ColumnSelection]:
+    titles, numbers = titles_of(header, width), [row.number for row in body]
+    selection, fields = source.selection.among(titles), []
+    has_index = width > 1 and (source.options.index or (header and not header.cell(0)))
     for place, title in enumerate(titles):
-        cells: list[str | None] = [
-            storable(row[place]) if place < len(row) else "" for _, row in body
-        ]
-        is_index = (
-            place == 0
-            and len(titles) > 1
-            and (source.options.index or (has_header and not first[0]))
-        )
+        cells = [storable(row.cell(place)) for row in body]
+        is_index = place == 0 and has_index
         field = Field(title, "id" if is_index else "category", texts=cells)
         if not (is_index or title in _aside(source)):
             with suppress(InputError):  # No other column is clustered, so none needs to be sound.
                 field = of_values(Place(title, place + 1, numbers), cells, selection)
         fields.append(field)
-    return with_ids(fields, selection), selection, body
+    return with_ids(fields, selection), selection
 
 
-def read_records(source: Source, records: list[Record]) -> Matrix:
-    (fields, selection, body), (labels, known) = _fields(source, records), _aside(source)
-    if not body:
-        raise InputError("The table has its titles, and no texts.")
-    columns = {
-        each.name: [x or "" for x in each.as_texts()]
-        for each in fields
-        if each.name in (labels, known)
-    }
-    for name in {labels, known} - {None, *columns}:
-        raise unknown_column(str(name), [each.name for each in fields])
-    source.found.labels = parse_labels(columns[labels]) if labels else None
-    source.found.known = known_in(columns[known]) if known else None
-    source.found.rows = [number for number, _ in body]
-    source.found.header_row = records[0][0] if len(body) < len(records) else None
-    fields = [Field(x.name, "category") if x.name in columns else x for x in fields]
-    return matrix_of(source, fields, selection, len(body), aside=(labels, known))
+def _share_of_wordy(lines: Sequence[str]) -> float:
+    """The share of the lines that have more words than numbers."""
+    rows = map(_BETWEEN_WORDS.split, lines)
+    return sum(sum(map(is_value, row)) < len(row) / 2 for row in rows) / len(lines)
 
 
-def are_sentences(lines: Sequence[str]) -> bool:
+def _are_sentences(lines: Sequence[str]) -> bool:
     """Return whether the lines are prose, and no table of words or numbers between spaces."""
-    rows = [re.split(r"[\s,;|]+", line) for line in lines]
-    is_wordy = [sum(map(is_value, row)) < len(row) / 2 for row in rows]
-    if len(lines) < _FEWEST_TEXTS or sum(is_wordy) < 0.8 * len(rows) or not is_prose("", lines):
+    if len(lines) < _FEWEST_TEXTS or not is_prose("", lines) or _share_of_wordy(lines) < 0.8:
         return False
-    if len({len(line.split()) for line in lines[1:]}) > 1 or 2 * sum(
-        map(bool, map(_SENTENCE.search, lines))
-    ) > len(lines):
+    rows = [*map(_BETWEEN_WORDS.split, lines)]
+    n_stops = sum(bool(_SENTENCE.search(line)) for line in lines)
+    if len({len(line.split()) for line in lines[1:]}) > 1 or 2 * n_stops > len(lines):
         return True
     if " " not in lines[-1]:  # Its script has no spaces.
         return len(words_of(lines[-1])) > len(rows[-1])
@@ -273,8 +195,8 @@ def _read_lines(source: Source) -> Matrix:
         texts.pop()
     if not texts:
         raise InputError("The file has no texts.")
-    has_title = source.options.header or (
-        source.options.header is None and len(texts) > 1 and _is_title(texts[0])
-    )
+    has_title = source.options.header
+    if has_title is None:
+        has_title = len(texts) > 1 and is_title_of_texts(texts[0].strip('"'), source)
     source.warn("chosen", "Read each line as a text.")
-    return matrix_of_texts(source, texts[bool(has_title) :])
+    return matrix_of_texts(source, texts[1:] if has_title else texts)

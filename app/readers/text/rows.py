@@ -2,16 +2,15 @@
 
 import csv
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO, NamedTuple
 
 from app.errors import Problem
-from solver.table import is_value, is_vector
+from ladmap._frames import distinct_titles
+from ladmap._text import storable
+from solver.table import is_value
 
-# In order of preference, should two explain a file equally well. A space stands for any blanks.
-_DELIMITERS = "\t;,| "
 _COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|%|//)")
 _DECLARATION = re.compile(r'"?sep=(.)"?')
 _HEAD_ROWS, _HEAD_CELLS, _FEWEST_HEAD_ROWS = 200, 40_000, 12
@@ -19,10 +18,18 @@ csv.field_size_limit(2**24)  # An embedding is longer than the parser expects.
 _PADDING = " \t\r\n\xa0\ufeff\u200b\x1a\0"
 
 
+class Dialect(NamedTuple):
+    """How lines are cut into cells. A space for the `delimiter` stands for any blanks."""
+
+    delimiter: str
+    has_quotes: bool = True
+    has_comments: bool = True
+
+
 class Row(NamedTuple):
     """`number` is the row's line in the file. The cells are trimmed; empty ones at the end, cut.
 
-    `written` counts those too.
+    `written` counts those too, and is 0 for a blank line.
     """
 
     number: int
@@ -34,22 +41,32 @@ class Row(NamedTuple):
     def ends_empty(self) -> bool:
         return self.written > len(self.cells)
 
+    @property
+    def n_filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def read_rows(text: IO[str], delimiter: str) -> Iterator[Row]:
+def declared_delimiter(first_line: str) -> str | None:
+    """Excel takes it from a first line such as sep=;"""
+    declared = _DECLARATION.fullmatch(first_line.lstrip("\ufeff").rstrip("\n"))
+    return declared[1] if declared else None
+
+
+def read_rows(text: IO[str], dialect: Dialect) -> Iterator[Row]:
     text.seek(0)
-    lines = enumerate(text, start=1)
+    lines, (delimiter, has_quotes, has_comments) = enumerate(text, start=1), dialect
     for number, line in lines:
         line = line.lstrip("\ufeff")
-        if number == 1 and _DECLARATION.fullmatch(line.rstrip("\n")):
+        if number == 1 and declared_delimiter(line):
             continue
-        commented = bool(_COMMENT.match(line.lstrip()))
-        if '"' in line and not commented:
+        commented = has_comments and bool(_COMMENT.match(line.lstrip()))
+        if has_quotes and '"' in line and not commented:
             cells = _quoted_cells(number, line, (more for _, more in lines), delimiter)
         else:
-            cells = line.split(None if delimiter == " " else delimiter)
+            cells = line.split(None if delimiter == " " or line == "\n" else delimiter)
         yield as_row(number, cells, commented=commented)
 
 
@@ -94,41 +111,52 @@ def usual_width(rows: list[Row]) -> int:
 
     Of two numbers that are as common, the larger wins. Narrower rows may end in missing values.
     """
-    with_values = [
-        row for row in rows if any(cell and is_value(cell) for cell in row.cells)
-    ] or rows
-    counts = Counter(row.written for row in with_values)
+    counts = Counter(row.written for row in rows)
     usual = max(counts, key=lambda written: (counts[written], written))
-    return max(len(row.cells) for row in with_values if row.written == usual)
+    return max(len(row.cells) for row in rows if row.written == usual)
 
 
-def find_delimiter(text: IO[str]) -> str:
-    text.seek(0)
-    if declared := _DECLARATION.fullmatch(text.readline().lstrip("\ufeff").rstrip("\n")):
-        return declared[1]
-
-    heads = {}
-    for delimiter in _DELIMITERS:
-        with suppress(csv.Error, Problem):
-            heads[delimiter] = head(read_rows(text, delimiter))
-    shares = {delimiter: _share_explained(rows) for delimiter, rows in heads.items()}
-    best = max(shares, key=shares.__getitem__, default=_DELIMITERS[0])
-    # Numbers inside a vector or a remark say nothing, but rows that are all as wide do.
-    widths = {x: rows[-1].written for x, rows in heads.items() if x != " " and _are_regular(rows)}
-    with_vectors = [
-        x for x in widths if any(is_vector(y) for row in heads[x][-9:] for y in row.cells)
-    ]
-    if with_vectors or (shares.get(best, 0) < 0.5 and max(widths.values(), default=0) > 1):
-        return max(with_vectors or widths, key=widths.__getitem__)
-    return best
+def width_of_values(rows: list[Row]) -> int:
+    """Return the usual width of the rows that hold a value, which captions seldom do."""
+    return usual_width([x for x in rows if any(map(is_value, filter(None, x.cells)))] or rows)
 
 
-def _share_explained(rows: list[Row]) -> float:
-    if not rows or (width := usual_width(rows)) < 2:
-        return 0
-    full = [row.cells[:200] for row in rows if len(row.cells) <= width <= row.written]
-    return sum(sum(map(is_value, cells)) / len(cells) for cells in full) / len(rows)
+def titles_of(header: Row | None, width: int) -> list[str]:
+    """A column with no title is called by its number."""
+    titles = ((header and header.cell(column)) or str(column + 1) for column in range(width))
+    return distinct_titles(map(storable, titles))
 
 
-def _are_regular(rows: list[Row]) -> bool:
-    return len(rows) > 1 and len({row.written for row in rows[len(rows) // 10 :]}) == 1
+def body_rows(
+    rows: Iterable[Row],
+    first: int,
+    warn: Callable[[str, str], None],
+    is_text: Callable[[Row], bool],
+    is_comment: Callable[[Row], bool] = lambda row: True,
+) -> Iterator[Row]:
+    """Yield the rows from the line `first` on. Text may follow them, but not interrupt them.
+
+    `is_comment` is asked of the rows that start like one.
+    """
+    skipped: dict[str, list[int]] = defaultdict(list)
+    footer: list[Row] = []
+    blank: list[int] = []
+    for row in rows:
+        if row.commented and is_comment(row):
+            skipped["comment"].append(row.number)
+        elif not row.cells:
+            blank.append(row.number)
+        elif row.number < first and not row.commented:
+            continue
+        elif is_text(row):
+            footer.append(row)
+        else:
+            yield from footer
+            footer = []
+            skipped["empty"] += blank
+            blank = []
+            yield row
+    skipped["closing text"] = [row.number for row in footer]
+    for kind, numbers in skipped.items():
+        if numbers:
+            warn("skipped_rows", f"Skipped {len(numbers)} {kind} row(s), from row {numbers[0]}.")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from app.readers.source import Source
 from app.readers.text.header import ambiguous
-from app.readers.text.rows import Row, head, usual_width
+from app.readers.text.rows import Row, head, width_of_values
 
 
 def without_size_line(
@@ -14,7 +14,7 @@ def without_size_line(
     cells = " ".join(first.cells).replace(",", " ").split()
     if len(below) < 2 or len(cells) > 3 or not all(x.isdecimal() and len(x) < 12 for x in cells):
         return rows
-    sizes, width = [*map(int, cells)], usual_width(below)
+    sizes, width = [*map(int, cells)], width_of_values(below)
     could_be_a_row = first.written >= width
     if could_be_a_row and (source.options.header is not None or width == 1):
         return rows

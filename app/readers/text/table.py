@@ -3,7 +3,6 @@
 import array
 import re
 import sys
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
@@ -14,10 +13,11 @@ from app.readers.source import Source
 from app.readers.tables import count_samples, matrix_of
 from app.readers.text.cells import Converter
 from app.readers.text.decimal import find_mark
+from app.readers.text.dialect import find_dialect
 from app.readers.text.layout import Layout, find_layout
-from app.readers.text.lines import delimiter_of_lines, read_lines
+from app.readers.text.long import read_long
 from app.readers.text.prose import read_prose
-from app.readers.text.rows import Row, find_delimiter, read_rows
+from app.readers.text.rows import Row, body_rows, read_rows
 from app.readers.text.size_line import without_size_line
 from app.readers.totals import without_totals
 from solver.algebra.linalg import Array
@@ -39,12 +39,13 @@ from solver.table import (
 
 
 def read_text_table(source: Source) -> Matrix:
+    text = source.text
     if source.options.has_lines:
-        return read_lines(source, read_rows(source.text, delimiter_of_lines(source.text)))
+        return read_long(source, read_rows(text, find_dialect(text, "names")))
     if (counts := read_prose(source)) is not None:
         return counts
-    delimiter = find_delimiter(source.text)
-    return read_table(source, partial(read_rows, source.text, delimiter), delimiter)
+    source.found.dialect = dialect = find_dialect(text, "numbers")
+    return read_table(source, partial(read_rows, text, dialect), dialect.delimiter)
 
 
 def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str | None) -> Matrix:
@@ -80,14 +81,15 @@ def read_table(source: Source, rows: Callable[[], Iterator[Row]], delimiter: str
                 cells[column] = [row.cell(column) for row in _body(rows(), layout, source)]
         X = _by_roles(source, layout, X, cells, places, mark, is_plain=is_plain)
     source.record(mark="comma" if mark == "comma" else None)
+    n_samples = X.shape[0]
     source.found.rows, source.found.header_row = (
-        places[: len(X)],
+        places[:n_samples],
         layout.header and layout.header.number,
     )
     if layout.labels is not None:
-        source.found.labels = parse_labels(cells[layout.labels][: len(X)])
+        source.found.labels = parse_labels(cells[layout.labels][:n_samples])
     if layout.known is not None:
-        known = cells[layout.known][: len(X)]
+        known = cells[layout.known][:n_samples]
         source.found.known = known_in(["" if is_missing(cell) else _whole(cell) for cell in known])
     return X
 
@@ -177,35 +179,14 @@ def _whole(cell: str) -> str:
 
 
 def _body(rows: Iterable[Row], layout: Layout, source: Source) -> Iterator[Row]:
-    """The rows of numbers. Text may follow them, but not interrupt them."""
-    skipped: dict[str, list[int]] = defaultdict(list)
-    footer: list[Row] = []
-    blank: list[int] = []
-    for row in rows:
-        if row.commented and not _is_named_like_a_comment(row, layout):
-            skipped["comment"].append(row.number)
-        elif not row.cells:
-            blank.append(row.number)
-        elif row.number < layout.first_row and not row.commented:
-            continue
-        elif (
-            len(row.cells) < layout.width
-            and not any(map(is_value, row.cells[:2]))
-            and not _is_sample(row, layout)
-        ):
-            footer.append(row)
-        else:
-            yield from footer
-            footer = []
-            skipped["empty"] += blank
-            blank = []
-            yield row
-    skipped["closing text"] = [row.number for row in footer]
-    for kind, numbers in skipped.items():
-        if numbers:
-            source.warn(
-                "skipped_rows", f"Skipped {len(numbers)} {kind} row(s), from row {numbers[0]}."
-            )
+    def is_text(row: Row) -> bool:
+        is_short = len(row.cells) < layout.width
+        return is_short and not any(map(is_value, row.cells[:2])) and not _is_sample(row, layout)
+
+    def is_comment(row: Row) -> bool:
+        return not _is_named_like_a_comment(row, layout)
+
+    return body_rows(rows, layout.first_row, source.warn, is_text, is_comment)
 
 
 def _is_sample(row: Row, layout: Layout) -> bool:

@@ -1,5 +1,6 @@
 """Tables whose rows are not the samples: long ones, pairs, and a gene in each row."""
 
+import csv
 import io
 from pathlib import Path
 
@@ -49,6 +50,39 @@ def test_a_long_table_is_pivoted(seed):
     np.testing.assert_allclose(X, wide.loc[found.names])
     assert any("layout=long" in each for each in read(long.to_csv(index=False))[1].warnings)
     assert "layout" not in str(read(long.to_csv(index=False), layout="wide")[1].warnings)
+
+
+def as_report(table, separator):
+    """With a title, a row of units, a total and a remark."""
+    rows = [["Sales, by month"], [], [*table], ["", "", "EUR"], *table.to_numpy().tolist()]
+    rows += [["Total", "", table["sales"].sum()], [], ["Source: the tills"]]
+    if separator is None:
+        rows = [row + [""] * (3 - len(row)) for row in rows]
+        return w.saved(pd.DataFrame(rows).to_excel, index=False, header=False)
+    csv.writer(file := io.StringIO(), delimiter=separator).writerows(rows)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", None])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_table_may_have_a_title_units_and_a_total(seed, separator):
+    long, wide = sales(seed)
+    X, found = read(as_report(long, separator), layout="long")
+    assert (sorted(found.names), found.feature_names) == (sorted(wide.index), [*wide])
+    np.testing.assert_allclose(X, wide.loc[found.names])
+    assert set(found.codes) == {"skipped_rows", "header"}
+
+
+@pytest.mark.parametrize("twin", ["café\xa01", "cafe\u0301 1"])
+def test_names_that_look_the_same_are_one_sample(twin):
+    X, found = read(f"café 1,x,1\n{twin},y,2\nb\xa02,x,3\nb\xa02,y,4\n", layout="long")
+    assert (X.tolist(), found.names[1]) == ([[1, 2], [3, 4]], "b\xa02")
+    assert read(f"café 1,b\nc,{twin}\n", layout="pairs", header=False)[0].shape == (3, 3)
+
+
+def test_names_in_quotes_may_hold_a_comma_between_spaces():
+    content = '"Doe, A" "Doe, B"\n"Doe, B" "Roe, C"\n"Roe, C" "Doe, A"\n'
+    assert read(content, layout="pairs")[1].names == ["Doe, A", "Doe, B", "Roe, C"]
 
 
 def test_absent_entries_are_missing_among_measurements_and_zero_among_counts():

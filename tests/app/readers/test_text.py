@@ -37,6 +37,7 @@ SAVED_AS = {
     "minus sign": (CLEAN.replace("-", "\u2212"), ""),
     "header": ("a,b,c\n" + CLEAN, "Took row 1 as the header"),
     "title": ("Run 7, March\n\na,b,c\n" + CLEAN, "Run 7"),
+    "title that could be one of texts": ("Lab notes\n" + CLEAN, "Lab notes"),
     "padded title": ("Results,,\n,,\n" + CLEAN, "Results"),
     "units": ("a,b,c\nkg,m,s\n" + CLEAN, "kg m s"),
     "comments": ("# made, today\n" + CLEAN.replace("\n7", "\n% note\n7"), "2 comment row"),
@@ -215,6 +216,11 @@ def test_holes_are_read_wherever_they_are(holes, mark, separator, named):
     found, metadata = read(frame.to_csv(sep=separator, na_rep=mark, header=named, index=named))
     np.testing.assert_array_equal(found, expected)
     assert any("are missing" in warning for warning in metadata.warnings) == holes.any()
+
+
+def test_words_between_spaces_stay_a_table_when_the_header_is_told():
+    content = "a b c x\n" + "".join(f"oak{i % 2} elm{i % 3} ash{i % 2} {i}.5\n" for i in range(12))
+    assert read(content, header=True)[0].shape == (12, 8)
 
 
 def test_a_named_number_is_missing_too():

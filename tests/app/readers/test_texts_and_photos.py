@@ -70,6 +70,14 @@ def test_lines_of_equally_many_words_or_commas_are_texts_too(seed):
         assert read("\n".join(lines))[1].texts == lines
 
 
+@pytest.mark.parametrize("title", ["text", "Customer feedback"])
+@pytest.mark.parametrize("above", ["", "Reviews\n\n"])
+def test_texts_may_have_any_title_and_a_caption(title, above):
+    table = TABLE.rename(columns={"text": title})
+    assert read(above + table.to_csv(index=False), labels_variable="label")[1].texts == TEXTS
+    assert read(above + table[[title]].to_csv(sep="\t"))[1].texts == TEXTS
+
+
 def test_a_table_of_words_or_with_other_columns_stays_a_table():
     rng = np.random.default_rng(0)
     kinds = pd.DataFrame({x: rng.choice([f"{x}one", f"{x}two", f"{x}three"], 39) for x in "abcd"})
@@ -143,4 +151,4 @@ def test_lines_above_a_table_do_not_make_texts_of_its_rows(above):
     np.testing.assert_array_equal(read(above + table)[0], read(table)[0])
     _, found = read(above + FILES["csv"], labels_variable="label")
     assert found.texts == TEXTS
-    assert "above the titles" in " ".join(found.warnings)
+    assert ("skipped_rows" in found.codes) == (above != "sep=,\n")
