@@ -53,10 +53,8 @@ def parse_labels(given: Any) -> TrueLabels:
         shape, given = [len(given), len(given[0])], [label for row in given for label in row]
     if not isinstance(given, list) or not all(isinstance(x, _LABEL) for x in given):
         raise invalid_labels("true_labels must be a list of numbers or texts, one for each sample.")
-    spellings, codes = (
-        one_spelling(x.strip() for x in given if isinstance(x, str)),
-        dict[Any, int](),
-    )
+    spellings = one_spelling(x.strip() for x in given if isinstance(x, str))
+    codes: dict[Any, int] = {}
     given = [spellings[x.strip()] if isinstance(x, str) else x for x in given]
     given = ["" if label is None or label != label else label for label in given]
     numbers = np.array([codes.setdefault(label, len(codes)) for label in given], np.int64)

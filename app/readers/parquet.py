@@ -9,12 +9,12 @@ import pyarrow.parquet as pq
 
 from app.readers.labels import known_in
 from app.readers.source import Source
-from app.readers.tables import count_samples, matrix_of, matrix_of_lines
+from app.readers.tables import count_samples, matrix_of, matrix_of_lines, require_aside
 from app.readers.text.header import INDEX_TITLE
 from app.readers.text.layout import warn_of_labels
 from app.readers.totals import without_totals
 from app.readers.upload import invalid_matrix
-from app.readers.variables import Variable, named, unknown_column
+from app.readers.variables import Variable, named
 from ladmap._frames import FROM_A_FRAME, has_roles
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
@@ -37,7 +37,7 @@ _LOOKED_AT = 200
 
 def read_parquet(source: Source) -> Matrix:
     table, options = _read(source), source.options
-    schema, aside = table.schema, (options.labels_variable, options.known_variable)
+    schema, aside = table.schema, source.aside
     indexes = [x for x in (schema.pandas_metadata or {}).get("index_columns", []) if type(x) is str]
     if options.has_lines:
         kept = [x for x in (*indexes, *schema.names) if not x.startswith("__index_level_")]
@@ -91,8 +91,7 @@ def _read(source: Source) -> Any:
     titles = file.schema_arrow.names
     if len(set(titles)) < len(titles):
         raise invalid_matrix("Two columns of the table have the same name. Rename one.")
-    for column in {options.labels_variable, options.known_variable} - {None, *titles}:
-        raise unknown_column(str(column), titles)
+    require_aside(source, titles)
     source.check_size((file.metadata.num_rows, len(titles)))
     source.check_size((sum(_lengths(file)),))
     table = _with_periods(file.read(use_threads=False))

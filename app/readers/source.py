@@ -49,6 +49,11 @@ class Source:
         return self.options.samples == "columns" or (self.options.sample_axes or "").strip() == "1"
 
     @property
+    def aside(self) -> tuple[str | None, str | None]:
+        """The columns of true and of known labels, which are never features."""
+        return self.options.labels_variable, self.options.known_variable
+
+    @property
     def fitted(self) -> Reading:
         """How the job's own data was read, if this file has new samples."""
         return self.like.reading if self.like else Reading()

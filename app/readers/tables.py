@@ -1,6 +1,6 @@
 """The last step for a table in any format: from its columns to the matrix and its metadata."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,21 @@ from solver.algebra.sparse import Matrix
 from solver.dataset import labels_of
 from solver.table import ALL, ColumnSelection, Field, Lines, assemble, count_words, text_of
 from solver.table.metadata import TEXT_COLUMN, EncodedColumn
+
+
+def require_aside(source: Source, titles: Collection[str]) -> None:
+    for name in source.aside:
+        if name is not None and name not in titles:
+            raise unknown_column(name, [*titles])
+
+
+def take_labels(source: Source, column: Callable[[str], Sequence[Any]]) -> None:
+    """`column` gives a column's value for each sample, by its title."""
+    labels, known = source.aside
+    if labels is not None:
+        source.found.labels = labels_of([text_of(each) or "" for each in column(labels)])
+    if known is not None:
+        source.found.known = known_in([*map(text_of, column(known))])
 
 
 def count_samples(source: Source, fields: Sequence[Field], numbers: Array) -> int:
@@ -98,9 +113,8 @@ def matrix_of_lines(
             f"With layout={options.layout}, the first column names the samples. Leave out samples, "
             "categories and text_column. use_columns can give the columns in another order."
         )
-    aside = options.labels_variable, options.known_variable
-    for name in {*aside} - {None, *columns}:
-        raise unknown_column(str(name), [*columns])
+    require_aside(source, columns)
+    aside = source.aside
     kept = {x: source.without_missing_words(own) for x, own in columns.items() if x not in aside}
     lines = Lines(
         kept,
@@ -111,9 +125,7 @@ def matrix_of_lines(
         source.fitted.pairs,
     )
     wide = lines.widened(options.layout, options.use_columns, options.drop_columns)
-    labels, known = (x and [*map(text_of, wide.of_samples(columns[x]))] for x in aside)
-    found.labels = labels_of([label or "" for label in labels]) if labels else None
-    found.known = known_in(known) if known else None
+    take_labels(source, lambda title: wide.of_samples(columns[title]))
     found.notices += wide.notices
     source.record(absent=wide.absent, pairs=wide.pairs)
     source.name_axis(0, wide.names)

@@ -109,11 +109,12 @@ def _first_whole(rows: list[Row], width: int, source: Source) -> int:
 
 def is_title_of_texts(cell: str, source: Source) -> bool:
     selection = source.selection
-    return cell in (selection.text, selection.fitted_text) or _is_usual_title(cell, TEXT_TITLE)
+    is_named = cell in (selection.text, selection.fitted_text)
+    return is_named or bool(_is_short(cell) and TEXT_TITLE.fullmatch(cell))
 
 
-def _is_usual_title(cell: str, title: re.Pattern[str]) -> bool:
-    return len(cell.split()) <= _WORDS_IN_A_TITLE and bool(title.fullmatch(cell))
+def _is_short(cell: str) -> bool:
+    return len(cell.split()) <= _WORDS_IN_A_TITLE
 
 
 def _has_header(first: Row, below: list[Row], width: int, source: Source) -> bool:
@@ -137,8 +138,9 @@ def is_header(first: Row, below: list[Row], width: int, *, is_long: bool = False
         return not all(map(is_value, numbers))
     columns = {column: [row.cell(column) for row in below] for column in texts}
     new = [first.cell(c) for c in range(width) if first.cell(c) not in columns.get(c, ())]
-    has_usual = any(_is_usual_title(x, TEXT_TITLE) or LABELS_TITLE.fullmatch(x) for x in new)
-    if INDEX_TITLE.fullmatch(first.cell(0)) or (has_usual and not any(map(is_amount, numbers))):
+    has_usual = any(TEXT_TITLE.fullmatch(x) or LABELS_TITLE.fullmatch(x) for x in new)
+    are_titles = all(_is_short(cell) and not is_amount(cell) for cell in first.cells)
+    if INDEX_TITLE.fullmatch(first.cell(0)) or (has_usual and are_titles):
         return True
     if not below or not all(map(is_value, numbers)):
         return bool(below)

@@ -8,30 +8,26 @@ from typing import Any
 import numpy as np
 
 from app.errors import Problem
-from app.readers.labels import known_in
 from app.readers.source import Source
-from app.readers.tables import matrix_of, matrix_of_lines
-from app.readers.variables import unknown_column
+from app.readers.tables import matrix_of, matrix_of_lines, require_aside, take_labels
 from ladmap._text import storable
 from solver.algebra.sparse import Matrix
-from solver.dataset import labels_of
-from solver.table import Field, Place, of_values, spark_vector, text_of, with_ids
+from solver.table import Field, Place, of_values, spark_vector, with_ids
 
 
 def read_json_lines(source: Source) -> Matrix:
     columns, rows = _columns(source)
-    titles, options = list(columns), source.options
+    options = source.options
     if options.has_lines:
         return matrix_of_lines(source, columns, rows)
     if options.missing_words:
         columns = {name: source.without_missing_words(own) for name, own in columns.items()}
-    aside, selection = (options.labels_variable, options.known_variable), source.selection
+    require_aside(source, columns)
+    aside, selection = source.aside, source.selection
     for absent in (
         selection.like.keys() - columns.keys() if selection.like.keys() & columns.keys() else ()
     ):
         columns[absent] = [None] * len(rows)  # A key may be left out where it has no value.
-    for name in (x for x in aside if x not in (None, *titles)):
-        raise unknown_column(str(name), titles)
     selection = selection.among(list(columns))
     fields = [
         Field(name, "category")
@@ -39,12 +35,7 @@ def read_json_lines(source: Source) -> Matrix:
         else of_values(Place(name, i, rows), values, selection)
         for i, (name, values) in enumerate(columns.items(), start=1)
     ]
-    if options.labels_variable is not None:
-        source.found.labels = labels_of(
-            [text_of(x) or "" for x in columns[options.labels_variable]]
-        )
-    if options.known_variable is not None:
-        source.found.known = known_in([*map(text_of, columns[options.known_variable])])
+    take_labels(source, columns.__getitem__)
     source.found.rows = rows
     return matrix_of(source, with_ids(fields, selection), selection, len(rows), aside=aside)
 

@@ -12,7 +12,7 @@ from itertools import islice
 from app.errors import Problem
 from app.readers.labels import known_in, parse_labels
 from app.readers.source import Source
-from app.readers.tables import matrix_of, matrix_of_texts
+from app.readers.tables import matrix_of, matrix_of_texts, require_aside
 from app.readers.text.dialect import BLANKS, dialect_of_one_column, find_dialect, first_rows
 from app.readers.text.header import Top, find_header, is_title_of_texts
 from app.readers.text.rows import Dialect, Row, read_rows, titles_of, usual_width
@@ -70,11 +70,9 @@ def read_texts(source: Source, head: list[Row], every_row: Iterable[Row]) -> Mat
     start = top.header.number if top.header else 0
     body = _checked([row for row in every_row if row.number > start], width)
     fields, selection = _fields(top.header, body, width, source)
-    labels, known = _aside(source)
-    aside = [each for each in fields if each.name in (labels, known)]
-    columns = {each.name: [x or "" for x in each.as_texts()] for each in aside}
-    for name in {labels, known} - {None, *columns}:
-        raise unknown_column(str(name), [each.name for each in fields])
+    require_aside(source, [each.name for each in fields])
+    labels, known = source.aside
+    columns = {x.name: [y or "" for y in x.as_texts()] for x in fields if x.name in source.aside}
     found = source.found
     found.labels = parse_labels(columns[labels]) if labels else None
     found.known = known_in(columns[known]) if known else None
@@ -121,7 +119,7 @@ def _is_regular(top: Top, lines: list[str]) -> bool:
 def _holds_texts(top: Top, width: int, source: Source) -> bool:
     with suppress(InputError, Problem):
         fields, selection = _fields(top.header, top.body, width, source)
-        return assemble(fields, selection, aside=_aside(source)).texts is not None
+        return assemble(fields, selection, aside=source.aside).texts is not None
     return False
 
 
@@ -141,10 +139,6 @@ def _checked(rows: list[Row], width: int) -> list[Row]:
     return [row for row in rows if row.cells or row.written > 1 or width == 1]
 
 
-def _aside(source: Source) -> tuple[str | None, str | None]:
-    return source.options.labels_variable, source.options.known_variable
-
-
 def _fields(
     header: Row | None, body: list[Row], width: int, source: Source
 ) -> tuple[list[Field], ColumnSelection]:
@@ -155,7 +149,7 @@ def _fields(
         cells = [storable(row.cell(place)) for row in body]
         is_index = place == 0 and has_index
         field = Field(title, "id" if is_index else "category", texts=cells)
-        if not (is_index or title in _aside(source)):
+        if not (is_index or title in source.aside):
             with suppress(InputError):  # No other column is clustered, so none needs to be sound.
                 field = of_values(Place(title, place + 1, numbers), cells, selection)
         fields.append(field)
@@ -186,7 +180,7 @@ def _are_sentences(lines: Sequence[str]) -> bool:
 
 
 def _read_lines(source: Source) -> Matrix:
-    if name := next(filter(None, _aside(source)), None):
+    if name := next(filter(None, source.aside), None):
         detail = f"The file has a text on each line, and so no column {name[:60]!r}."
         raise Problem(422, "unknown_variable", detail)
     source.text.seek(0)
