@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ladmap._errors import InputError, LabelsError
-from ladmap._schema.options import Options, ScoredOptions
+from ladmap._schema.options import MODEL_DEFAULTS, Options, ScoredOptions
 from ladmap._text import size_text
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import dense
@@ -22,7 +22,7 @@ from solver.machine.memory import (
     stays_sparse,
     steering_bytes,
 )
-from solver.models import MODELS, LowRankModel
+from solver.models import MODELS
 from solver.prepare.forms.batches import check_batch
 from solver.prepare.forms.counts import check_counts
 from solver.prepare.forms.pairwise import refusal, why_not_pairwise, why_not_square
@@ -54,6 +54,7 @@ def admit(
     options = _with_count_of_labels(options.with_defaults(), dataset)
     check_model(options)
     _check_sizes(dataset, options)
+    _check_bounds(dataset, options)
     has_missing, is_spatial = bool(dataset.n_missing), options.spatial != 1
     may_stay_sparse = not (has_missing or is_spatial or options.treat_as == "table")
     needed = job_bytes(
@@ -75,20 +76,20 @@ def admit(
 
 def check_model(options: Options) -> None:
     """Raise `InputError` for an option that does not apply to the model."""
-    name, affinities = options.model, MODELS[options.model].affinities
-    if options.l1_ratio is not None and name != "ensc":
+    name, model = options.model, MODELS[options.model]
+    if options.l1_ratio is not None and MODEL_DEFAULTS[name].l1_ratio is None:
         raise InputError(f"l1_ratio applies only to model=ensc, not to {name}. Leave it out.")
-    if name == "lrr":
-        return
-    if options.solver != "ladmap":
+    if options.solver not in model.solvers:
         raise InputError(
             f"solver={options.solver} solves only model=lrr, not {name}. Leave solver out."
         )
+    if model.has_approximations:
+        return
     alone = f"With model={name} the labels come from that model's graph alone"
-    if options.affinity not in ("auto", *affinities):
+    if options.affinity not in ("auto", *model.affinities):
         raise InputError(
             f"{alone}, so affinity={options.affinity} does not apply. Use "
-            f"{' or '.join(affinities)}, or leave it out."
+            f"{' or '.join(model.affinities)}, or leave it out."
         )
     if options.refine:
         raise InputError(f"{alone}, so refine=true does not apply. Leave it out.")
@@ -144,11 +145,28 @@ def _check_sizes(dataset: Dataset, options: Options) -> None:
             f"{dataset.n_features}). Ask for fewer, or check whether the samples are rows or "
             "columns."
         )
-    is_dense = isinstance(MODELS[options.model], LowRankModel)
-    if options.affinity == "abs" and is_dense and n > MAX_EXACT_SAMPLES:
+    if options.affinity == "abs" and MODELS[options.model].has_embedding and n > MAX_EXACT_SAMPLES:
         raise InputError(
             f"affinity=abs needs the whole n x n matrix Z, so it takes at most "
             f"{MAX_EXACT_SAMPLES} samples, not {n}. Use affinity=knn, which scales."
+        )
+
+
+def _check_bounds(dataset: Dataset, options: Options) -> None:
+    least, most, k = options.min_clusters or 1, options.max_clusters, options.n_clusters
+    if not options.allows_count(least):
+        raise InputError(f"min_clusters is {least}, which is above max_clusters, {most}.")
+    if least > dataset.n_samples:
+        raise InputError(
+            f"min_clusters is {least}, but there are only {dataset.n_samples} samples."
+        )
+    if k != "auto" and not options.allows_count(k):
+        bound = f"min_clusters is {least}" if k < least else f"max_clusters is {most}"
+        raise InputError(f"n_clusters is {k}, but {bound}. Leave one of them out.")
+    if most and (n_classes := len(set(dataset.known_labels.values()))) > most:
+        raise LabelsError(
+            f"The known labels name {n_classes} classes, but max_clusters is {most}, and a class "
+            "is one cluster. Raise max_clusters, or leave it out."
         )
 
 

@@ -35,6 +35,10 @@ class LowRankSubspaceClustering(
     ----------
     n_clusters : int or "auto", default="auto"
         The number of clusters. "auto" estimates it.
+    min_clusters : int, default=None
+        The fewest clusters that "auto" may find.
+    max_clusters : int, default=None
+        The most clusters that "auto" may find.
     mu : float or "auto", default="auto"
         The weight of the error term in ``|Z|_* + mu |E|_{2,1}``. A larger one fits the samples
         more closely, and gives Z a higher rank. "auto" chooses it without labels.
@@ -132,6 +136,8 @@ class LowRankSubspaceClustering(
         self,
         n_clusters: int | Literal["auto"] = "auto",
         *,
+        min_clusters: int | None = None,
+        max_clusters: int | None = None,
         mu: float | Literal["auto"] = "auto",
         model: ModelName = "lrr",
         l1_ratio: float | None = None,
@@ -152,6 +158,8 @@ class LowRankSubspaceClustering(
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.n_clusters = n_clusters
+        self.min_clusters = min_clusters
+        self.max_clusters = max_clusters
         self.mu = mu
         self.model = model
         self.l1_ratio = l1_ratio

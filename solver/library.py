@@ -22,11 +22,11 @@ from solver.admission import admit
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix, as_csr, dense
 from solver.dataset import dataset_like, dataset_of
-from solver.explain.predictor import Assignment
 from solver.explain.subspaces import Subspace
-from solver.fit import Fit, Study
+from solver.fit import Fit, Pipeline
 from solver.machine.threads import thread_budget
 from solver.notices import HasNotices, Notice
+from solver.predict.predictor import Assignment
 from solver.progress import UNOBSERVED, Callback, Observer
 from solver.streams.matrices import MatrixSource
 from solver.table.metadata import EncodedColumn
@@ -159,7 +159,7 @@ class Clustering(HasNotices):
         given = {"known_labels": known_labels, "level": level, "merge": merge, "split": split}
         edits = self._fit.edits(given | {"names": names, "assign": assign})
         fit = self._fit.revise(edits)
-        return Clustering(fit, None if fit.explanation else self._first)
+        return Clustering(fit, None if fit.is_first_job else self._first)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `load` reads.
@@ -222,7 +222,7 @@ def cluster(
         known_labels=known_labels,
     )
     job, observer = admit(dataset, parsed), Observer(callback) if callback else UNOBSERVED
-    return Clustering(Fit.run(Study(job.dataset), job.options, observer))
+    return Clustering(Fit.run(Pipeline(job.dataset), job.options, observer))
 
 
 def load(path: str | os.PathLike[str]) -> Clustering:

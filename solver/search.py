@@ -1,29 +1,24 @@
-"""Resolves every `auto`: count, weigh the graphs, solve for the best Z, and choose."""
+"""From the nodes to their clusters: count, weigh the graphs, solve for the best Z, and choose."""
 
-from ladmap._schema.options import Options
-from ladmap._schema.results import CountCandidate, TraceRow
-from solver.choose.choice import choose, weigh
+from ladmap._schema.options import Affinity, Options
+from ladmap._schema.results import TraceRow
 from solver.choose.consensus import Consensus
-from solver.choose.count import count_clusters
-from solver.choose.refinement import components_to_relearn
-from solver.explain.answer import Answer, mu_range_of
+from solver.choose.count import Count, count_clusters
+from solver.choose.partition import choose, weigh
 from solver.graph.affinity import DENSE, FROM_Z
-from solver.graph.candidates import Candidate, DendrogramCut
 from solver.graph.catalogue import (
     all_graphs,
     approximations_for,
     from_solution,
-    graph_in_embedding,
     graphs_of_solution,
-    is_flat,
-    look_ahead,
 )
 from solver.graph.coverage import nodes_for
-from solver.graph.embeddings import EMBEDDINGS
+from solver.graph.cuts import AffinityGraph, DendrogramCut
+from solver.graph.embeddings import EMBEDDINGS, graph_in_embedding
 from solver.graph.nodes import Nodes
-from solver.machine.threads import ahead
-from solver.models import MODELS, LowRankModel, Model, Solution, Tracer
+from solver.models import MODELS, Model, Solution, Tracer
 from solver.progress import Observer
+from solver.segmentation import Resolved, Segmentation
 
 # A solve's cost grows with the rank, so a lower one that scores so nearly as well is taken.
 _AS_GOOD = 0.005
@@ -32,70 +27,94 @@ _AS_GOOD = 0.005
 _SAME_RANK = 1.4
 
 
-def search(
-    nodes: Nodes, options: Options, observer: Observer, counts: list[CountCandidate], least: int = 1
-) -> Answer:
-    """`counts` is the count and its runners-up, if those are settled. It is raised to `least`."""
-    model, is_lrr = MODELS[options.model], options.model == "lrr"
-    if is_lrr and options.mu == options.affinity == "auto":
-        options = options.model_copy(update={"affinity": "blend"})
-    if options.affinity == "blend" and nodes.n_landmarks:
-        given = None if options.n_clusters == "auto" else max(options.n_clusters, least)
-        look_ahead(nodes, given and min(given, nodes.n_landmarks))
-    asked, counts = _count(nodes, options, observer, counts)
-    asked = max(asked, least)
-    k, mu = min(asked, nodes.n_landmarks), options.mu
-    if not isinstance(model, LowRankModel):
+def search(nodes: Nodes, options: Options, observer: Observer, n_classes: int = 0) -> Segmentation:
+    """The count leaves room for the `n_classes` that the known labels name."""
+    model = MODELS[options.model]
+    affinity = _allowed_affinity(model, options)
+    n_clusters, count = _count(nodes, options, observer)
+    n_clusters = max(n_clusters, n_classes)
+    k = min(n_clusters, nodes.n_landmarks)
+    if not model.has_embedding:
         nodes = nodes.with_every_sample()
     elif k:
-        nodes = nodes_for(k, nodes, may_widen=options.affinity not in DENSE)
-    if mu == "auto":
-        observer.on_progress("choosing mu", None)
-        if is_lrr and k:
-            mu = _best_mu(weigh(_approximations(nodes, k, options), nodes, k, observer), nodes)
-        else:
-            mu = model.mu_by_rule(nodes.samples, options) if k else 1.0
+        nodes = nodes_for(k, nodes, may_widen=affinity not in DENSE)
+    mu = _choose_mu(nodes, k, model, affinity, options, observer)
     solution = _solve(nodes, model, mu, options, observer)
     observer.on_progress("clustering", solution.trace[-1])
-    affinity, choice = model.affinities[0] if options.affinity == "auto" else options.affinity, None
-    if k and (graphs := _graphs(nodes, k, model, solution, options)):
-        if options.refine and not is_flat(nodes):
-            ahead(lambda: components_to_relearn(nodes, k))
+    partition = None
+    if k and (graphs := _graphs(nodes, k, model, solution, affinity)):
         consensus = weigh(graphs, nodes, k, observer)
         if affinity != "blend":  # Options can name only one graph, and must repeat the labels.
             consensus, affinity = consensus.of_leader(), consensus.leader.affinity
-        choice = choose(consensus, nodes, refine=bool(options.refine))
+        partition = choose(consensus, nodes, refine=bool(options.refine))
     elif options.n_clusters == "auto":
-        asked, counts = max(1, least), []
-    resolved = options.model_copy(update={"mu": mu, "n_clusters": asked, "affinity": affinity})
-    return Answer(resolved, nodes, model, solution, choice, counts)
+        n_clusters, count = max(options.min_clusters or 1, n_classes), None
+    form = nodes.form
+    resolved = Resolved(
+        treat_as=form.kind,
+        affine=form.is_affine,
+        features=form.features,
+        image_shape=form.image_shape,
+        spatial=nodes.prepared.repaired.window,
+        n_clusters=n_clusters,
+        mu=mu,
+        affinity=affinity or model.affinities[0],
+    )
+    return Segmentation(options, resolved, nodes, model, solution, partition, count)
 
 
 def first_consensus(
-    nodes: Nodes, options: Options, observer: Observer, counts: list[CountCandidate]
-) -> tuple[Nodes, Consensus | None]:
+    nodes: Nodes, options: Options, observer: Observer
+) -> tuple[Nodes, Consensus] | None:
     """Weigh the graphs that need no solve, if there are several clusters. `search` reuses them."""
-    if (k := min(_count(nodes, options, observer, counts)[0], nodes.n_landmarks)) < 2:
-        return nodes, None
+    k = min(_count(nodes, options, observer)[0], nodes.n_landmarks)
+    if k < 2:
+        return None
     nodes = nodes_for(k, nodes, may_widen=False)
     return nodes, weigh(all_graphs(nodes, k), nodes, k, observer)
 
 
-def _count(
-    nodes: Nodes, options: Options, observer: Observer, counts: list[CountCandidate]
-) -> tuple[int, list[CountCandidate]]:
+def _allowed_affinity(model: Model, options: Options) -> Affinity | None:
+    """None stands for the best graph of the solved Z."""
+    if options.affinity != "auto":
+        return options.affinity
+    return "blend" if model.has_approximations and options.mu == "auto" else None
+
+
+def _count(nodes: Nodes, options: Options, observer: Observer) -> tuple[int, Count | None]:
     if options.n_clusters != "auto":
-        return options.n_clusters, counts
-    if nodes.n_landmarks:
-        observer.on_progress("counting clusters", None)
-        counts = counts or nodes.remember("count", lambda: count_clusters(nodes))
-    return counts[0].n_clusters if counts else 1, counts
+        return options.n_clusters, None
+    least, most = options.min_clusters or 1, options.max_clusters
+    if not nodes.n_landmarks:
+        return least, None
+    observer.on_progress("counting clusters", None)
+    count = nodes.remember(("count", least, most), lambda: count_clusters(nodes, least, most))
+    return count.n_clusters if count else least, count
 
 
-def _approximations(nodes: Nodes, k: int, options: Options) -> list[Candidate]:
-    if options.affinity == "blend":
-        return all_graphs(nodes, k)
-    return approximations_for(nodes, k, options.affinity if options.affinity in FROM_Z else "knn")
+def _choose_mu(
+    nodes: Nodes,
+    k: int,
+    model: Model,
+    affinity: Affinity | None,
+    options: Options,
+    observer: Observer,
+) -> float:
+    if options.mu != "auto":
+        return options.mu
+    observer.on_progress("choosing mu", None)
+    if not k:
+        return 1.0
+    if not model.has_approximations:
+        return model.mu_by_rule(nodes.samples, options)
+    if affinity == "blend":
+        graphs = all_graphs(nodes, k)
+    else:
+        graphs = approximations_for(nodes, k, affinity if affinity in FROM_Z else "knn")
+    mu = _best_mu(weigh(graphs, nodes, k, observer), nodes)
+    # An approximation can be wrong about whether Z has any direction at all.
+    least, _ = nodes.mu_range(model) or (0, 0)
+    return max(mu, float(f"{1.1 * least:.3g}"))
 
 
 def _best_mu(consensus: Consensus, nodes: Nodes) -> float:
@@ -106,9 +125,7 @@ def _best_mu(consensus: Consensus, nodes: Nodes) -> float:
     # worth.
     any_will_do = nodes.basis.n_rest and not any(x.origin.rank for x, _ in consensus.members)
     _, mu = min((r, mu) for r, mu, score in from_z if any_will_do or score >= best - _AS_GOOD)
-    # An approximation can be wrong about whether Z has any direction at all.
-    least, _ = mu_range_of(nodes, MODELS["lrr"]) or (0, 0)
-    return max(mu, float(f"{1.1 * least:.3g}"))
+    return mu
 
 
 def _solve(nodes: Nodes, model: Model, mu: float, options: Options, observer: Observer) -> Solution:
@@ -119,28 +136,26 @@ def _solve(nodes: Nodes, model: Model, mu: float, options: Options, observer: Ob
     def beat() -> None:
         observer.on_progress("solving", tracer.rows[-1] if tracer.rows else None)
 
+    tracer = Tracer(report, beat)
     observer.on_progress("solving", None)
-    return model.solve(nodes.samples, mu, options, tracer := Tracer(report, beat))
+    return model.solve(nodes.samples, mu, options, tracer)
 
 
 def _graphs(
-    nodes: Nodes, k: int, model: Model, solution: Solution, options: Options
-) -> list[Candidate]:
-    """Return the graphs that the options allow.
-
-    The solved Z takes the place of its approximation.
-    """
-    if options.affinity != "auto" and options.affinity in EMBEDDINGS:
-        return [graph_in_embedding(nodes, options.affinity)]
+    nodes: Nodes, k: int, model: Model, solution: Solution, affinity: Affinity | None
+) -> list[AffinityGraph]:
+    """Return the graphs that the affinity allows. The solved Z replaces its approximation."""
+    if affinity and affinity in EMBEDDINGS:
+        return [graph_in_embedding(nodes, affinity)]
     if not solution.rank:
         return []
-    if options.affinity in FROM_Z:
-        return [from_solution(nodes, model, solution, options.affinity)]
+    if affinity and affinity in FROM_Z:
+        return [from_solution(nodes, model, solution, affinity)]
     solved = graphs_of_solution(nodes, model, solution)
-    if options.affinity == "auto":
+    if affinity is None:
         return solved
 
-    def is_replaced(graph: Candidate) -> bool:
+    def is_replaced(graph: AffinityGraph) -> bool:
         _, mu, rank = graph.origin
         is_alike = mu == solution.mu and (rank or 0) < _SAME_RANK * solution.rank
         return is_alike and not isinstance(graph, DendrogramCut)

@@ -13,7 +13,7 @@ from app.store.tables import Blob, Chunk, DatasetRow, Job, Result
 from benchmarks.servers import until
 from ladmap._schema.options import ScoredOptions
 from solver.dataset import dataset_of
-from solver.fit import Fit, Study
+from solver.fit import Fit, Pipeline
 from solver.library import Clustering
 from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.progress import UNOBSERVED
@@ -33,8 +33,8 @@ def examples(count):
 
 def run_job(X, options, observer=UNOBSERVED, max_landmarks=MAX_EXACT_SAMPLES):
     """As `cluster`, with fewer landmarks or with an observer."""
-    study = X if isinstance(X, Study) else Study(dataset_of(X), max_landmarks)
-    return Clustering(Fit.run(study, ScoredOptions(**dict(options)), observer))
+    pipeline = X if isinstance(X, Pipeline) else Pipeline(dataset_of(X), max_landmarks)
+    return Clustering(Fit.run(pipeline, ScoredOptions(**dict(options)), observer))
 
 
 def npy(array, **how):

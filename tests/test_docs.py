@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from solver.explain import diagnosis
+
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.xdist_group("embedded")
 
@@ -44,13 +46,18 @@ def test_the_readmes_shell_example_shows_labels_or_the_error(
     )
 
 
-def test_every_warning_code_is_explained_and_every_link_leads_somewhere():
-    files = "explain/diagnosis.py", "explain/revision.py", "models/interface.py"
-    source = "".join((ROOT / "solver" / each).read_text() for each in files)
-    codes = re.findall(r'(?:Notice\(\s*|^    (?="\w+": _))"(\w+)"', source, re.MULTILINE)
+def test_every_warning_code_is_explained():
+    """A code is the first argument of a `Notice`, or a key in the diagnosis's table."""
+    codes = {*diagnosis._CHECKS}
+    for file in ROOT.glob("solver/**/*.py"):
+        if file.parent.name not in ("dataset", "table"):  # Results have theirs as `reader`.
+            codes |= {*re.findall(r'Notice\(\s*"(\w+)"', file.read_text())}
     explained = (ROOT / "docs/troubleshooting.md").read_text()
-    assert len(codes) > 12
-    assert [code for code in codes if f"`{code}`" not in explained] == []
+    assert {"no_encoder", "unlabelled", "not_split", "all_zero"} < codes
+    assert [code for code in (*codes, "reader") if f"`{code}`" not in explained] == []
+
+
+def test_every_link_leads_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for path, anchor in re.findall(r"\]\(([\w./-]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / path if path else page

@@ -16,7 +16,7 @@ from app.store.staging import Staging
 from ladmap._errors import InputError
 from ladmap._schema.options import JobOptions
 from ladmap._schema.results import Summary
-from solver.fit import LABELLED, Fit, Observer, Study
+from solver.fit import LABELLED, Fit, Observer, Pipeline
 from solver.machine.spill import spilling, trim_heap
 from solver.streams.named import Stream
 from worker.renewer import LeaseRenewer
@@ -55,14 +55,14 @@ class Attempt:
 
     def _cluster(self) -> None:
         dataset, _ = open_job(self._db, self._job, self._with_retries)
-        study = Study(dataset, embeddings=self._embeddings)
-        self._store_whole(Fit.run(study, self._options, self._observer))
+        pipeline = Pipeline(dataset, embeddings=self._embeddings)
+        self._store_whole(Fit.run(pipeline, self._options, self._observer))
 
     def _revise(self) -> None:
         parent, edits = open_parent(self._db, self._job, self._with_retries)
         self._renewer.on_progress("clustering", None)
         fit = parent.revise(edits, self._observer, self._embeddings)
-        if fit.explanation:  # The known labels chose other features, so nothing is shared.
+        if fit.is_first_job:  # The known labels chose other features, so nothing is shared.
             return self._store_whole(fit, replaces=True)
         self._renewer.on_progress("storing", None)
         streams = fit.streams_to_store(parent.dataset.streams["matrix"].size or 0)

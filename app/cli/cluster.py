@@ -152,7 +152,7 @@ def _job(request: _Request, annotate: _Annotate | None) -> None:
         given, reading = split_options(options)
         parsed, settings = JobOptions.parse(given), load_settings()
         data = LocalFile.read(file, labels, reading, settings)
-        check_grid(output, data.study.dataset.grid)
+        check_grid(output, data.pipeline.dataset.grid)
         with ProgressBar(progress) as bar, libraries_off_stdout():
             result, write_file = as_result(data.run(parsed, bar.show), file.name, settings)
     deliver(result, write_file, output, as_json=as_json)

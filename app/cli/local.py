@@ -27,7 +27,7 @@ from ladmap._schema.options import JobOptions, UploadOptions
 from ladmap._schema.results import SAMPLE_ARRAYS
 from solver.admission import admit
 from solver.dataset import first_known, label_streams
-from solver.fit import Fit, Observer, Study
+from solver.fit import Fit, Observer, Pipeline
 
 
 def split_options(given: dict[str, Any]) -> tuple[dict[str, Any], UploadOptions]:
@@ -56,7 +56,7 @@ def read_path(
 class LocalFile:
     """A file that has been read, for any number of jobs. `description` is its dataset's."""
 
-    study: Study
+    pipeline: Pipeline
     description: dict[str, Any]
 
     @classmethod
@@ -76,11 +76,11 @@ class LocalFile:
                     given = read_known(file, dataset.n_samples, settings)
                 known = first_known(given, dataset.n_samples, dataset.names)
             return cls(
-                Study(dataset.with_labels(label_streams(truth, known))), upload.description()
+                Pipeline(dataset.with_labels(label_streams(truth, known))), upload.description()
             )
 
     def run(self, options: JobOptions, show: Callable[[Progress], None]) -> Fit:
-        job = admit(self.study.dataset, options)
+        job = admit(self.pipeline.dataset, options)
         deadline, meter = time.monotonic() + (options.time_limit or np.inf), Meter(options.tol)
 
         def after(news: Callable[..., None], *arguments: Any) -> None:
@@ -95,7 +95,7 @@ class LocalFile:
             on_candidates=partial(after, meter.on_candidates),
             on_share=partial(after, meter.on_share),
         )
-        fit = Fit.run(self.study, job.options, observer)
+        fit = Fit.run(self.pipeline, job.options, observer)
         observer.on_progress("describing", None)
         return fit
 

@@ -68,7 +68,7 @@ def run_experiment(
 
 def _describe(path: Path, data: LocalFile | Exception, when: datetime) -> DatasetDocument:
     if isinstance(data, LocalFile):
-        grid = data.study.dataset.grid
+        grid = data.pipeline.dataset.grid
         return DatasetDocument(id="", created_at=when, grid=grid, **data.description)
     unknown: dict[str, Any] = {"shape": [], "sample_axes": [], "warnings": [], "variable": None}
     return DatasetDocument(

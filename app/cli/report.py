@@ -54,7 +54,6 @@ def print_summary(result: "Result") -> None:
     scaled = "on normalised samples" if result.options["normalize"] else "on samples not normalised"
     weights, apart = result.view_weights, int((result.labels < 0).sum())
     samples = f"{len(result.labels)} samples" + f", {apart} of them in no cluster" * bool(apart)
-    model = result.options.get("model", "lrr")
     rows = [
         ["clusters", f"{result.n_clusters}, of {samples}"],
         *[["names", printable(_listed(result.cluster_names))]] * has_named_clusters(result),
@@ -65,7 +64,7 @@ def print_summary(result: "Result") -> None:
         ["dimensions", _listed([each.dimension for each in result.clusters])],
         ["levels", _listed([each.n_clusters for each in result.levels]) + " clusters"],
         *_stability_row(result),
-        *[["model", model]] * (model != "lrr"),
+        ["model", result.options.get("model", "lrr")],
         ["options", f"mu {result.mu:g} {scaled}, affinity {result.options['affinity']}"],
         ["objective", f"{result.objective:.6g}, with {extent_of_z(result)}"],
         ["duality gap", f"{result.duality_gap:.1e} in {result.iterations} iterations {verdict}"],

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import (
     AfterValidator,
@@ -36,6 +36,30 @@ Finite = Annotated[float, Field(allow_inf_nan=False)]
 Columns = Annotated[str, Field(min_length=1, max_length=1_000_000)] | None
 COLUMN_OPTIONS = ("use_columns", "drop_columns", "categories")
 LONGEST_CLUSTER_NAME = 200
+
+
+class ModelDefaults(NamedTuple):
+    """How a model bears on the other options' defaults.
+
+    Only one that `is_general` gets features and refinement. One that `repairs_itself` gives the
+    matrix back in its own units. An affine code that `is_sparse` must sum to 1, which it does only
+    among samples at their own lengths. A model without an `l1_ratio` takes none.
+    """
+
+    is_general: bool = False
+    repairs_itself: bool = False
+    is_sparse: bool = False
+    l1_ratio: float | None = None
+
+
+MODEL_DEFAULTS: dict[ModelName, ModelDefaults] = {
+    "lrr": ModelDefaults(is_general=True),
+    "lrr-l1": ModelDefaults(),
+    "lsr": ModelDefaults(),
+    "ssc": ModelDefaults(is_sparse=True),
+    "ensc": ModelDefaults(is_sparse=True, l1_ratio=0.9),
+    "rpca": ModelDefaults(repairs_itself=True),
+}
 
 
 def expecting(description: str) -> WrapValidator:
@@ -104,6 +128,12 @@ def _as_markers(given: Any) -> Any:
     return markers[0] if len(markers) == 1 and not isinstance(markers[0], str) else markers
 
 
+CountBound = Annotated[
+    Annotated[int, Field(ge=1, lt=2**31)] | None,
+    expecting("a whole number from 1 to the number of samples"),
+]
+
+
 class OptionGroup(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
@@ -129,6 +159,12 @@ class Options(OptionGroup):
         expecting("a whole number from 1 to the number of samples, or 'auto'"),
     ] = "auto"
     """How many clusters to find. Give it if you know it; auto estimates it."""
+
+    min_clusters: CountBound = None
+    """The fewest clusters that n_clusters=auto may find."""
+
+    max_clusters: CountBound = None
+    """The most clusters that n_clusters=auto may find."""
 
     model: ModelName = "lrr"
     """The problem to solve. With any but lrr, the labels come from that model's graph alone."""
@@ -205,21 +241,20 @@ class Options(OptionGroup):
     ] = 0
     """Equal input, options and seed give equal labels."""
 
-    def with_defaults(self) -> Self:
-        """Settle the options whose defaults follow from others.
+    def allows_count(self, count: int) -> bool:
+        return (self.min_clusters or 1) <= count <= (self.max_clusters or count)
 
-        Robust PCA repairs the matrix itself, and gives it back in its own units. An affine
-        sparse code must sum to 1, which it does only among samples at their own lengths.
-        """
-        free, is_lrr = self.mu == "auto" and self.model != "rpca", self.model == "lrr"
-        sums_to_one = self.affine and self.model in ("ssc", "ensc")
+    def with_defaults(self) -> Self:
+        """Settle the options whose defaults follow from others."""
+        model = MODEL_DEFAULTS[self.model]
+        is_free = self.mu == "auto" and not model.repairs_itself
         implied = {
-            "treat_as": "auto" if free else "points",
-            "features": "auto" if free and is_lrr else "raw",
-            "normalize": free and not sums_to_one,
-            "repair": free,
-            "refine": self.affinity in ("auto", "blend") and is_lrr,
-            "l1_ratio": 0.9 if self.model == "ensc" else None,
+            "treat_as": "auto" if is_free else "points",
+            "features": "auto" if is_free and model.is_general else "raw",
+            "normalize": is_free and not (self.affine and model.is_sparse),
+            "repair": is_free,
+            "refine": self.affinity in ("auto", "blend") and model.is_general,
+            "l1_ratio": model.l1_ratio,
         }
         return self.model_copy(
             update={name: value for name, value in implied.items() if getattr(self, name) is None}

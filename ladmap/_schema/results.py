@@ -89,6 +89,8 @@ class FeaturesTried(Record):
     features: str
     stability: float
     """Of its clusters before the solve. It is 0 if they were one cluster."""
+    score: float | None = None
+    """The highest wins, unless known labels favour another. Null in an older result."""
 
     chosen: bool
 

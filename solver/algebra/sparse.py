@@ -11,6 +11,9 @@ from solver.machine.memory import stays_sparse
 # A C-ordered float64 array, or a float64 `csr_array` with sorted indices and no duplicates.
 Matrix: TypeAlias = Any
 
+# So many rows, or so many entries, show what a matrix is like as well as all of it does.
+_SURVEYED_ROWS, _SURVEYED_ENTRIES = 2000, 2**22
+
 
 def is_sparse(X: Matrix) -> bool:
     """SciPy loads `sparse` on first use, which the reader of a dense file is spared."""
@@ -24,6 +27,11 @@ def dense(X: Matrix) -> Array:
 def entries(X: Matrix) -> Array:
     """Return the entries that are stored."""
     return X.data if is_sparse(X) else X
+
+
+def surveyed(X: Matrix) -> Matrix:
+    """Return an evenly spread part of the rows."""
+    return X[:: max(1, -(-X.shape[0] // _SURVEYED_ROWS), entries(X).size // _SURVEYED_ENTRIES)]
 
 
 def with_entries(X: Matrix, values: Array) -> Matrix:

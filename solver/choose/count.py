@@ -1,99 +1,137 @@
-"""How many clusters there are: where the graphs' dendrograms are clean, agree, and leave a gap."""
+"""How many clusters there are: the count at which the graphs' dendrograms score best."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ladmap._schema.results import CountCandidate
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import adjusted_rand
-from solver.choose.regrouping import clear_count
-from solver.choose.score import PartitionScore, weights_of
+from solver.choose.levels import FEWEST_MEMBERS, are_apart
+from solver.choose.regrouping import count_of_subspaces
+from solver.choose.score import (
+    COUNTS_BY_FIT,
+    COUNTS_BY_LINKS,
+    COUNTS_OF_CELLS,
+    Scorer,
+    Terms,
+    weights_of,
+)
 from solver.choose.structure import any_is_real, has_structure
-from solver.graph.candidates import FEW_CLUSTERS, Candidate, Dense, Mixture
-from solver.graph.catalogue import all_graphs, is_flat, is_tight
+from solver.graph.catalogue import all_graphs
+from solver.graph.cuts import FEW_CLUSTERS, AffinityGraph, Dense, Mixture
+from solver.graph.geometry import Geometry, geometry_of
 from solver.graph.nodes import Nodes
+from solver.graph.paris import Paris
 from solver.machine.threads import in_parallel
 
-_MOST_CLUSTERS, _FEWEST_MEMBERS = 300, 3
-_COUNTS = np.round(2 * 1.1 ** np.arange(54))
-# Modularity prefers the finest cuts, and agreement and gaps the coarsest.
-_AGREEMENT_WEIGHT, _GAP_WEIGHT = 0.8, 0.3
-# Along a curve, or among near copies, all graphs agree on ever finer cuts.
-_PARSIMONY = 0.05
+_MOST_CLUSTERS, _STEP, _RUNNERS_UP = 300, 1.1, 3
 # A dendrogram's cut is rougher than a spectral one, so its scores are weighed on a wider scale.
 _ROUGH = 0.05
-_FEW_DIMENSIONS, _FIT_WEIGHT = 6, 3
 # No real set has a gap so wide in two dendrograms, beyond the count at which they agree best.
 _CLEAR_GAP = 1.0
-_RUNNERS_UP = 3
+# A count is settled if it leads by what a gap of this width would add to its score.
+_SETTLING_GAP = 0.4
 
 
-def count_clusters(nodes: Nodes) -> list[CountCandidate]:
-    """The answer and its runners-up. There are none if the samples are too few to count by."""
+@dataclass(frozen=True)
+class Count:
+    """The answer and its runners-up. It `is_settled` if no very different count comes close."""
+
+    candidates: list[CountCandidate]
+    is_settled: bool = True
+
+    @classmethod
+    def of(cls, n_clusters: int) -> "Count":
+        return cls([CountCandidate(n_clusters=n_clusters, gap_ratio=1)])
+
+    @property
+    def n_clusters(self) -> int:
+        return self.candidates[0].n_clusters
+
+
+def count_clusters(nodes: Nodes, least: int = 1, most: int | None = None) -> Count | None:
+    """Count from `least` to `most`. Return None if the samples are too few to count by."""
     n = nodes.n_landmarks
-    is_repeated = nodes.samples.shape[0] >= _FEWEST_MEMBERS * n and n < nodes.limit
-    if is_repeated and (n < FEW_CLUSTERS or (nodes.basis.span >= n and not has_structure(nodes))):
-        return [
-            CountCandidate(n_clusters=n, gap_ratio=1)
-        ]  # The copies are all that there is to group.
-    if n < 2 * _FEWEST_MEMBERS:
-        return []
-    graphs = all_graphs(nodes, None)
+    if _are_only_copies(nodes):
+        return Count.of(max(least, min(n, most or n)))
+    if least == most:
+        return Count.of(least)
+    highest = min(most or max(_MOST_CLUSTERS, 2 * least), n // FEWEST_MEMBERS)
+    if not len(counts := np.arange(max(2, least), highest + 1)):
+        return None
+    geometry, graphs = geometry_of(nodes), all_graphs(nodes, None)
     linked = [each for each in graphs if not isinstance(each, Dense | Mixture)]
-    counts = np.arange(2, min(_MOST_CLUSTERS, n // _FEWEST_MEMBERS) + 1)
     gaps = np.transpose(in_parallel(lambda each: each.dendrogram.gap(counts), linked))
-    subspaces = clear_count(nodes)
-    tried = np.isin(counts, np.r_[_COUNTS, counts[gaps.argmax(axis=0)], subspaces])
+    n_subspaces = count_of_subspaces(nodes)
+    grid = np.round(counts[0] * _STEP ** np.arange(np.log(highest) / np.log(_STEP)))
+    tried = np.isin(counts, np.r_[grid, counts[gaps.argmax(axis=0)], n_subspaces])
     counts, gaps = counts[tried], gaps[tried]
-    has_few_dimensions = nodes.basis.span <= _FEW_DIMENSIONS
-    # A small group adds little to any average, so the finest clear gap wins. Clumps leave gaps too.
-    width = _CLEAR_GAP * (2 if is_tight(nodes) or has_few_dimensions else 1)
-    clear = np.flatnonzero((gaps > width).sum(axis=1) > 1)
-    if is_flat(nodes) or has_few_dimensions:
-        # Such graphs are all alike, so they agree on cuts that mean nothing.
-        evidence = gaps.mean(axis=1) + _steep_gaps(graphs, counts) - np.log(counts)
-        evidence += _FIT_WEIGHT * _best_fits(nodes, graphs, counts) if has_few_dimensions else 0
-    elif nodes.form.kind == "counts":  # Types of cell nest, and all graphs agree on the lineages.
-        evidence = _agreement(linked, counts, gaps, 0)
+    if geometry.is_flat or geometry.is_discrete or geometry.has_few_dimensions:
+        terms, weights = _terms_of_fit(nodes, graphs, counts, gaps), COUNTS_BY_FIT
     else:
-        evidence = _agreement(linked, counts, gaps, _AGREEMENT_WEIGHT) - _PARSIMONY * np.log(counts)
+        terms = _terms_of_links(linked, counts, gaps)
+        weights = COUNTS_OF_CELLS if nodes.form.kind == "counts" else COUNTS_BY_LINKS
+    scores = terms.score(weights)
+    # A small group adds little to any score, so the finest count that is beyond doubt wins.
+    is_clear = _are_clear(gaps, geometry) | (counts == n_subspaces)
     # Where several counts are about as good, their median is steadier than their best.
-    best = max([np.searchsorted(np.cumsum(weights_of(evidence, _ROUGH)), 0.5), *clear])
-    if counts[best] < subspaces:
-        best = np.searchsorted(counts, subspaces)
-    if not (
-        has_structure(nodes) or any_is_real(nodes, (x.dendrogram.cut(counts[best]) for x in linked))
-    ):
-        return [CountCandidate(n_clusters=1, gap_ratio=1)]
-    order = list(dict.fromkeys([best, *np.argsort(-evidence, kind="stable")]))[: 1 + _RUNNERS_UP]
-    return [CountCandidate(n_clusters=counts[i], gap_ratio=np.exp(gaps[i].mean())) for i in order]
+    median = np.searchsorted(np.cumsum(weights_of(scores, _ROUGH)), 0.5)
+    best = max([median, *np.flatnonzero(is_clear)])
+    cuts = (each.dendrogram.cut(counts[best]) for each in linked)
+    if least == 1 and not (has_structure(nodes) or any_is_real(nodes, cuts)):
+        return Count.of(1)
+    is_close = scores > scores[best] - _SETTLING_GAP * weights.gap
+    are_rivals = are_apart(counts, counts[best]) & is_close & (is_clear >= is_clear[best])
+    order = [*dict.fromkeys([best, *np.argsort(-scores, kind="stable")])][: 1 + _RUNNERS_UP]
+    found = [CountCandidate(n_clusters=counts[i], gap_ratio=np.exp(gaps[i].mean())) for i in order]
+    return Count(found, is_settled=not are_rivals.any())
 
 
-def _agreement(graphs: list[Candidate], counts: Array, gaps: Array, weight: float) -> Array:
+def _are_only_copies(nodes: Nodes) -> bool:
+    """Return whether a few samples that are repeated are all that there is to group."""
+    n = nodes.n_landmarks
+    if nodes.samples.shape[0] < FEWEST_MEMBERS * n or n >= nodes.limit:
+        return False
+    return n < FEW_CLUSTERS or (nodes.basis.span >= n and not has_structure(nodes))
+
+
+def _are_clear(gaps: Array, geometry: Geometry) -> Array:
+    """Clumps leave gaps too, and the islands of categories leave any."""
+    width = _CLEAR_GAP * (2 if geometry.is_tight or geometry.has_few_dimensions else 1)
+    return ((gaps > width).sum(axis=1) > 1) & (not geometry.is_discrete)
+
+
+def _terms_of_links(graphs: list[AffinityGraph], counts: Array, gaps: Array) -> Terms:
     """A cut need agree with only one other graph's, as most graphs may be blind to the clusters."""
     modularities = np.transpose([each.dendrogram.modularity(counts) for each in graphs])
-
-    def at(k: int, modularity: Array, gap: Array) -> float:
-        cuts, weights = [x.dendrogram.cut(k) for x in graphs], weights_of(modularity, _ROUGH)
-        agreement = [
-            max(adjusted_rand(cut, other) for other in cuts if other is not cut) if weight else 0
-            for cut, weight in zip(cuts, weights, strict=True)
-        ]
-        return weights @ (modularity + weight * np.array(agreement) + _GAP_WEIGHT * gap)
-
-    return np.array([*map(at, counts, modularities, gaps)])
-
-
-def _steep_gaps(graphs: list[Candidate], counts: Array) -> Array:
-    """Between flats, a steep graph's links all but vanish, so even tiny eigenvalues tell."""
-    spectra = in_parallel(
-        lambda each: each.spectrum(FEW_CLUSTERS), [x for x in graphs if isinstance(x, Dense)]
+    weights = np.array([weights_of(each, _ROUGH) for each in modularities])
+    agreements = np.zeros_like(weights)
+    for row, k in enumerate(counts):
+        cuts = [each.dendrogram.cut(k) for each in graphs]
+        for own in np.flatnonzero(weights[row]):
+            others = cuts[:own] + cuts[own + 1 :]
+            agreements[row, own] = max(adjusted_rand(cuts[own], other) for other in others)
+    modularity, gap, agreement = (
+        (weights * x).sum(axis=1) for x in (modularities, gaps, agreements)
     )
-    gaps = [[x.gap(k, 1e-4) if k <= FEW_CLUSTERS else 0 for k in counts] for x in spectra]
-    return np.sum(gaps, axis=0) / max(1, len(gaps))
+    return Terms(modularity=modularity, gap=gap, agreement=agreement, fineness=np.log(counts))
 
 
-def _best_fits(nodes: Nodes, graphs: list[Candidate], counts: Array) -> Array:
-    scorer = PartitionScore.of(nodes, FEW_CLUSTERS // 2)
-    graphs, few = [x for x in graphs if not isinstance(x, Dense)], counts[counts <= FEW_CLUSTERS]
-    fits = in_parallel(lambda k: max(scorer.fit(each.rough_cut(k)) for each in graphs), few)
-    return np.pad(fits, (0, len(counts) - len(few)), "edge")  # Finer pieces fit any curve better.
+def _terms_of_fit(nodes: Nodes, graphs: list[AffinityGraph], counts: Array, gaps: Array) -> Terms:
+    """Between flats the gaps are enough, as a steep graph's links all but vanish there."""
+    scorer, gap = Scorer.of(nodes, FEW_CLUSTERS // 2), gaps.mean(axis=1)
+    geometry, plain = scorer.geometry, scorer.geometry.plain
+    if steep := [each for each in graphs if isinstance(each, Dense)]:
+        gap += np.mean(in_parallel(lambda each: each.gaps(counts), steep), axis=0)
+    separation = np.array([scorer.separation(plain.rough_cut(k)) for k in counts])
+    if not (geometry.has_few_dimensions or geometry.is_discrete):
+        return Terms(separation=separation, gap=gap, fineness=np.log(counts))
+    # Finer pieces fit any curve better, so the fit counts only among the first few counts.
+    few = counts[counts < counts[0] + FEW_CLUSTERS - 1]
+    fitted = [plain, *(each for each in graphs if isinstance(each, Mixture))]
+    fits = in_parallel(lambda k: max(scorer.fit(each.rough_cut(k)) for each in fitted), few)
+    pieces = plain.rough_cut(min(4 * few[-1], nodes.n_landmarks))
+    gap[: len(few)] += Paris.by_ward(scorer.points, pieces).gap(few)
+    fit = np.pad(fits, (0, len(counts) - len(few)), "edge")
+    return Terms(fit=fit, separation=separation, gap=gap, fineness=np.log(counts))

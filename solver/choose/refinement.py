@@ -4,26 +4,21 @@ import numpy as np
 
 from solver.algebra.linalg import Array, descending_eigh, unit_rows
 from solver.choose.consensus import Consensus
-from solver.graph.components import Components
 from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
 from solver.graph.neighbours import Points, neighbour_graph
 from solver.graph.nodes import Nodes
 from solver.graph.spectral import cluster_qr, diffusion_map, spectrum_for
 
-_DIRECTIONS_PER_CLUSTER, _SPARE_DIRECTIONS, _MOST_DIRECTIONS = 10, 20, 300
+_DIRECTIONS_PER_CLUSTER, _MOST_DIRECTIONS = 10, 300
 # Of the mean variance within clusters. It keeps directions with almost none from taking over.
 _METRIC_RIDGE = 0.3
-
-
-def components_to_relearn(nodes: Nodes, k: int) -> Components:
-    count = min(_DIRECTIONS_PER_CLUSTER * k + _SPARE_DIRECTIONS, _MOST_DIRECTIONS)
-    return nodes.of_directions(count)
 
 
 def relearn(consensus: Consensus, nodes: Nodes) -> Array:
     """Add a graph in which what varies within clusters, such as lighting, counts for less."""
     labels, k = consensus.labels, consensus.k
-    points = components_to_relearn(nodes, k).weighted(1).astype(np.float32)
+    count = min(_DIRECTIONS_PER_CLUSTER * (k + 2), _MOST_DIRECTIONS)
+    points = nodes.of_directions(count).weighted(1).astype(np.float32)
     within = points[: len(labels)] - centres_of(points[: len(labels)], labels, k)[labels]
     squares, axes = descending_eigh(within.T @ within)
     metric = axes / np.sqrt(np.abs(squares) + _METRIC_RIDGE * squares.mean() + 1e-12)

@@ -9,76 +9,71 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.algebra.linalg import Array, row_dots
-from solver.algebra.partitions import by_first_appearance, groups
+from solver.algebra.gaussians import Gaussians
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import by_first_appearance, groups, one_hot
 from solver.algebra.scatter import scatter_spectrum
-from solver.choose.score import PartitionScore
-from solver.graph.catalogue import approximations_for, is_flat, is_tight
+from solver.graph.catalogue import approximations_for
+from solver.graph.geometry import geometry_of
 from solver.graph.nodes import Nodes
+from solver.prepare.forms.neighbours import N_LINKS
 
-_PIECES, _FEWEST_MEMBERS, _MOST_CLUSTERS = 48, 10, 16
-_DIRECTIONS, _ABOVE_NOISE = 60, 10
+_PIECES, _MOST_CLUSTERS, _DIRECTIONS, _ABOVE_NOISE = 48, 16, 60, 10
 # Joining two subspaces loses 4 or more, and joining two parts of one about 0.
 _CLEAR_LOSS = 2.5
 
 
-class Join(NamedTuple):
-    """The labels after a join, and the log-likelihood lost for each member of the smaller side.
+class _Join(NamedTuple):
+    """The groups after a join, and the log-likelihood lost for each member of the smaller side."""
 
-    `n_flats` counts the groups that had far fewer directions than members before it. A handful of
-    outliers has as many, and is costly to join to anything.
-    """
-
-    labels: Array
+    groups: Gaussians
     loss: float
-    n_flats: int
 
 
-class Joins(NamedTuple):
-    """One graph's joins of the `core` of the `points`, by the count of groups that each leaves."""
-
-    points: Array
-    core: Array
-    by_count: dict[int, Join]
-
-
-def regrouped(nodes: Nodes, k: int) -> Array | None:
-    """Return the best fitting partition into k clusters that joining pieces gives, if any."""
+def regroupings(nodes: Nodes, k: int) -> list[Array]:
+    """Return the partitions into k clusters that joining pieces gives, if any."""
     found = [
-        _likeliest(points, core, joins[k].labels)
-        for points, core, joins in _joins_of(nodes)
+        by_first_appearance(joins[k].groups.densities(points).argmax(axis=0))
+        for points, joins in _joins_of(nodes)
         if k in joins
     ]
-    found = [labels for labels in found if labels.max() + 1 == k]
-    return max(found, key=PartitionScore.of(nodes, k).fit, default=None)
+    return [labels for labels in found if labels.max() + 1 == k]
 
 
-def clear_count(nodes: Nodes) -> int:
+def count_of_subspaces(nodes: Nodes) -> int:
     """Return the count down to which joins are plainly free and below which none is, or else 0."""
     counts = [0]
-    for *_, joins in _joins_of(nodes):
+    for _, joins in _joins_of(nodes):
         losses = np.array([joins[k].loss for k in sorted(joins)])
         costly = int((losses > _CLEAR_LOSS).sum())
-        if 0 < costly < len(losses) and losses[:costly].min() > _CLEAR_LOSS + losses[costly:].max():
-            counts += [costly + 1] * (joins[costly].n_flats > costly)
+        if not 0 < costly < len(losses):
+            continue
+        is_plain = losses[:costly].min() > _CLEAR_LOSS + losses[costly:].max()
+        if is_plain and _are_flats(joins[costly + 1].groups):
+            counts.append(costly + 1)
     return max(counts)
 
 
-def _joins_of(nodes: Nodes) -> list[Joins]:
-    """Return each graph's joins, if the clusters are noisy flats."""
-    count = min(_PIECES, nodes.n_landmarks // _FEWEST_MEMBERS)
-    if count < 2 * _MOST_CLUSTERS or not is_flat(nodes) or is_tight(nodes):
+def _are_flats(groups: Gaussians) -> bool:
+    """A handful of outliers is costly to join too, but has as many directions as members."""
+    ranks = (np.linalg.eigvalsh(groups.covariances) > 2).sum(axis=1)
+    return bool((2 * ranks < groups.sizes).all())
+
+
+def _joins_of(nodes: Nodes) -> list[tuple[Array, dict[int, _Join]]]:
+    """For noisy flats, return each graph's points, and its joins by the count that each leaves."""
+    geometry, count = geometry_of(nodes), min(_PIECES, nodes.n_landmarks // N_LINKS)
+    if count < _MOST_CLUSTERS or geometry.is_tight or not geometry.is_flat:
         return []
 
-    def of_pieces(labels: Array) -> Joins:
+    def of_pieces(labels: Array) -> tuple[Array, dict[int, _Join]]:
         points = nodes.directions[: nodes.n_landmarks, :_DIRECTIONS]
         points, lengths = points / _noise(points, labels), nodes.lengths[: len(labels)]
         # A short sample is mostly noise once it is scaled up, and would make a group of its like.
         is_long = lengths >= np.median(lengths) / 2
-        core = points[is_long]
-        joins = _joined(core, by_first_appearance(labels[is_long]))
-        few = {int(x.labels.max()) + 1: x for x in joins if x.labels.max() < _MOST_CLUSTERS}
-        return Joins(points, core, few)
+        memberships = one_hot(by_first_appearance(labels[is_long])).T.astype(float)
+        joins = _joined(Gaussians.of(points[is_long], memberships, at_origin=True))
+        return points, {len(join.groups.sizes): join for join in joins}
 
     graphs = approximations_for(nodes, _MOST_CLUSTERS // 3, "knn")[-2:]
     return nodes.remember("joins", lambda: [of_pieces(x.dendrogram.cut(count)) for x in graphs])
@@ -91,50 +86,23 @@ def _noise(points: Array, labels: Array) -> float:
     return float(_ABOVE_NOISE * np.median([x[len(x) // 2] for x in spectra]) + 1e-12) ** 0.5
 
 
-def _scatters(points: Array, labels: Array) -> tuple[Array, Array]:
-    scatters = [points[rows].T @ points[rows] for rows in groups(labels)]
-    return np.bincount(labels).astype(float), np.array(scatters)
-
-
-def _covariances(sizes: Array, scatters: Array) -> Array:
-    return scatters / sizes[:, None, None] + np.eye(scatters.shape[-1])
-
-
-def _likelihoods(sizes: Array, scatters: Array) -> Array:
-    """Return each group's log-likelihood, as a Gaussian around the origin with a noise of 1."""
-    return sizes * (np.log(sizes) - np.linalg.slogdet(_covariances(sizes, scatters))[1] / 2)
-
-
-def _likeliest(points: Array, members: Array, labels: Array) -> Array:
-    """Return each point's likeliest of the groups that the `members` have."""
-    sizes, scatters = _scatters(members, labels)
-    misfits = [row_dots(points @ x, points) for x in np.linalg.inv(_covariances(sizes, scatters))]
-    odds = _likelihoods(sizes, scatters) / sizes - np.transpose(misfits) / 2
-    return by_first_appearance(odds.argmax(axis=1))
-
-
-def _joined(points: Array, labels: Array) -> Iterator[Join]:
-    """Keep joining the two groups that lose the least."""
-    sizes, scatters = _scatters(points, labels)
-    own, is_left = _likelihoods(sizes, scatters), np.ones(len(sizes), bool)
-    losses = np.full((len(sizes), len(sizes)), np.inf)
+def _joined(pieces: Gaussians) -> Iterator[_Join]:
+    """Keep joining the two groups that lose the least, and yield the joins that leave few."""
+    count, own = len(pieces.sizes), pieces.likelihoods()
+    losses, is_left = np.full((count, count), np.inf), np.ones(count, bool)
 
     def compare(group: int, others: Array) -> None:
-        joined = _likelihoods(sizes[group] + sizes[others], scatters[group] + scatters[others])
-        each = (own[group] + own[others] - joined) / np.minimum(sizes[group], sizes[others])
-        losses[group, others] = losses[others, group] = each
+        lost = own[group] + own[others] - (pieces[[group]] + pieces[others]).likelihoods()
+        smaller = np.minimum(pieces.sizes[group], pieces.sizes[others])
+        losses[group, others] = losses[others, group] = lost / smaller
 
-    for group in range(1, len(sizes)):
+    for group in range(1, count):
         compare(group, np.arange(group))
-    for _ in range(len(sizes) - 1):
-        kept, gone = divmod(int(losses.argmin()), len(sizes))
-        labels = np.where(labels == gone, kept, labels)
-        few = np.flatnonzero(is_left & (is_left.sum() <= _MOST_CLUSTERS + 1))
-        ranks = (np.linalg.eigvalsh(_covariances(sizes[few], scatters[few])) > 2).sum(axis=1)
-        n_flats = int((2 * ranks < sizes[few]).sum())
-        yield Join(by_first_appearance(labels), float(losses[kept, gone]), n_flats)
-        sizes[kept] += sizes[gone]
-        scatters[kept] += scatters[gone]
-        own[kept], is_left[gone] = _likelihoods(sizes[[kept]], scatters[[kept]])[0], False
+    for _ in range(count - 1):
+        kept, gone = divmod(int(losses.argmin()), count)
+        pieces.absorb(kept, gone)
+        own[kept], is_left[gone] = pieces[[kept]].likelihoods()[0], False
+        if is_left.sum() <= _MOST_CLUSTERS:
+            yield _Join(pieces[is_left], float(losses[kept, gone]))
         losses[gone] = losses[:, gone] = np.inf
-        compare(kept, np.flatnonzero(is_left & (np.arange(len(sizes)) != kept)))
+        compare(kept, np.flatnonzero(is_left & (np.arange(count) != kept)))

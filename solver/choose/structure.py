@@ -1,12 +1,13 @@
-"""Whether there are clusters at all. Any graph can be cut, so the graphs cannot say."""
+"""Whether there are clusters at all. Any graph can be cut, so modularity cannot say."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from solver.algebra.linalg import Array, row_dots
+from solver.algebra.gaussians import left_out_likelihoods
+from solver.algebra.linalg import Array
 from solver.algebra.partitions import entropy, groups
-from solver.algebra.scatter import inverse_root, left_out
+from solver.choose.score import Scorer
 from solver.graph.catalogue import graphs_without_z
 from solver.graph.nodes import Nodes
 
@@ -25,21 +26,20 @@ def has_structure(nodes: Nodes) -> bool:
 
 
 def any_is_real(nodes: Nodes, cuts: Iterable[Array]) -> bool:
-    """Return whether some cut into Gaussians predicts left-out samples better than one does."""
-    n, components = nodes.n_landmarks, nodes.as_uploaded(max(_COMPONENTS))
+    """Return whether some cut predicts left-out samples better than one Gaussian does.
+
+    A cut into curves may not, so one that the plain graph makes cleanly counts too.
+    """
+    n, components = nodes.n_landmarks, nodes.as_they_lie(max(_COMPONENTS))
     points, widths = components.weighted(0)[:n] / _NARROWEST, np.minimum(_COMPONENTS, n // 2)
-    return any(_gain(points[:, :q], cut) > _LEAST_GAIN for cut in cuts for q in widths)
+    scorer = Scorer.of(nodes, 2)
+    return any(
+        any(_gain(points[:, :width], cut) > _LEAST_GAIN for width in widths) or scorer.is_clean(cut)
+        for cut in cuts
+    )
 
 
 def _gain(points: Array, labels: Array) -> float:
-    clusters, alone = groups(labels), _likelihoods(points)
-    gains = [(_likelihoods(points[rows]) - alone[rows]).sum() for rows in clusters if len(rows) > 2]
+    alone, clusters = left_out_likelihoods(points), groups(labels)
+    gains = [(left_out_likelihoods(points[x]) - alone[x]).sum() for x in clusters if len(x) > 2]
     return float(sum(gains)) / len(labels) - entropy(np.bincount(labels))
-
-
-def _likelihoods(members: Array) -> Array:
-    """The logarithm of each one's density under the Gaussian of the others, less a constant."""
-    size, centred = len(members), members - members.mean(axis=0)
-    root, volume = inverse_root(centred.T @ centred, size)
-    leverage = np.minimum(row_dots(whitened := centred @ root, whitened) + 1 / size, 1 - 1e-6)
-    return -(volume + np.log1p(-leverage) + size * left_out(leverage)) / 2

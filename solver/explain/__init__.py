@@ -1,1 +1,1 @@
-"""Stage 6: every sample's label, the subspaces, the warnings, and the model that predicts."""
+"""Stage 6: every sample's label, the subspaces, the outliers, the markers and the warnings."""

@@ -8,12 +8,16 @@ import numpy as np
 from ladmap._schema.options import Options
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
+from solver.algebra.sparse import dense
 from solver.choose.structure import has_structure
-from solver.explain.answer import Answer, mu_range_of
+from solver.dataset import Dataset
+from solver.dataset.pixels import samples_to_look_at
 from solver.explain.subspaces import Subspace
-from solver.explain.transposed import features_fall_into_subspaces
+from solver.explain.transposed import features_fall_into_subspaces, rows_look_like_genes
 from solver.graph.affinity import are_unlinked
+from solver.graph.nodes import Nodes
 from solver.notices import Notice
+from solver.segmentation import Segmentation
 
 # Most answers above this are good ones, and most below it are not.
 _STABLE, _VERY_UNSTABLE = 0.84, 0.7
@@ -28,39 +32,49 @@ _BEYOND_CHANCE = 0.9
 
 @dataclass(frozen=True)
 class Symptoms:
-    answer: Answer
-    asked: Options
+    segmentation: Segmentation
+    dataset: Dataset
     subspaces: list[Subspace]
     confidence: Array
-    n_sample_axes: int
-    feature_names: list[str] | None
+
+    @property
+    def nodes(self) -> Nodes:
+        return self.segmentation.nodes
+
+    @property
+    def asked(self) -> Options:
+        return self.segmentation.asked
 
     @property
     def stability(self) -> float:
-        return self.answer.choice.stability if self.answer.choice else 0
+        return self.segmentation.partition.stability if self.segmentation.partition else 0
 
     @property
     def is_shapeless(self) -> bool:
         """Counting found one cluster, and that is no subspace."""
-        return bool(self.answer.counts) and len(self.subspaces) == 1 and not self.subspaces[0].sharp
+        return (
+            bool(self.segmentation.count)
+            and len(self.subspaces) == 1
+            and not self.subspaces[0].sharp
+        )
 
     @property
     def is_partition(self) -> bool:
-        return len(self.subspaces) > 1 and self.answer.nodes.n_landmarks >= _FEWEST_SAMPLES
+        return len(self.subspaces) > 1 and self.nodes.n_landmarks >= _FEWEST_SAMPLES
 
     @property
     def is_doubtful(self) -> bool:
         """The graphs disagree, or agree no more than they may on noise and find no groups."""
         if not self.is_partition or self.stability > _BEYOND_CHANCE:
             return False
-        return self.stability < _STABLE or not has_structure(self.answer.nodes)
+        return self.stability < _STABLE or not has_structure(self.nodes)
 
 
 def _mu_too_large(found: Symptoms) -> str | None:
-    solution, nodes = found.answer.solution, found.answer.nodes
+    solution, nodes = found.segmentation.solution, found.nodes
     n = nodes.samples.shape[0]
     distinct = n if n > 2 * nodes.limit else len(nodes.rows)
-    model, limits = found.answer.model, mu_range_of(nodes, found.answer.model)
+    model, limits = found.segmentation.model, found.segmentation.mu_range
     if (found.asked.mu == "auto" and limits) or distinct < 2:
         return None
     if not model.diagonal_reaches(solution, _OWN_SHARE * distinct):
@@ -85,10 +99,12 @@ def _mu_too_large(found: Symptoms) -> str | None:
 
 
 def _unlinked(found: Symptoms) -> str | None:
-    answer, nodes = found.answer, found.answer.nodes
-    if not (answer.solution.nonzeros and answer.choice):
+    segmentation, nodes = found.segmentation, found.nodes
+    if not (segmentation.solution.nonzeros and segmentation.partition):
         return None
-    count = int(are_unlinked(answer.model.coefficients(answer.solution, nodes.landmarks)).sum())
+    count = int(
+        are_unlinked(segmentation.model.coefficients(segmentation.solution, nodes.landmarks)).sum()
+    )
     if count <= _FEW_UNLINKED * nodes.n_landmarks:
         return None
     return (
@@ -98,7 +114,7 @@ def _unlinked(found: Symptoms) -> str | None:
 
 
 def _repaired(found: Symptoms) -> str | None:
-    done = found.answer.nodes.prepared.repaired.repairs
+    done = found.nodes.prepared.repaired.repairs
     features, copies = done.rescaled_features, done.repeated_samples
     listed = ", ".join(map(str, features[:10])) + ", …" * (len(features) > 10)
     steps = {
@@ -107,30 +123,29 @@ def _repaired(found: Symptoms) -> str | None:
         f"rescaled the features that swamped the rest ({listed}, from 0)": len(features),
         f"gave {copies} repeated sample(s) their originals' labels": copies,
     }
-    if not (said := [step for step, count in steps.items() if count]):
+    if not (taken := [step for step, count in steps.items() if count]):
         return None
-    only_holes = len(said) == 1 and done.missing_entries
+    only_holes = len(taken) == 1 and done.missing_entries
     advice = "" if only_holes else " Give repair=false to keep the known entries as they are."
-    if found.answer.model.completes:
+    if found.segmentation.model.completes:
         return (
-            f"The job {'; '.join(said)}. The array named repaired is L, and the certificate is "
+            f"The job {'; '.join(taken)}. The array named repaired is L, and the certificate is "
             f"about the known entries.{advice}"
         )
-    solved = "its features" if found.answer.nodes.prepared.repaired.mended else "that"
+    solved = "its features" if found.nodes.prepared.repaired.described else "that"
     return (
-        f"The job {'; '.join(said)}. The repaired matrix is the array named repaired, and the "
+        f"The job {'; '.join(taken)}. The repaired matrix is the array named repaired, and the "
         f"certificate is about {solved}.{advice}"
     )
 
 
 def _recoded(found: Symptoms) -> str | None:
-    recoding = found.answer.nodes.prepared.repaired.units.recoding
+    recoding = found.nodes.prepared.repaired.units.recoding
 
     def listed(marked: Array) -> str:
         features = recoding.features[marked].tolist()
-        names = [
-            quoted(found.feature_names[x]) if found.feature_names else f"#{x}" for x in features
-        ]
+        titles = found.dataset.feature_names
+        names = [quoted(titles[x]) if titles else f"#{x}" for x in features]
         return ", ".join(names[:10]) + ", …" * (len(names) > 10)
 
     ends = (
@@ -143,13 +158,15 @@ def _recoded(found: Symptoms) -> str | None:
         "took these for angles, which wrap around:": recoding.periods > 0,
         "took a logarithm (asinh) of the long tails of": recoding.cofactors > 0,
     }
-    if not (said := [f"{step} {listed(marked)}" for step, marked in steps.items() if marked.any()]):
+    if not (
+        taken := [f"{step} {listed(marked)}" for step, marked in steps.items() if marked.any()]
+    ):
         return None
-    return f"The job {'; '.join(said)}. Give repair=false to cluster the numbers as they are."
+    return f"The job {'; '.join(taken)}. Give repair=false to cluster the numbers as they are."
 
 
 def _empty_samples(found: Symptoms) -> str | None:
-    empty = np.flatnonzero(found.answer.nodes.prepared.repaired.places < 0)
+    empty = np.flatnonzero(found.nodes.prepared.repaired.places < 0)
     if not len(empty):
         return None
     return (
@@ -160,7 +177,7 @@ def _empty_samples(found: Symptoms) -> str | None:
 
 
 def _zero_samples(found: Symptoms) -> str | None:
-    lengths = found.answer.nodes.prepared.samples.lengths
+    lengths = found.nodes.prepared.samples.lengths
     if lengths.all() or not lengths.any():
         return None
     return (
@@ -170,8 +187,8 @@ def _zero_samples(found: Symptoms) -> str | None:
 
 
 def _fewer_clusters(found: Symptoms) -> str | None:
-    asked, got = found.answer.options.n_clusters, len(found.subspaces)
-    if found.answer.choice is None or asked == got:
+    asked, got = found.segmentation.resolved.n_clusters, len(found.subspaces)
+    if found.segmentation.partition is None or asked == got:
         return None
     return (
         f"{asked} clusters were asked for, but the samples are distinct enough for only {got}. "
@@ -180,26 +197,42 @@ def _fewer_clusters(found: Symptoms) -> str | None:
 
 
 def _not_counted(found: Symptoms) -> str | None:
-    if found.asked.n_clusters != "auto" or not found.answer.choice or found.answer.counts:
+    if (
+        found.asked.n_clusters != "auto"
+        or not found.segmentation.partition
+        or found.segmentation.count
+    ):
         return None
     return "The samples are too few to count clusters by, so they all form one. Give n_clusters."
 
 
 def _unstable(found: Symptoms) -> str | None:
-    counts, asked = found.answer.counts, found.asked
+    count, asked = found.segmentation.count, found.asked
     if not found.is_doubtful:
         return None
     advice = "Look at members of each cluster before you rely on them, and at the other levels"
-    if counts:
-        rivals = ", ".join(str(each.n_clusters) for each in counts[1:])
+    if count:
+        rivals = ", ".join(str(each.n_clusters) for each in count.candidates[1:])
         advice = f"Give n_clusters if you know it (the runners-up are {rivals or 'none'})"
-    if asked.model != "lrr":
+    if not found.segmentation.model.has_approximations:
         advice += ", or leave model out"
     elif asked.affinity != "blend" and (asked.mu, asked.affinity) != ("auto", "auto"):
         advice += ", or leave mu and affinity out"
     return (
         f"The labels are unstable (stability {found.stability:.2f}): partitions that score "
         f"nearly as well disagree with them. {advice}."
+    )
+
+
+def _uncertain_count(found: Symptoms) -> str | None:
+    count, partition = found.segmentation.count, found.segmentation.partition
+    if not (count and partition) or count.is_settled:
+        return None
+    others = [str(level.n_clusters) for level in partition.levels if not level.chosen]
+    return (
+        f"The data does not settle the number of clusters: other counts fit about as well as "
+        f"{len(found.subspaces)}. The other levels have {', '.join(others) or 'no other count of'} "
+        "clusters. Look at those, or give n_clusters, or min_clusters and max_clusters."
     )
 
 
@@ -214,7 +247,7 @@ def _no_structure(found: Symptoms) -> str | None:
 
 def _not_subspaces(found: Symptoms) -> str | None:
     blurred = found.stability < _VERY_UNSTABLE and found.confidence.mean() < _LEAST_CONFIDENCE
-    in_vain = found.is_doubtful and (blurred or not has_structure(found.answer.nodes))
+    in_vain = found.is_doubtful and (blurred or not has_structure(found.nodes))
     if not (found.is_shapeless or in_vain):
         return None
     return (
@@ -223,28 +256,30 @@ def _not_subspaces(found: Symptoms) -> str | None:
     )
 
 
-def seems_transposed(answer: Answer) -> bool:
-    nodes, choice = answer.nodes, answer.choice
-    if choice is None or nodes.form.kind != "points" or nodes.form.step:
-        return False
-    if choice.labels.any() and choice.stability > _BEYOND_CHANCE and has_structure(nodes):
-        return False
-    return nodes.remember("transposed", lambda: features_fall_into_subspaces(nodes.prepared.X))
-
-
 def _transposed(found: Symptoms) -> str | None:
-    if not seems_transposed(found.answer):
+    nodes, swap = found.nodes, "samples=rows and samples=columns (in Python, pass X.T)"
+    if nodes.form.is_pairwise or nodes.form.features != "raw" or found.dataset.has_texts:
         return None
-    X = found.answer.nodes.prepared.X
+    some = dense(found.dataset.matrix.some(0, samples_to_look_at(found.dataset.n_features)))
+    if found.asked.treat_as in ("auto", "counts") and rows_look_like_genes(some):
+        return (
+            "The matrix may be transposed: it holds counts, and the samples differ far more in "
+            f"their totals than the features do, as genes would. If so, swap {swap}."
+        )
+    is_clear = len(found.subspaces) > 1 and found.stability > _BEYOND_CHANCE
+    if not found.segmentation.partition or nodes.form.kind != "points" or nodes.form.step:
+        return None
+    if (is_clear and has_structure(nodes)) or not features_fall_into_subspaces(nodes.prepared.X):
+        return None
+    n_samples, n_features = nodes.prepared.X.shape
     return (
-        f"The matrix looks transposed: it was read as {len(X)} samples of {X.shape[1]} "
-        "features, but it is the features that fall into subspaces. Swap samples=rows and "
-        "samples=columns (in Python, pass X.T)."
+        f"The matrix looks transposed: it was read as {n_samples} samples of {n_features} "
+        f"features, but it is the features that fall into subspaces. Swap {swap}."
     )
 
 
 def _spatial_unused(found: Symptoms) -> str | None:
-    if found.n_sample_axes != 2 or found.asked.spatial != 1:
+    if len(found.dataset.grid or ()) != 2 or found.asked.spatial != 1:
         return None
     return (
         "The samples lie on a grid, and each was clustered on its own. Give spatial=auto to let "
@@ -265,10 +300,11 @@ _CHECKS: dict[str, Callable[[Symptoms], str | None]] = {
     "no_structure": _no_structure,
     "not_subspaces": _not_subspaces,
     "unstable": _unstable,
+    "uncertain_count": _uncertain_count,
     "spatial_unused": _spatial_unused,
 }
 
 
 def diagnose(found: Symptoms) -> list[Notice]:
-    said = [Notice(code, text) for code, check in _CHECKS.items() if (text := check(found))]
-    return [*found.answer.solution.notices, *said]
+    own = [Notice(code, text) for code, check in _CHECKS.items() if (text := check(found))]
+    return [*found.segmentation.notices, *found.segmentation.solution.notices, *own]

@@ -6,6 +6,7 @@ from solver.algebra.linalg import Array, row_dots
 from solver.algebra.rows import Rows
 from solver.algebra.scatter import inverse_root, left_out
 from solver.algebra.sparse import Matrix
+from solver.graph.nodes import Nodes
 from solver.prepare.scaling import Scaling
 
 # Members with equal noise score well within this factor of their median.
@@ -13,6 +14,13 @@ _OUTLIER_FACTOR = 3.0
 # A larger cluster is scored in parts, each spread evenly over it. The cost of a part with few
 # features is linear, and otherwise cubic.
 _FEW_FEATURES, _PART_WITH_FEW, _PART = 500, 10_000, 600
+
+
+def noise_level(nodes: Nodes, n_clusters: int) -> float:
+    """Return a variance for each direction, from those beyond the strongest four a cluster."""
+    span = nodes.basis.span
+    weak = nodes.energy[min(4 * n_clusters, span // 2) :].sum() + nodes.outside.mean()
+    return max(1e-10, 4 * float(weak) / span)
 
 
 def outlier_scores(X: Matrix, rows: Array, scaling: Scaling, noise: float) -> Array:
@@ -31,6 +39,11 @@ def _scores(members: Rows, noise: float) -> Array:
         whitened = members.times(root)
         return np.sqrt(np.clip(ridge * left_out(row_dots(whitened, whitened)), 0, 1))
     return np.sqrt(np.clip(1 / row_dots(root, root) - ridge, 0, 1) * (members.lengths > 0))
+
+
+def are_empty(labels: Array, scores: Array) -> Array:
+    """Mark the samples with no known entry. A noise point has the label -1 too, but scores 1."""
+    return (labels < 0) & (scores == 0)
 
 
 def is_inlier(scores: Array) -> Array:

@@ -13,10 +13,12 @@ from solver.algebra.linalg import (
     row_norms,
     safe_scale,
 )
+from solver.algebra.partitions import groups
 from solver.algebra.rows import DenseRows, Rows, SparseRows, as_rows
 from solver.algebra.scatter import CLEAR_DROP
 from solver.algebra.sparse import Matrix, entries, is_sparse, with_entries
 from solver.explain.outliers import is_inlier
+from solver.machine.threads import in_parallel
 from solver.prepare.factors import Factors
 from solver.prepare.scaling import directions
 
@@ -25,6 +27,8 @@ _FIT_SAMPLES, _WIDE_FIT_SAMPLES = 5_000, 500
 # Without a clear gap, a sparse cluster's basis would be dense and far larger than its members.
 _MOST_LOOSE_DIMENSIONS = 10
 _FILL_RIDGE = 1e-6
+# Distances assign new samples only if they give back this share of the landmarks' labels.
+_AGREEMENT = 0.99
 # A square that is a smaller share of its terms has lost too many digits to subtraction.
 _CANCELLED = 1e-6
 # An earlier gap marks what all members share, such as the mean of images.
@@ -58,7 +62,7 @@ class Subspace:
             return np.sqrt(np.maximum(0, rows.lengths**2 - row_dots(inside, inside))) * scale
         away = X / scale - self.offset / scale
         if (is_nan := np.isnan(away)).any() and self.dimension:
-            nearest = Factors(self.basis, _FILL_RIDGE).estimate(away, ~is_nan)[0]
+            nearest = Factors(self.basis, _FILL_RIDGE).estimate(away, ~is_nan)
             away = np.where(is_nan, nearest, away)
         away = np.nan_to_num(away, copy=False)
         return row_norms(away - (away @ self.basis) @ self.basis.T) * scale
@@ -81,6 +85,20 @@ def distances_from(subspaces: list[Subspace], X: Matrix) -> Array:
         if cancelled.any():
             distances[cancelled, column] = subspaces[column].distances(X[cancelled])
     return distances
+
+
+def distances_agree(subspaces: list[Subspace], X: Matrix, labels: Array) -> bool:
+    return bool(np.mean(distances_from(subspaces, X).argmin(axis=1) == labels) >= _AGREEMENT)
+
+
+def subspaces_of(
+    X: Matrix, places: Array, labels: Array, scores: Array, *, affine: bool
+) -> list[Subspace]:
+    """Fit each cluster's subspace. Sample i is in row places[i] of X."""
+    return in_parallel(
+        lambda members: fit_subspace(X, places[members], scores[members], affine=affine),
+        groups(labels),
+    )
 
 
 def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subspace:

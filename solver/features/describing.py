@@ -6,7 +6,7 @@ import numpy as np
 
 from ladmap._schema.options import Features, Options
 from ladmap._schema.results import Encoder
-from solver.algebra.linalg import Array
+from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.sparse import Matrix, dense
 from solver.dataset import Dataset
 from solver.features.embedding import Embeddings, Pictures, embed_once, kind_for, load_encoder
@@ -14,10 +14,10 @@ from solver.features.filters import fit_filters, is_padding
 from solver.features.pretrained import EncoderUnavailable
 from solver.features.reduction import FITTED_SAMPLES, fit_reduced
 from solver.features.tf_idf import TfIdf
-from solver.features.wavelets import Wavelets
+from solver.features.wavelets import Wavelets, with_holes_filled
 from solver.prepare.forms.step import Chain, Step
+from solver.prepare.forms.views import Directions
 from solver.prepare.repairing import Repaired, repair
-from solver.prepare.units import AS_GIVEN
 from solver.progress import Observer
 
 # An encoder's weaker directions tell single samples apart, and not kinds of them.
@@ -26,7 +26,7 @@ _EMBEDDING_DIRECTIONS = 64
 
 @dataclass(frozen=True)
 class Describer:
-    """`given` is the matrix as it was given, and `mended` is it after the repairs.
+    """`given` is the matrix as it was given, and `repaired` is it after the repairs.
 
     Row i of `given` is sample order[i].
     """
@@ -34,46 +34,60 @@ class Describer:
     dataset: Dataset
     given: Matrix
     order: Array
-    mended: Repaired
+    repaired: Repaired
     pixels: Array | None
     options: Options
 
-    def describe(
-        self, features: Features, kept: Embeddings, observer: Observer
-    ) -> tuple[Repaired, Encoder | None]:
-        """Return the matrix to solve, and the encoder that made it, if one did."""
-        mended, encoder, form = self.mended, None, self.mended.form
+    def describe(self, features: Features, kept: Embeddings, observer: Observer) -> Repaired:
+        """Return the matrix to solve."""
+        repaired, form = self.repaired, replace(self.repaired.form, features=features)
+        if self.pixels is not None and features != "filters" and not form.image_shape:
+            form = replace(form, image_shape="{},{}".format(*self.pixels.shape))
         if features == "raw" and not self.dataset.has_texts:
-            return mended, None
-        X = mended.units.undo(mended.X)
+            return replace(repaired, form=form)
+        X = repaired.units.undo(repaired.X)
         step: Step
         if features == "encoder":
             is_own = bool({"texts", "photos"} & self.dataset.streams.keys())
             pictures = None if is_own or self.pixels is None else Pictures.fit(X, self.pixels)
             X, encoder = self._embedded(X, pictures, kept, observer)
-            form = replace(form, n_features=X.shape[1], step=None, pictures=pictures)
+            form = replace(
+                form, n_features=X.shape[1], step=None, pictures=pictures, encoder=encoder
+            )
             step, X = fit_reduced((), X, _EMBEDDING_DIRECTIONS)
         elif features == "raw":
             step = TfIdf.fit(X, self.dataset.feature_names or [])
             X = step.apply(X)
         elif features == "wavelets":
             assert self.pixels is not None
-            step, X = fit_reduced((Wavelets(self.pixels),), X)
+            step, X = fit_reduced((Wavelets(self.pixels),), self._smoothly_filled(X, self.pixels))
         else:
             X = self._with_padding(X)
-            step, X = fit_reduced((fit_filters(dense(X[:FITTED_SAMPLES])),), X)
-        described = repair(X, self.options, None, AS_GIVEN)
-        copies = {"repeated_samples": described.repairs.repeated_samples}
-        places = np.where(mended.places < 0, -1, described.places[mended.places]).astype(np.int32)
-        form = replace(form, step=Chain((form.step, step)) if form.step else step)
-        repairs = mended.repairs.model_copy(update=copies | {"rescaled_features": []})
-        return replace(described, places=places, repairs=repairs, form=form, mended=mended), encoder
+            first = (Directions(np.array(False)),) if form.is_scale_free else ()
+            filters = fit_filters(dense(Chain(first).apply(X[:FITTED_SAMPLES])))
+            step, X = fit_reduced((*first, filters), X)
+        form = replace(form, is_scale_free=False)
+        points = repair(X, form.followed_by(step), self.options, np.arange(len(X)))
+        places = np.where(repaired.places < 0, -1, points.places[repaired.places]).astype(np.int32)
+        own = {"repeated_samples": points.repairs.repeated_samples, "rescaled_features": []}
+        repairs = repaired.repairs.model_copy(update=own)
+        return replace(points, places=places, repairs=repairs, described=repaired)
+
+    def _smoothly_filled(self, X: Matrix, pixels: Array) -> Matrix:
+        """Pixels that other pictures gave leave false edges, so those around have half the say."""
+        if (guessed := self.repaired.guessed) is None:
+            return X
+        X = X.copy()
+        for rows in row_blocks(*X.shape):
+            around = with_holes_filled(np.where(guessed[rows], np.nan, X[rows])[:, pixels])
+            X[rows, pixels] = X[rows, pixels] / 2 + np.nan_to_num(around) / 2
+        return X
 
     def _with_padding(self, X: Matrix) -> Matrix:
         """The repairs have filled in the NaN at a series' ends, which is no part of it."""
         if not self.dataset.n_missing:
             return X
-        given = dense(self.given[np.argsort(self.order)[self.mended.samples]])
+        given = dense(self.given[np.argsort(self.order)[self.repaired.samples]])
         return np.where(is_padding(given), np.nan, X)
 
     def _embedded(
@@ -93,4 +107,4 @@ class Describer:
                 f"{kind.setting} to one that does."
             )
         embeddings = embed_once(encoder, dataset, pictures, X, kept, on_share)
-        return embeddings if pictures else embeddings[self.mended.samples], encoder.identity
+        return embeddings if pictures else embeddings[self.repaired.samples], encoder.identity

@@ -1,12 +1,12 @@
 """The one value that comes out, whether its bytes are in memory, in a file or in the store."""
 
-from solver.explain.novelty import NOVEL
 from solver.features.embedding import Embeddings
 from solver.fit.encoding import LABELLED
 from solver.fit.fit import Fit
 from solver.fit.legacy import current_summary
 from solver.graph.neighbours import Points
-from solver.pipeline import Study, preparation
+from solver.pipeline import Pipeline, preparation
+from solver.predict.novelty import NOVEL
 from solver.progress import Observer
 from solver.steer.edits import FIELDS as EDIT_FIELDS
 from solver.steer.edits import Edits
@@ -19,8 +19,8 @@ __all__ = [
     "Embeddings",
     "Fit",
     "Observer",
+    "Pipeline",
     "Points",
-    "Study",
     "current_summary",
     "preparation",
 ]

@@ -4,9 +4,10 @@ import numpy as np
 
 from ladmap._schema.results import SAMPLE_ARRAYS
 from solver.algebra.linalg import Array
+from solver.choose.race import Race
 from solver.fit.contents import Contents
+from solver.fit.legacy import current_race
 from solver.fit.model_file import damaged
-from solver.race import Race
 from solver.streams.matrices import MatrixFile
 from solver.streams.npy import read_header
 
@@ -45,7 +46,7 @@ def check_consistent(fit: Contents) -> None:
         shape, _, dtype = read_header(dataset.streams["photos"].open())
         _require(len(shape) == 4 and shape[::3] == (n, 3) and dtype == np.uint8, "photos")
     if "race" in fit.streams:
-        race = Race.from_arrays(fit.streams["race"].arrays())
+        race = Race.from_arrays(current_race(fit.streams["race"].arrays()))
         _require(race.labels.shape == (len(race.features), n) and bool(race.winner({})), "race")
     if "reference" in fit.streams:
         _require(_are_below(fit.stored("reference_samples").array(), n), "reference")

@@ -7,18 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ladmap._schema.options import Options
 from ladmap._schema.results import Summary, TraceRow
 from solver.algebra.linalg import Array, row_norms
 from solver.algebra.rows import Rows
 from solver.algebra.sparse import Matrix, in_best_form, is_sparse
 from solver.dataset import Dataset, Reading
-from solver.explain.drift import samples_to_compare
-from solver.explain.novelty import Novelty
-from solver.explain.predictor import Predictor
-from solver.explain.revision import FittedState, Partition, are_empty, subspaces_of
-from solver.explain.subspaces import Subspace
-from solver.explain.transform import Transform, landmarks_of
+from solver.explain.outliers import are_empty
+from solver.explain.subspaces import Subspace, subspaces_of
 from solver.fit import legacy
 from solver.fit.encoding import subspace_streams
 from solver.fit.reference import reference_samples, reference_streams
@@ -26,10 +21,13 @@ from solver.fit.summary import typical_first
 from solver.graph.affinity import as_lines
 from solver.graph.neighbours import Points
 from solver.machine.threads import cached
-from solver.models import MODELS, LowRankModel, Model, Solution
+from solver.models import MODELS, Model, Solution
 from solver.models.interface import WARNING_CODES
 from solver.notices import Notice
-from solver.pipeline import SPLIT_OPTIONS
+from solver.predict.drift import samples_to_compare
+from solver.predict.novelty import Novelty
+from solver.predict.predictor import Predictor
+from solver.predict.transform import Transform, landmarks_of
 from solver.steer.grouping import Clusters, Earlier, Grouping
 from solver.steer.network import Network
 from solver.streams.matrices import MatrixSource, rows_among
@@ -118,17 +116,17 @@ class Contents:
 
     @property
     def known_labels(self) -> dict[int, str]:
-        return dict(self._said["known"]) if self._steering else {}
+        return dict(self._edits["known"]) if self._steering else {}
 
     @property
     def pinned(self) -> dict[int, int]:
         """The id of the cluster that each of some samples has been assigned to."""
-        return dict(self._said.get("pinned", ())) if self._steering else {}
+        return dict(self._edits.get("pinned", ())) if self._steering else {}
 
     @property
     def given_names(self) -> list[str]:
         """The names of clusters that a user has chosen. The others are only numbered."""
-        given = {*self.known_labels.values(), *(self._said["named"] if self._steering else ())}
+        given = {*self.known_labels.values(), *(self._edits["named"] if self._steering else ())}
         return [name for name in self.stored_summary.cluster_names if name in given]
 
     @cached
@@ -136,7 +134,7 @@ class Contents:
         return self.streams["steering"].arrays() if "steering" in self.streams else {}
 
     @cached
-    def _said(self) -> dict[str, Any]:
+    def _edits(self) -> dict[str, Any]:
         return json.loads(self._steering["said"].tobytes())
 
     @property
@@ -167,7 +165,6 @@ class Contents:
     def _model_arrays(self, names: Collection[str] | None = None) -> dict[str, Array]:
         arrays = self.streams["model"].arrays(names)
         if "landmark_rows" in arrays:  # The landmarks are rows of Z, and were not stored twice.
-            assert isinstance(self.model, LowRankModel)
             embedding = self.model.stored_embedding(self.values, arrays.pop("landmark_rows"))
             arrays["landmarks"] = as_lines(embedding).rows
         own = ("flags", "shapes", "landmark_labels") if self._steering else ()
@@ -199,14 +196,19 @@ class Contents:
     def _refitted_subspaces(self) -> dict[str, Stream]:
         """A stored revision keeps no large bases. This reads the whole matrix."""
         (X, places), affine = self.solved.rows(), self.stored_summary.options["affine"]
-        X, scores = self._as_clustered(X), self.values("outlier_scores")
+        X, scores = self.as_clustered(X), self.values("outlier_scores")
         return subspace_streams(subspaces_of(X, places, self.labels, scores, affine=affine))
 
     @cached
     def predictor(self) -> Predictor:
-        arrays = self.predictor_arrays
-        labels, by_distance = arrays["landmark_labels"].astype(np.intp), bool(arrays["flags"][1])
-        return Predictor(self.transform, self.subspaces, labels, by_distance)
+        labels = self.predictor_arrays["landmark_labels"].astype(np.intp)
+        return Predictor(self.transform, self.subspaces, labels, self.by_distance)
+
+    @property
+    def by_distance(self) -> bool:
+        """Whether the subspaces assign new samples."""
+        _, by_distance = self.predictor_arrays["flags"]
+        return bool(by_distance)
 
     @cached
     def _reference(self) -> Mapping[str, Stream]:
@@ -231,7 +233,7 @@ class Contents:
     def novelty(self) -> tuple[Novelty, Array]:
         """The measure of how unusual a sample is, and the fitted samples that it knows."""
         X, transform = self.stored("reference").matrix([0]).whole(), self.transform
-        has_few = X.shape[1] <= _FEW_FEATURES and not self.predictor_arrays["flags"][1]
+        has_few = X.shape[1] <= _FEW_FEATURES and not self.by_distance
         by_length = (
             transform.scaling.centre is not None
             or has_few
@@ -259,35 +261,27 @@ class Contents:
             Clusters(self.labels, summary.cluster_names),
             summary.levels,
             level_labels,
-            Clusters(steering["prior"].astype(np.intp), self._said["prior_names"]),
+            Clusters(steering["prior"].astype(np.intp), self._edits["prior_names"]),
             steering["weights"],
             steering["doubt"].astype(np.float32),
             self.known_labels,
-            self._said["doubtful"],
-            frozenset(self._said["named"]),
-            frozenset(self._said["shaped"]),
+            self._edits["doubtful"],
+            frozenset(self._edits["named"]),
+            frozenset(self._edits["shaped"]),
             ids=summary.cluster_ids,
-            n_ids=max(self._said.get("n_ids", 0), max(summary.cluster_ids) + 1),
+            n_ids=max(self._edits.get("n_ids", 0), max(summary.cluster_ids) + 1),
             pinned=self.pinned,
-            count=self._said.get("count", summary.n_clusters),
+            count=self._edits.get("count", summary.n_clusters),
             earlier=tuple(
                 Earlier(Clusters(labels.astype(np.intp), names), ids, frozenset(named))
                 for labels, (names, ids, named) in zip(
-                    steering.get("earlier", ()), self._said.get("earlier", ()), strict=False
+                    steering.get("earlier", ()), self._edits.get("earlier", ()), strict=False
                 )
             ),
         )
 
-    def to_revise(self, X: Matrix, places: Array) -> tuple[Partition, FittedState]:
-        """Return what a revision starts from. The arguments are the `rows` of `solved`."""
-        kept = {name: x for name, x in self.stored_summary.options.items() if name in SPLIT_OPTIONS}
-        scores, by_distance = self.values("outlier_scores"), bool(self.predictor_arrays["flags"][1])
-        shared = self.network, self.transform.scaling, Options(**kept), self.dataset.names
-        is_counted = bool(self.stored_summary.n_clusters_candidates)
-        partition = Partition(self.grouping, scores, by_distance, self.notices)
-        return partition, FittedState(self._as_clustered(X), places, *shared, is_counted)
-
-    def _as_clustered(self, X: Matrix) -> Matrix:
+    def as_clustered(self, X: Matrix) -> Matrix:
+        """Return rows of `solved` in the units in which they were clustered."""
         return self.transform.units.apply(in_best_form(X))
 
     def errors(self) -> Iterator[Array]:

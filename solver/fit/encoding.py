@@ -12,48 +12,54 @@ from ladmap._schema.results import SAMPLE_ARRAYS
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import narrowed
 from solver.dataset import Dataset
-from solver.explain.description import Explanation
-from solver.explain.revision import Labelling
+from solver.explain.description import Labelling
 from solver.explain.subspaces import Subspace
 from solver.fit.reference import MOST_SAMPLES_REREAD, reference_samples, reference_streams
-from solver.models import Model
+from solver.predict.transform import Transform
 from solver.prepare.repairing import Repaired, RepairedMatrix
+from solver.segmentation import Segmentation
+from solver.steer.network import Network
 from solver.streams.named import ArchiveStream, ArrayStream, JsonStream, MatrixStream, Stream
 
 # These follow from the labels, so each revision has its own. All others are shared.
 LABELLED = (*SAMPLE_ARRAYS, "bases", "offsets", "steering")
 
 
-def first_streams(found: Explanation, dataset: Dataset, model: Model) -> dict[str, Stream]:
+def first_streams(
+    found: Segmentation,
+    labelling: Labelling,
+    transform: Transform,
+    network: Network,
+    dataset: Dataset,
+) -> dict[str, Stream]:
     """Return every stream of a first job but its summary."""
-    solution, labelling, repaired = found.solution, found.labelling, found.repaired
-    normalize = found.transform.scaling.normalize
-    predictor = found.transform.to_arrays() | _of_the_predictor(labelling, normalize)
+    repaired, normalize = found.nodes.prepared.repaired, transform.scaling.normalize
+    solution = found.model.reordered(found.solution, repaired.places)
+    predictor = transform.to_arrays() | _of_the_predictor(labelling, normalize)
     # The factors are apart because they are equal for every mu, and the store keeps them once.
     arrays = {"factors": predictor.pop("factors"), "error_lengths": solution.error_lengths}
     streams: dict[str, Stream] = {name: ArrayStream(x) for name, x in _in_c_order(arrays).items()}
     streams |= (
-        model.streams(solution)
+        found.model.streams(solution)
         | labelled_streams(labelling, normalize)
         | {
             "model": ArchiveStream(_in_c_order(predictor)),
-            "network": ArchiveStream(found.network, compress=True),
+            "network": ArchiveStream(network.to_arrays(), compress=True),
             "trace": JsonStream([*map(vars, solution.trace)]),
         }
     )
-    if not labelling.grouping.known:
-        del streams["steering"]
+    del streams["steering"]
     if dataset.n_samples > MOST_SAMPLES_REREAD:
         samples = reference_samples(labelling.labels, repaired.X)
         X = repaired.X[repaired.places[samples]]
         streams |= {} if repaired.window > 1 else reference_streams(samples, X)
     if found.race:
-        streams["race"] = ArchiveStream(found.race, compress=True)
+        streams["race"] = ArchiveStream(found.race.to_arrays(), compress=True)
     if repaired.form.step:
         streams["solved"] = _matrix_stream(repaired, [dataset.n_samples, repaired.X.shape[1]], [0])
-    mended = repaired.mended or repaired
-    if mended.is_changed and not mended.form.step:
-        streams["repaired"] = _matrix_stream(mended, dataset.shape, dataset.sample_axes)
+    entries = repaired.described or repaired
+    if entries.is_changed and not entries.form.step:
+        streams["repaired"] = _matrix_stream(entries, dataset.shape, dataset.sample_axes)
     return streams
 
 
@@ -67,7 +73,7 @@ def labelled_streams(labelling: Labelling, normalize: bool) -> dict[str, Stream]
     grouping = labelling.grouping
     arrays = {name: getattr(labelling, name) for name in SAMPLE_ARRAYS}
     arrays = {name: x if x.dtype.kind == "f" else narrowed(x) for name, x in arrays.items()}
-    said = {
+    edits = {
         "known": list(grouping.known.items()),
         "doubtful": grouping.doubtful,
         "prior_names": grouping.prior.names,
@@ -79,7 +85,7 @@ def labelled_streams(labelling: Labelling, normalize: bool) -> dict[str, Stream]
         "earlier": [[x.clusters.names, x.ids, sorted(x.named)] for x in grouping.earlier],
     }
     steering = _of_the_predictor(labelling, normalize) | {
-        "said": np.frombuffer(json.dumps(said).encode(), np.uint8),
+        "said": np.frombuffer(json.dumps(edits).encode(), np.uint8),
         "prior": narrowed(grouping.prior.labels),
         "earlier": narrowed(
             np.array([x.clusters.labels for x in grouping.earlier] or [np.zeros(1, int)])

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Any, Self
 
@@ -16,29 +16,37 @@ from solver.admission import admit_classes
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix, dense, is_sparse
 from solver.algebra.validation import as_matrix
+from solver.choose.race import Race
 from solver.dataset import Dataset, as_option, label_streams
-from solver.explain.description import Explanation
-from solver.explain.drift import samples_to_compare, why_unlike
-from solver.explain.novelty import NOVEL
-from solver.explain.predictor import Assignment
+from solver.explain.description import Labelling, describe
 from solver.features.embedding import Embeddings, embed, kind_for, same_encoder
 from solver.fit import arrays, legacy, model_file, slimming
 from solver.fit.consistency import check_consistent
 from solver.fit.contents import FOR_NOVELTY, Contents
 from solver.fit.encoding import first_streams, labelled_streams
-from solver.fit.summary import given_features, summarise, with_examples, with_markers
+from solver.fit.revision import revised
+from solver.fit.summary import (
+    first_summary,
+    given_features,
+    revised_summary,
+    with_examples,
+    with_markers,
+)
 from solver.graph.affinity import DENSE, abs_graph, power_graph
 from solver.machine.memory import machine_bytes
-from solver.machine.threads import cached
-from solver.models import MODELS, LowRankModel
-from solver.pipeline import Study, revise
+from solver.machine.threads import cached, thread_budget
+from solver.pipeline import Pipeline
+from solver.predict.drift import samples_to_compare, why_unlike
+from solver.predict.novelty import NOVEL
+from solver.predict.predictor import Assignment
+from solver.predict.transform import Transform
 from solver.progress import UNOBSERVED, Observer
-from solver.race import Race
 from solver.steer.edits import Edits
 from solver.steer.grouping import Clusters
 from solver.steer.identity import inherited_ids
 from solver.steer.layout import lay_out
 from solver.steer.questions import questions
+from solver.steer.revising import numbered_afresh
 from solver.streams.matrices import HeldMatrix
 from solver.streams.named import ArchiveStream, JsonStream, MadeStream, Stream
 from solver.table.matching import check_width, match_features
@@ -53,26 +61,42 @@ class Fit(Contents):
     """A job's whole result. It never changes: `revise` returns another.
 
     Markers cost a pass over the matrix, so a fit that was just made finds them on first use.
-    Only a first job that has run in this process has its `explanation`.
+    A first job that has run in this process names the arrays that are `roundable` in a store.
     """
 
     has_markers: bool = True
-    explanation: Explanation | None = field(default=None, repr=False)
+    roundable: frozenset[str] | None = None
 
     @classmethod
-    def run(cls, study: Study, options: ScoredOptions, observer: Observer = UNOBSERVED) -> Self:
-        """Run a job with the options that `admit` gave."""
-        started, dataset = time.perf_counter(), study.dataset
-        found = study.run(options.for_solver(), observer)
-        solve, ignored = found.solution.seconds, options.ignore_label
-        figures = found.figures | {
-            "options": found.figures["options"]
-            | ({} if ignored is None else {"ignore_label": ignored}),
-            "seconds": Seconds(solve=solve, cluster=max(0, time.perf_counter() - started - solve)),
-        }
-        summary = JsonStream(summarise(figures, found.labelling, dataset).model_dump())
-        streams = first_streams(found, dataset, MODELS[options.model]) | {"summary": summary}
-        return cls(dataset, streams, has_markers=False, explanation=found)
+    def run(
+        cls, pipeline: Pipeline, options: ScoredOptions, observer: Observer = UNOBSERVED
+    ) -> "Fit":
+        """Run a job that `admit` has let in. Known labels revise the job without them."""
+        started, dataset = time.perf_counter(), pipeline.dataset
+        with thread_budget(dataset.n_samples, dataset.n_features):
+            found = pipeline.run(options.for_solver().with_defaults(), observer)
+            observer.on_progress("describing", None)
+            space = found.space()
+            labelling, network = describe(found, space, dataset)
+            transform = Transform.to_space(space)
+            streams = first_streams(found, labelling, transform, network, dataset)
+            seconds = time.perf_counter() - started
+            summary = first_summary(found, labelling, dataset, options.ignore_label, seconds)
+            streams["summary"] = JsonStream(summary.model_dump())
+            fit = cls(dataset, streams, False, slimming.roundable(found, transform))
+            if not dataset.known_labels:
+                return fit
+            # The count has made room for the classes already.
+            edits, repaired = Edits(dict(dataset.known_labels)), found.nodes.prepared.repaired
+            guided = revised(fit, edits, repaired.X, repaired.places, is_counted=False)
+        guided = replace(guided, grouping=numbered_afresh(guided.grouping))
+        rest = time.perf_counter() - started - summary.seconds.solve
+        return fit._relabelled(guided, Seconds(solve=summary.seconds.solve, cluster=rest))
+
+    @property
+    def is_first_job(self) -> bool:
+        """Whether it has just been solved, and so shares nothing with an earlier fit."""
+        return self.roundable is not None
 
     @cached
     def summary_to_store(self) -> Summary:
@@ -92,7 +116,8 @@ class Fit(Contents):
     def summary(self) -> Summary:
         summary = self.summary_to_store
         if not summary.clusters[0].examples:  # An older result was stored without them.
-            summary = with_examples(summary, self.labels, self.typical_first)
+            clusters = with_examples(summary.clusters, self.labels, self.typical_first)
+            summary = summary.model_copy(update={"clusters": clusters})
         return summary.model_copy(update={"options": self.options})
 
     def feature_order(self, new: Dataset) -> tuple[list[int] | None, list[str]]:
@@ -168,8 +193,8 @@ class Fit(Contents):
 
     def warnings_about(self, new: Dataset, novelty: Array) -> list[str]:
         """Say if the new samples lack features, or are unlike the fitted ones as a whole."""
-        order, said = self.feature_order(new)
-        warnings = said if order and min(order) < 0 else []
+        order, remarks = self.feature_order(new)
+        warnings = remarks if order and min(order) < 0 else []
         some = new.matrix.some(0, samples_to_compare(new.n_features))
         old = self.stored("first_samples").array()
         if new.has_texts:  # Their words are not the fitted ones, and their lengths may be any.
@@ -226,24 +251,22 @@ class Fit(Contents):
         if asked := self._overturned(edits, known):
             dataset = self.dataset.with_labels(label_streams(None, known))
             return self._as_successor(
-                Fit.run(Study(dataset, embeddings=embeddings), asked, observer)
+                Fit.run(Pipeline(dataset, embeddings=embeddings), asked, observer)
             )
-        X, places = self.solved.rows()
-        partition, state = self.to_revise(X, places)
+        started, (X, places) = time.perf_counter(), self.solved.rows()
+        is_counted = bool(self.stored_summary.n_clusters_candidates)
+        with thread_budget(*X.shape):
+            labelling = revised(self, edits, self.as_clustered(X), places, is_counted=is_counted)
+        fit = self._relabelled(labelling, Seconds(solve=0, cluster=time.perf_counter() - started))
         # The markers need the matrix again, and it may have come from a file.
-        dataset = (
-            self.dataset if self.is_changed else self.dataset.with_matrix(HeldMatrix(X, places))
-        )
-        started, labelling = time.perf_counter(), revise(partition, edits, state)
-        figures = dict(self.stored_summary) | {
-            "options": self.stored_summary.options | {"n_clusters": len(labelling.subspaces)},
-            "seconds": Seconds(solve=0, cluster=time.perf_counter() - started),
-        }
-        own = labelled_streams(labelling, state.scaling.normalize) | {
-            "summary": JsonStream(summarise(figures, labelling, self.dataset).model_dump()),
-            "network": self.stored("network"),
-        }
-        return Fit(dataset, {**self.streams, **own}, has_markers=False)
+        held = self.dataset if self.is_changed else self.dataset.with_matrix(HeldMatrix(X, places))
+        return Fit(held, fit.streams, has_markers=False)
+
+    def _relabelled(self, labelling: Labelling, seconds: Seconds) -> "Fit":
+        summary = revised_summary(self.stored_summary, labelling, self.dataset, seconds)
+        own = labelled_streams(labelling, self.transform.scaling.normalize)
+        own |= {"summary": JsonStream(summary.model_dump()), "network": self.stored("network")}
+        return replace(self, streams={**self.streams, **own})
 
     def _as_successor(self, fit: "Fit") -> "Fit":
         """Give a new fit's clusters the ids of those here that they continue."""
@@ -268,7 +291,8 @@ class Fit(Contents):
             or edits.split
         ):
             return None
-        race, options = Race.from_arrays(self.streams["race"].arrays()), self.stored_summary.options
+        race = Race.from_arrays(legacy.current_race(self.streams["race"].arrays()))
+        options = self.stored_summary.options
         if race.winner(known) == options["features"]:
             return None
         named = {*edits.names.values(), *(self.grouping.named - edits.names.keys())}
@@ -291,14 +315,14 @@ class Fit(Contents):
 
     def affinity_matrix(self) -> scipy.sparse.csr_array:
         """Return the graph that was cut. A sample that was none of its nodes has no links."""
-        assert self.explanation, "only a fit that has just run keeps its graph"
-        graph, rows, n = self.explanation.graph, self.explanation.landmarks, len(self.labels)
-        kind = self.options["affinity"] if isinstance(self.model, LowRankModel) else "knn"
+        rows, n = self.network.nodes, len(self.labels)
+        graph, kind = self.network.links(self.grouping.weights), self.options["affinity"]
+        kind = kind if self.model.has_embedding and self.stored_summary.candidates else "knn"
         if kind == "abs":
             graph = abs_graph(self.model, self.solution, rows)
         elif kind in DENSE:
             graph = power_graph(self.transform.landmarks, kind)
-        links = scipy.sparse.coo_array((1, 1) if graph is None else graph)
+        links = scipy.sparse.coo_array(graph)
         return scipy.sparse.csr_array((links.data, (rows[links.row], rows[links.col])), (n, n))
 
     def array(self, name: ArrayName, limit: int) -> Stream | None:
@@ -322,8 +346,8 @@ class Fit(Contents):
         It keeps the summary and the trace as rows. A revision shares most with its parent, and
         keeps its own subspaces only if they are small beside the `matrix_bytes` of the dataset.
         """
-        if self.explanation:
-            return slimming.of_first_job(self, self.explanation)
+        if self.roundable is not None:
+            return slimming.of_first_job(self, self.roundable)
         return slimming.of_revision(self, matrix_bytes)
 
     def model_file(self) -> Stream:

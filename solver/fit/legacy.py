@@ -10,11 +10,11 @@ from ladmap._schema.results import Candidate
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.dataset import Dataset, Reading
-from solver.explain.answer import heaviest_source
-from solver.explain.transform import Transform
 from solver.graph.landmarks import nearest_landmarks
 from solver.graph.neighbours import Points, neighbour_graph, search
 from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.predict.transform import Transform
+from solver.segmentation import heaviest_source
 from solver.steer.network import Network, lone_network
 from solver.streams.named import ArrayStream, Stream
 
@@ -33,6 +33,7 @@ _CODES = {
 }
 # These are made when they are asked for, but a fit that has them stored serves them as they are.
 NO_LONGER_STORED = ("E",)
+_RACE_FACTORS = {"raw": 1, "wavelets": 0.8, "filters": 1.1, "encoder": 0.4}
 _WITHOUT_Z = ("cosine", "root", "euclidean", "mixture")
 
 
@@ -93,6 +94,15 @@ def current_reading(dataset: Dataset) -> Reading:
 def current_predictor(arrays: Mapping[str, Array]) -> dict[str, Array]:
     """A fit that was stored without units rescaled no feature."""
     return {"units": np.zeros((3, 0)), **arrays}
+
+
+def current_race(arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """A race with no scores was won by the least instability, times its features' factor."""
+    if "scores" in arrays:
+        return dict(arrays)
+    factors = [_RACE_FACTORS[name] for name in arrays["features"].tolist()]
+    factors = np.where(arrays["are_misled"], 3, factors)
+    return {**arrays, "scores": (arrays["stabilities"] - 1.01) * factors}
 
 
 def one_level(labels: Array) -> Stream:

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix, is_sparse
-from solver.explain.novelty import reference_size
+from solver.predict.novelty import reference_size
 from solver.streams.matrices import HeldMatrix
 from solver.streams.named import ArrayStream, MatrixStream, Stream
 

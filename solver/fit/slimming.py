@@ -6,10 +6,10 @@ import numpy as np
 
 from ladmap._schema.results import SAMPLE_ARRAYS
 from solver.algebra.tall import formed
-from solver.explain.description import Explanation
 from solver.fit.contents import Contents
 from solver.fit.encoding import LABELLED
-from solver.models import LowRankModel
+from solver.predict.transform import Transform
+from solver.segmentation import Segmentation
 from solver.streams.named import ArchiveStream, ArrayStream, Stream
 
 # An array is rounded only above the first size. A revision keeps bases that are below the second.
@@ -21,21 +21,30 @@ _SHARE_OF_THE_GAP = 0.02
 _NEGLIGIBLE_MOVE = 1e-5
 
 
-def of_first_job(fit: Contents, found: Explanation) -> dict[str, Stream]:
+def roundable(found: Segmentation, transform: Transform) -> frozenset[str]:
+    """Name those of Z's arrays and the projection that float32 would do no harm to."""
+    names = found.model.array_names if _z_can_be_rounded(found) else ()
+    if transform.placement.projection.nbytes > _LARGE_BYTES:
+        names += ("projection",) if _projection_can_be_rounded(found, transform) else ()
+    return frozenset(names)
+
+
+def of_first_job(fit: Contents, roundable: frozenset[str]) -> dict[str, Stream]:
     """Round the large arrays to float32 where that is harmless, and store the landmarks once."""
     streams, predictor = dict(fit.streams), fit.streams["model"].arrays()
     del streams["summary"], streams["trace"], streams["error_lengths"]
-    rounded = [] if found.labelling.by_distance else ["bases"]
-    rounded += fit.model.array_names if _z_can_be_rounded(fit, found) else []
+    rounded = [name for name in fit.model.array_names if name in roundable]
+    rounded += [] if fit.by_distance else ["bases"]
     for name in rounded:
         if (array := streams[name].array()).nbytes > _LARGE_BYTES:
             streams[name] = ArrayStream(formed(array, np.float32))
-    if predictor["projection"].nbytes > _LARGE_BYTES and _projection_can_be_rounded(found):
+    if "projection" in roundable:
         predictor["projection"] = predictor["projection"].astype(np.float32)
     # If they were only a small part of Z, reading them from it would be slow.
-    are_most_of_z = "view" not in predictor and 2 * len(found.landmarks) > fit.dataset.n_samples
+    landmarks = fit.network.nodes
+    are_most_of_z = "view" not in predictor and 2 * len(landmarks) > fit.dataset.n_samples
     if are_most_of_z and predictor["landmarks"].nbytes > _LARGE_BYTES:
-        predictor["landmark_rows"] = found.landmarks
+        predictor["landmark_rows"] = landmarks
         del predictor["landmarks"]
     return streams | {"model": ArchiveStream(predictor)}
 
@@ -52,16 +61,15 @@ def of_revision(fit: Contents, matrix_bytes: int) -> dict[str, Stream]:
     return streams
 
 
-def _z_can_be_rounded(fit: Contents, found: Explanation) -> bool:
-    if not isinstance(fit.model, LowRankModel):
-        return False
-    solution = found.solution
-    harm = _ROUNDING * fit.model.rounding_harm(solution, found.total_length)
+def _z_can_be_rounded(found: Segmentation) -> bool:
+    solution, samples = found.solution, found.nodes.samples
+    total_length = float(samples.lengths.sum()) * samples.scale
+    harm = _ROUNDING * found.model.rounding_harm(solution, total_length)
     return harm < _SHARE_OF_THE_GAP * solution.duality_gap * solution.objective
 
 
-def _projection_can_be_rounded(found: Explanation) -> bool:
-    X, exact, scaling = found.repaired.X, found.transform.placement, found.transform.scaling
+def _projection_can_be_rounded(found: Segmentation, transform: Transform) -> bool:
+    X, exact, scaling = found.nodes.prepared.X, transform.placement, transform.scaling
     if not 1e-30 < np.abs(exact.projection).max() < 1e30:
         return False
     some = X[:: -(-X.shape[0] // 50)]

@@ -6,8 +6,9 @@ import numpy as np
 
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import adjusted_rand
-from solver.graph.candidates import Candidate
-from solver.graph.catalogue import approximations_for, is_flat
+from solver.graph.catalogue import approximations_for
+from solver.graph.cuts import AffinityGraph
+from solver.graph.geometry import geometry_of
 from solver.graph.landmarks import vote
 from solver.graph.nodes import Nodes
 from solver.machine.threads import in_parallel
@@ -43,8 +44,8 @@ def _are_enough(nodes: Nodes, k: int) -> bool:
     halves = np.array_split(np.random.default_rng(nodes.seed).permutation(len(nodes.rows)), 2)
 
     def labels_of(rows: Array) -> Array:
-        return Candidate("knn", points[rows], len(rows), nodes.seed).cut(k).labels
+        return AffinityGraph("knn", points[rows], len(rows), nodes.seed).cut(k).labels
 
     first, second = in_parallel(labels_of, halves)
     voted = second[vote(points[halves[0]], points[halves[1]].rows, second)[0]]
-    return adjusted_rand(first, voted) >= _SAME_CLUSTERS or is_flat(nodes)
+    return adjusted_rand(first, voted) >= _SAME_CLUSTERS or geometry_of(nodes).is_flat

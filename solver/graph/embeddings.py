@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ladmap._schema.options import Affinity
 from solver.algebra.linalg import Array, unit_rows
 from solver.algebra.rows import Rows, as_rows
 from solver.algebra.sparse import Matrix
 from solver.graph.components import Components
+from solver.graph.cuts import AffinityGraph, Mixture, RoundMixture
 from solver.graph.neighbours import Points
-from solver.graph.nodes import ROOT_COMPONENTS, Nodes
+from solver.graph.nodes import Nodes
+from solver.prepare.forms.projection import N_COMPONENTS
 from solver.prepare.scaling import Scaling, signed_roots
 
 
@@ -38,9 +41,18 @@ class Embedding:
 EMBEDDINGS = {
     "cosine": Embedding(Scaling.directions, Nodes.of_directions, 0.5, True, 30),
     "root": Embedding(
-        lambda _, X: as_rows(signed_roots(X)), Nodes.of_roots, 0.75, True, ROOT_COMPONENTS
+        lambda _, X: as_rows(signed_roots(X)), Nodes.of_roots, 0.75, True, N_COMPONENTS
     ),
-    "euclidean": Embedding(lambda _, X: as_rows(X), Nodes.as_uploaded, 1.0, False, 100),
+    "euclidean": Embedding(lambda _, X: as_rows(X), Nodes.as_uploaded, 1.0, False, N_COMPONENTS),
 }
 # Beyond so many dimensions, a Gaussian with a full covariance is slow and starts badly.
 EMBEDDINGS["mixture"] = replace(EMBEDDINGS["euclidean"], n_components=12)
+
+
+def graph_in_embedding(nodes: Nodes, affinity: Affinity) -> AffinityGraph:
+    mixture = RoundMixture if nodes.form.is_discrete else Mixture
+    kind = mixture if affinity == "mixture" else AffinityGraph
+    return nodes.remember(
+        affinity,
+        lambda: kind(affinity, EMBEDDINGS[affinity].points(nodes), nodes.n_landmarks, nodes.seed),
+    )

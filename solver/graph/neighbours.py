@@ -8,13 +8,15 @@ import scipy.sparse
 
 from solver.algebra.linalg import Array, row_blocks, row_dots, row_norms
 from solver.machine.threads import in_parallel
+from solver.prepare.forms.neighbours import N_LINKS
 
 # A NumPy array or a SciPy sparse array: symmetric and non-negative.
 Graph: TypeAlias = Any
 # With "lines", x and -x are one point, as they lie in the same subspaces.
 Metric: TypeAlias = Literal["lines", "distance"]
 
-_NEIGHBOURS = 10
+# A join's strength or an eigenvalue under about this means "hardly joined", however small it is.
+WEAK = 0.03
 _BLOCK_ENTRIES, _FEWEST_BLOCK_ROWS = 500_000, 128
 
 
@@ -105,8 +107,8 @@ def _largest(block: Array, count: int) -> tuple[Array, Array]:
 def neighbour_graph(points: Points, n_landmarks: int) -> Graph:
     """The first points are the nodes. Each later one is a bridge: it joins those around it."""
     landmarks, bridges = points[:n_landmarks], points[n_landmarks:]
-    # So many landmarks reach as far as _NEIGHBOURS would, were the bridges nodes too.
-    count = round(_NEIGHBOURS * n_landmarks / len(points))
+    # So many landmarks reach as far as N_LINKS would, were the bridges nodes too.
+    count = round(N_LINKS * n_landmarks / len(points))
     direct = _links(*nearest(landmarks, landmarks.rows, count, skip_own=True), n_landmarks)
     graph = (direct + direct.T) * np.float32(0.5)  # Dividing would make it float64.
     if len(bridges):

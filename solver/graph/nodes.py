@@ -15,17 +15,16 @@ from solver.graph.landmarks import distinct, draw_graph_samples, lone_copies
 from solver.graph.rare import find_rare
 from solver.machine.spill import rows_of
 from solver.machine.threads import cached, once
+from solver.models import Model
 from solver.prepare.basis import Basis
 from solver.prepare.forms.form import Form
+from solver.prepare.forms.projection import N_COMPONENTS
 from solver.prepare.leading import leading_coordinates
 from solver.prepare.prepared import Prepared
 from solver.prepare.samples import Samples
 from solver.prepare.scaling import directions, signed_roots
 
 T = TypeVar("T")
-
-# Documents need about so many, however few their topics.
-ROOT_COMPONENTS = 100
 
 
 @dataclass(frozen=True)
@@ -101,13 +100,8 @@ class Nodes:
     def landmarks(self) -> Array:
         return self.rows[: self.n_landmarks]
 
-    @property
-    def are_cheap_to_copy(self) -> bool:
-        """Whether work may start ahead.
-
-        For a wide matrix, the estimate of memory has no room for that.
-        """
-        return self.samples.shape[1] <= 2 * len(self.rows)
+    def mu_range(self, model: Model) -> tuple[float, float] | None:
+        return self.remember(("mu range", model), lambda: model.mu_range(self.samples))
 
     @cached
     def coordinates(self) -> Array:
@@ -144,6 +138,10 @@ class Nodes:
     def as_uploaded(self, count: int) -> Components:
         return self.remember(("uploaded", count), lambda: self._components(count, self.lengths))
 
+    def as_they_lie(self, count: int) -> Components:
+        """Return the components of the samples at their own lengths, unless those are arbitrary."""
+        return self.of_directions(count) if self.form.is_scale_free else self.as_uploaded(count)
+
     def of_roots(self, count: int) -> Components:
         def find() -> Components:
             roots = self._roots()
@@ -163,13 +161,13 @@ class Nodes:
         """The leading coordinates of the nodes, after a square root of each entry."""
         roots = signed_roots(self.prepared.X[self.rows])
         centre, n = roots.mean(axis=0), len(self.rows)
-        few = min(roots.shape) <= 3 * ROOT_COMPONENTS
+        few = min(roots.shape) <= 3 * N_COMPONENTS
         if is_sparse(roots):
             centred: Rows = SparseRows(roots, np.ones(n), centre)
         else:
             roots -= centre
             centred = DenseRows(roots if few else roots.astype(np.float32))
         if not few and centred.lengths.max() > 1e-6:
-            return leading_coordinates(centred, ROOT_COMPONENTS)
+            return leading_coordinates(centred, N_COMPONENTS)
         basis = Samples(centred).basis() if few else None
         return basis.B[:] * basis.S if basis and len(basis.S) else np.zeros((n, 1))

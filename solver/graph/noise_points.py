@@ -7,10 +7,10 @@ from solver.algebra.tall import columns
 from solver.graph.neighbours import Metric, Points, search
 from solver.graph.nodes import Nodes
 from solver.machine.threads import in_parallel
+from solver.prepare.forms.neighbours import N_LINKS
+from solver.prepare.forms.projection import N_COMPONENTS
+from solver.prepare.scaling import FEW_DIMENSIONS
 
-_DIRECTIONS, _NEIGHBOURS = 100, 10
-# With fewer dimensions, a noise point shares a cluster's direction by chance.
-_FEWEST_FOR_LINES = 5
 # Of the neighbours' mean squared distance. In few dimensions it makes the misfit a distance.
 _RIDGE = 0.3
 # Links lead from noise points into clusters, and not back. So a walk ends among samples that
@@ -24,17 +24,17 @@ _FACTOR, _FACTOR_ALONE = 12, 30
 def find_noise_points(nodes: Nodes) -> Array:
     """Mark the samples that belong to no cluster, both by distance and by angle."""
     prepared, n = nodes.prepared, nodes.samples.shape[0]
-    if nodes.n_landmarks <= 2 * _NEIGHBOURS:
+    if nodes.n_landmarks <= 2 * N_LINKS:
         return np.zeros(n, bool)
     excess = _excess(nodes, prepared.scaling.relative_lengths(prepared.X), "distance")
     noise_points = excess > _FACTOR_ALONE
-    if nodes.basis.span >= _FEWEST_FOR_LINES:
+    if nodes.basis.span > FEW_DIMENSIONS:  # Otherwise it shares a direction by chance.
         noise_points = np.minimum(excess, _excess(nodes, np.ones(n), "lines")) > _FACTOR
     return (noise_points & (nodes.samples.lengths > 0))[prepared.repaired.originals]
 
 
 def _excess(nodes: Nodes, lengths: Array, metric: Metric) -> Array:
-    B, S = columns(nodes.basis.B, slice(_DIRECTIONS)), nodes.basis.S[:_DIRECTIONS]
+    B, S = columns(nodes.basis.B, slice(N_COMPONENTS)), nodes.basis.S[:N_COMPONENTS]
     solved = np.where(nodes.samples.lengths > 0, nodes.samples.lengths, 1)
 
     def points(rows: Array) -> Array:
@@ -51,11 +51,11 @@ def _excess(nodes: Nodes, lengths: Array, metric: Metric) -> Array:
             nodes.basis.span > len(S)
         )
         own = (own - centre).astype(np.float32)
-        found = search(Points(own, metric), landmarks, _NEIGHBOURS + 1)[0]
+        found = search(Points(own, metric), landmarks, N_LINKS + 1)[0]
         near = np.where(is_landmark[rows, None], found[:, 1:], found[:, :-1])
         return near, np.log(_misfit(own, landmarks[near], metric) + outside + 1e-20)
 
-    blocks = in_parallel(misfits, row_blocks(len(lengths), _NEIGHBOURS * len(S)))
+    blocks = in_parallel(misfits, row_blocks(len(lengths), N_LINKS * len(S)))
     near, logs = map(np.concatenate, zip(*blocks, strict=True))
     usual, steps = logs[nodes.landmarks], near[nodes.landmarks]
     for _ in range(_STEPS):
@@ -69,6 +69,6 @@ def _misfit(points: Array, neighbours: Array, metric: Metric) -> Array:
         neighbours = neighbours * np.where(neighbours @ points[:, :, None] < 0, -1, 1)
     away = (neighbours - points[:, None]).astype(np.float64)
     grams = away @ away.mT
-    ridges = _RIDGE * np.trace(grams, axis1=1, axis2=2) / _NEIGHBOURS + 1e-30
-    grams += ridges[:, None, None] * np.eye(_NEIGHBOURS)
-    return 1 / np.linalg.solve(grams, np.ones(_NEIGHBOURS)).sum(axis=1)
+    ridges = _RIDGE * np.trace(grams, axis1=1, axis2=2) / N_LINKS + 1e-30
+    grams += ridges[:, None, None] * np.eye(N_LINKS)
+    return 1 / np.linalg.solve(grams, np.ones(N_LINKS)).sum(axis=1)

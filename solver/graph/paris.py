@@ -10,10 +10,8 @@ import numpy as np
 import scipy.sparse
 
 from solver.algebra.linalg import Array
-from solver.graph.neighbours import Graph
-
-# Strengths under about this all mean "hardly joined", and gaps between them mean little.
-_WEAK = 0.03
+from solver.graph.joining import join_by_ward, join_nearest
+from solver.graph.neighbours import WEAK, Graph, Points
 
 
 @dataclass(frozen=True)
@@ -30,18 +28,36 @@ class Paris:
     gains: Array
 
     @classmethod
-    def of(cls, graph: Graph, within: Array | None = None) -> "Paris":
-        """No join crosses the clusters `within`."""
+    def of(cls, graph: Graph, within: Array | None = None, points: Points | None = None) -> "Paris":
+        """No join crosses the clusters `within`.
+
+        Pieces that nothing links are joined last, and by the distances of the `points`, if given.
+        """
         n, links = graph.shape[0], scipy.sparse.coo_array(graph)
         within = np.zeros(n, np.intp) if within is None else within
         shares = links.data / (links.data.sum(dtype=np.float64) or 1)
         volumes = np.bincount(links.row, shares, n).astype(np.float64)
         used = (links.row < links.col) & (within[links.row] == within[links.col]) & (shares > 0)
         joins = _join_linked(links.row[used], links.col[used], shares[used], volumes)
-        roots = np.setdiff1d(np.arange(n), joins[:, 1])
-        joins = np.r_[joins, _join_unlinked(roots, volumes, within)]
+        linked = cls._sorted(n, joins)
+        pieces = linked.cut(n - len(joins))
+        roots = np.setdiff1d(np.arange(n), linked.gone)
+        return cls._sorted(n, np.r_[joins, _join_unlinked(pieces, roots, volumes, within, points)])
+
+    @classmethod
+    def by_ward(cls, points: Array, pieces: Array, within: Array | None = None) -> "Paris":
+        """Join the `pieces` of the points by Ward's costs. A cheaper join counts as stronger."""
+        count = int(pieces.max()) + 1
+        kept, gone, costs = join_by_ward(
+            points, pieces, np.zeros(count) if within is None else within
+        ).T
+        strengths = costs.max(initial=0) / np.maximum(costs, 1e-9 * costs.max(initial=1))
+        return cls(count, kept.astype(np.intp), gone.astype(np.intp), strengths, 0 * costs)
+
+    @classmethod
+    def _sorted(cls, n_nodes: int, joins: Array) -> "Paris":
         kept, gone, strengths, gains = joins[np.argsort(-joins[:, 2], kind="stable")].T
-        return cls(n, kept.astype(np.intp), gone.astype(np.intp), strengths, gains)
+        return cls(n_nodes, kept.astype(np.intp), gone.astype(np.intp), strengths, gains)
 
     def cut(self, count: int) -> Array:
         done, owners = self.n_nodes - count, np.arange(self.n_nodes)
@@ -59,7 +75,7 @@ class Paris:
 
     def gap(self, counts: Array) -> Array:
         """Return how much stronger each cut's last join is than the next, as a logarithm."""
-        padded = np.log(np.r_[self.strengths[:1], self.strengths, 0] + _WEAK)
+        padded = np.log(np.r_[self.strengths[:1], self.strengths, 0] + WEAK)
         return padded[self.n_nodes - counts] - padded[self.n_nodes - counts + 1]
 
 
@@ -100,12 +116,13 @@ def _added_up(first: Array, second: Array, shares: Array, n: int) -> tuple[Array
     )
 
 
-def _join_unlinked(roots: Array, volumes: Array, within: Array) -> Array:
-    """The smallest go first, so that a coarse cut keeps the largest apart."""
-    joins, last = [], dict[int, int]()
-    for root in roots[np.argsort(volumes[roots], kind="stable")].tolist():
-        if (gone := last.get(within[root])) is not None:
-            joins.append((root, gone, 0, -2 * volumes[root] * volumes[gone]))
-            volumes[root] += volumes[gone]
-        last[within[root]] = root
-    return np.reshape(joins, (-1, 4))
+def _join_unlinked(
+    pieces: Array, roots: Array, volumes: Array, within: Array, points: Points | None
+) -> Array:
+    if len(roots) == len(np.unique(within)):
+        return np.zeros((0, 4))
+    joins = []
+    for kept, gone in roots[join_nearest(points, pieces, within[roots])[:, :2].astype(np.intp)]:
+        joins.append((kept, gone, 0, -2 * volumes[kept] * volumes[gone]))
+        volumes[kept] += volumes[gone]
+    return np.array(joins)

@@ -5,15 +5,14 @@ import numpy as np
 from solver.algebra.linalg import Array, unit_rows
 from solver.algebra.rows import stacked
 from solver.algebra.tall import columns
+from solver.graph.landmarks import N_NEIGHBOURS
 from solver.graph.neighbours import Points, search
 from solver.machine.spill import rows_of
 from solver.prepare.basis import Basis
+from solver.prepare.forms.projection import N_COMPONENTS
 
-_DIRECTIONS = 100
 # All samples are compared with one landmark in so many, and as many rare ones may be added.
 _ONE_IN = 10
-# A sample's distance from a group is that from the fifth nearest, so that a few do not count.
-_COMPANY = 5
 # A rare one is this many times further from the landmarks than is usual, and than from its fellows.
 _FAR, _CLOSE = 2.5, 2.0
 
@@ -23,13 +22,14 @@ def find_rare(basis: Basis, candidates: Array, landmarks: Array) -> Array:
 
     An outlier has no such company.
     """
-    B, S = columns(basis.B, slice(_DIRECTIONS)), basis.S[:_DIRECTIONS]
+    B, S = columns(basis.B, slice(N_COMPONENTS)), basis.S[:N_COMPONENTS]
 
     def lines(rows: Array | slice) -> Points:
         return Points(unit_rows(rows_of(B, rows) * (S / S[0])).astype(np.float32), "lines")
 
     def distance(points: Points, others: Points, *, own: bool = False) -> Array:
-        return 1 - search(points, others.rows, _COMPANY, skip_own=own)[1][:, -1]
+        """It is that from the last of the nearest few, so that one or two do not count."""
+        return 1 - search(points, others.rows, N_NEIGHBOURS, skip_own=own)[1][:, -1]
 
     settled = lines(landmarks)
     few = Points(np.ascontiguousarray(settled.rows[::_ONE_IN]), "lines")

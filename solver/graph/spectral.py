@@ -10,7 +10,9 @@ from scipy.linalg.lapack import dtrtri, sgeqp3
 
 from solver.algebra.linalg import Array, descending_eigh, rough_eigh, row_norms, thin_svd, unit_rows
 from solver.algebra.sparse import for_each_entry, with_entries
-from solver.graph.neighbours import Graph
+from solver.graph.links import links_between
+from solver.graph.neighbours import WEAK, Graph
+from solver.graph.paris import Paris
 from solver.machine.threads import in_parallel
 
 # Up to this size, LAPACK finds every eigenvector sooner than the filter finds a few.
@@ -20,8 +22,6 @@ _MAX_FILTER_ROUNDS, _CHECKED = 12, 24
 _WIDE_BLOCK = 56
 # A partition is far coarser than its eigenvectors, and tighter ones change no score.
 _RESIDUAL_TOL = 3e-3
-# Eigenvalues under about this all mean "hardly joined", and gaps between them mean little.
-_WEAK = 0.03
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,19 @@ class Spectrum:
     values: Array
     vectors: Array
 
-    def gap(self, k: int, weak: float = _WEAK) -> float:
+    def gap(self, k: int, weak: float = WEAK) -> float:
         """The logarithm of eigenvalue k + 1 over eigenvalue k."""
         logs = np.log(self.values[k - 1 : k + 1] + weak)
         return float(logs[-1] - logs[0])
 
 
-def laplacian_spectrum(graph: Graph, count: int, seed: int, tol: float = _RESIDUAL_TOL) -> Spectrum:
+def laplacian_spectrum(
+    graph: Graph, count: int, seed: int, tol: float = _RESIDUAL_TOL, dendrogram: Paris | None = None
+) -> Spectrum:
+    """With the graph's dendrogram it starts from the spectrum of a coarse cut, which is quicker.
+
+    Along a long, thin cluster a random start would not converge at all.
+    """
     degrees = np.asarray(graph.sum(axis=1), np.float64).ravel()
     scale = np.where(degrees > 0, degrees, np.inf) ** -0.5
     n = len(scale)
@@ -46,6 +52,7 @@ def laplacian_spectrum(graph: Graph, count: int, seed: int, tol: float = _RESIDU
         values, vectors = descending_eigh(dense * scale * scale[:, None])
     else:
         scale = scale.astype(graph.dtype)
+        block, lowest = _start(graph, scale, count + _SPARE_VECTORS, seed, dendrogram)
         if scipy.sparse.issparse(graph):
             # The filter shifts the diagonal, so that has an entry in every row.
             graph = graph + scipy.sparse.diags_array(np.full(n, 1e-20, graph.dtype), format="csr")
@@ -54,19 +61,35 @@ def laplacian_spectrum(graph: Graph, count: int, seed: int, tol: float = _RESIDU
         else:
             scaled = graph * scale
             scaled *= scale[:, None]
-        values, vectors = _filtered_subspace(scaled, count, seed, tol)
+        values, vectors = _filtered_subspace(scaled, block, lowest, count, tol)
     return Spectrum(np.maximum(0, 1 - values[:count]), vectors[:, :count])
 
 
-def _filtered_subspace(matrix: Graph, count: int, seed: int, tol: float) -> tuple[Array, Array]:
+def _start(
+    graph: Graph, scale: Array, width: int, seed: int, dendrogram: Paris | None
+) -> tuple[Array, float]:
+    """Return a first block of vectors, and a guess at the lowest of their eigenvalues."""
+    noise = np.random.default_rng(seed).random((len(scale), width), graph.dtype) - 0.5
+    if dendrogram is None or not scale.all():
+        return noise, 0.5
+    pieces = dendrogram.cut(max(_DENSE_UP_TO // 2, 2 * width))
+    links = links_between(graph, pieces)
+    coarse_scale = links.sum(axis=1) ** -0.5
+    values, vectors = descending_eigh(links * coarse_scale * coarse_scale[:, None])
+    block = (vectors[:, :width] * coarse_scale[:, None])[pieces] / scale[:, None]
+    # A little noise lets in any vector that the pieces cannot show.
+    return (block + noise * WEAK / len(scale) ** 0.5).astype(graph.dtype), float(values[width - 1])
+
+
+def _filtered_subspace(
+    matrix: Graph, block: Array, lowest: float, count: int, tol: float
+) -> tuple[Array, Array]:
     """Block iteration with a Chebyshev filter, for a spectrum inside [-1, 1].
 
     Lanczos misses copies of a repeated eigenvalue, and a graph with k components has k of them.
     """
-    rng = np.random.default_rng(seed)
-    block = rng.random((matrix.shape[0], count + _SPARE_VECTORS), matrix.dtype) - 0.5
-    unwanted_below = 0.5
     for _ in range(_MAX_FILTER_ROUNDS):
+        unwanted_below = float(np.clip(lowest, 0, 0.999))
         middle, radius = (unwanted_below - 1) / 2, (unwanted_below + 1) / 2
         # As steep as rounding allows: the top eigenvalue grows by about 1 / sqrt(epsilon).
         growth = np.arccosh((1 - middle) / radius)
@@ -80,7 +103,7 @@ def _filtered_subspace(matrix: Graph, count: int, seed: int, tol: float) -> tupl
         residuals = image @ rotation[:, last] - block[:, last] * values[last].astype(block.dtype)
         if row_norms(residuals.T).max() < tol:
             break
-        unwanted_below = float(np.clip(values[-1], 0, 0.999))
+        lowest = values[-1]
     return values, block.astype(np.float64)
 
 
@@ -121,10 +144,11 @@ def _orthonormal(block: Array) -> Array:
     return np.linalg.qr(double).Q.astype(block.dtype)
 
 
-def spectrum_for(graph: Graph, n_clusters: int, seed: int) -> Spectrum:
-    """Return the spectrum, with the spare vectors that `diffusion_map` needs."""
-    n, k = graph.shape[0], n_clusters
-    return laplacian_spectrum(graph, min(n, max(k + 1, min(n // 3, 2 * k + 3, k + 20))), seed)
+def spectrum_for(graph: Graph, k: int, seed: int, dendrogram: Paris | None = None) -> Spectrum:
+    """Return the spectrum for k clusters, with the spare vectors that `diffusion_map` needs."""
+    n = graph.shape[0]
+    count = min(n, max(k + 1, min(n // 3, 2 * k + 3, k + 20)))
+    return laplacian_spectrum(graph, count, seed, dendrogram=dendrogram)
 
 
 def diffusion_map(spectrum: Spectrum, n_clusters: int) -> Array:

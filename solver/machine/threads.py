@@ -132,12 +132,6 @@ def blas_threads() -> AbstractContextManager[Any]:
     return _controller().select(user_api="blas").limit(limits=_alone.threads)
 
 
-def ahead(*works: Callable[[], object]) -> None:
-    """Spare threads may start on these, which must remember what they find, as `once` does."""
-    if here.pool:
-        here.pool.offer(map(Task, works))
-
-
 def as_they_come(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
     """The results, in the order of the pieces. A piece may have pieces of its own."""
 

@@ -4,14 +4,13 @@ from ladmap._schema.options import ModelName
 from solver.convex.trace import Tracer
 from solver.models.ensc import Ensc
 from solver.models.interface import Model, Solution
-from solver.models.low_rank import LowRankModel
 from solver.models.lrr import Lrr
 from solver.models.lrr_l1 import LrrL1
 from solver.models.lsr import Lsr
 from solver.models.rpca import Rpca
 from solver.models.ssc import Ssc
 
-__all__ = ["MODELS", "LowRankModel", "Model", "Solution", "Tracer"]
+__all__ = ["MODELS", "Model", "Solution", "Tracer"]
 
 MODELS: dict[ModelName, Model] = {
     "lrr": Lrr(),

@@ -50,7 +50,7 @@ class Ensc(Model):
     def l1_ratio(self, options: Options) -> float:
         return options.with_defaults().l1_ratio or 1.0
 
-    def alpha(self, options: Options) -> float:
+    def alpha(self, samples: Samples) -> float:
         """Return the usual mu, as a multiple of the least that leaves no column of Z zero."""
         return 50.0
 
@@ -66,7 +66,7 @@ class Ensc(Model):
         coherences, lengths = Products(samples.rows).coherences(), samples.lengths
         is_linked = coherences > 1e-8 * lengths * lengths.max()
         least = float(coherences[is_linked].min(initial=lengths.max() ** 2))
-        return self.alpha(options) * self.l1_ratio(options) / least / samples.scale / samples.scale
+        return self.alpha(samples) * self.l1_ratio(options) / least / samples.scale / samples.scale
 
     def extra_bytes(self, n_samples: int, n_features: int, stored: int | None) -> int:
         """Every sample is a node. A Z with more entries than usual checks for its own memory."""

@@ -1,12 +1,13 @@
 """What the stages need of a model of self-expression, X = XZ + E. `lsr.py` is a short example."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
 from ladmap._errors import InputError
-from ladmap._schema.options import Affinity, Options
+from ladmap._schema.options import Affinity, Options, SolverName
 from ladmap._schema.results import TraceRow
 from solver.algebra.linalg import Array
 from solver.algebra.rows import Rows
@@ -70,6 +71,11 @@ class Model(ABC):
     affinities: ClassVar[tuple[Affinity, ...]]
     # Whether it fits only the known entries, and so needs none imputed.
     completes: ClassVar[bool] = False
+    # Whether Z gives each sample a point. If not, its graph is Z itself, on every sample.
+    has_embedding: ClassVar[bool] = False
+    # Whether Z has a closed-form approximation at each rank. Those choose mu, and join a blend.
+    has_approximations: ClassVar[bool] = False
+    solvers: ClassVar[tuple[SolverName, ...]] = ("ladmap",)
 
     @abstractmethod
     def solve(self, samples: Samples, mu: float, options: Options, tracer: Tracer) -> Solution:
@@ -98,6 +104,25 @@ class Model(ABC):
     @abstractmethod
     def coefficients(self, solution: Any, rows: Array) -> Any:
         """Return the entries of Z among those samples."""
+
+    def embedding(self, solution: Any, rows: Array) -> Array:
+        """Return a point for each of those samples, if it `has_embedding`.
+
+        Their cosines make the affinity.
+        """
+        raise NotImplementedError
+
+    def stored_embedding(self, load: Callable[[str], Array], rows: Array) -> Array:
+        """Return the `embedding`, from the arrays that `load` gives by their names."""
+        raise NotImplementedError
+
+    def projection(self, solution: Any, samples: Samples) -> Array:
+        """Return the matrix that takes any prepared sample to its `embedding`, up to length."""
+        raise NotImplementedError
+
+    def rounding_harm(self, solution: Any, total_length: float) -> float:
+        """Bound the objective's change, over the relative rounding of Z. Infinity forbids any."""
+        return math.inf
 
     def diagonal_reaches(self, solution: Any, total: float) -> bool:
         """Return whether the trace of Z is at least `total`."""

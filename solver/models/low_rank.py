@@ -39,24 +39,20 @@ class LowRankModel(Model):
     solution_type: ClassVar[Callable[..., Solution]] = LowRankSolution
     array_names: ClassVar[tuple[str, ...]] = ("U", "s", "V")
     affinities = ("knn", "power", "steep", "abs")
+    has_embedding = True
 
     def weights(self, load: Callable[[str], Array]) -> Array:
         """In the rows of U sqrt(s), samples of different subspaces are nearly orthogonal."""
         return np.sqrt(load("s"))
 
     def embedding(self, solution: Any, rows: Array) -> Array:
-        """Return a point for each of those samples. Their cosines make the affinity."""
         return rows_of(solution.U, rows) * self.weights(partial(getattr, solution))
 
     def stored_embedding(self, load: Callable[[str], Array], rows: Array) -> Array:
-        """Return the `embedding`, from the arrays that `load` gives by their names."""
         return load("U")[rows] * self.weights(load)
 
     def projection(self, solution: Any, samples: Samples) -> Array:
-        """Return the matrix that takes any prepared sample to its embedding, up to length.
-
-        It is exact if U lies in the column space of X, and otherwise fits by least squares.
-        """
+        """It is exact if U lies in the column space of X, and otherwise fits by least squares."""
         if solution.rank == 0:
             return np.zeros((samples.shape[1], 0))
         basis = samples.basis(2 * solution.rank)
@@ -64,10 +60,6 @@ class LowRankModel(Model):
         weights = cross(Q, solution.U) * (S[0] / S / S)[:, None]
         weights *= self.weights(partial(getattr, solution))
         return samples.rows.transposed_times(times(Q, weights))
-
-    def rounding_harm(self, solution: Any, total_length: float) -> float:
-        """Bound the objective's change, over the relative rounding of Z. Infinity forbids any."""
-        return np.inf
 
     def streams(self, solution: Any) -> dict[str, Stream]:
         arrays = {name: np.asarray(getattr(solution, name), order="C") for name in self.array_names}

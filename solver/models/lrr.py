@@ -4,10 +4,11 @@ This module is the only way to the solvers in `solver.lrr`.
 """
 
 import time
+from typing import get_args
 
 import numpy as np
 
-from ladmap._schema.options import Options
+from ladmap._schema.options import Options, SolverName
 from solver.algebra.linalg import EPSILON, Array
 from solver.algebra.tall import formed
 from solver.convex.trace import Tracer
@@ -25,7 +26,7 @@ from solver.models.interface import (
 )
 from solver.models.low_rank import LowRankModel, LowRankSolution
 from solver.notices import Notice
-from solver.prepare.basis import Basis
+from solver.prepare.basis import GRAM_FLOOR, Basis
 from solver.prepare.samples import Samples
 
 
@@ -35,6 +36,8 @@ class LrrSolution(LowRankSolution):
 
 class Lrr(LowRankModel):
     solution_type = LrrSolution
+    has_approximations = True
+    solvers = get_args(SolverName)
 
     def solve(self, samples: Samples, mu: float, options: Options, tracer: Tracer) -> Solution:
         return _solve(samples, mu, options, tracer)
@@ -58,6 +61,8 @@ def approximate(
     if not len(tail := S[rank:]):
         return coordinates, 1.02 * exact_fit_mu(basis) / samples.scale
     mu = float(np.sqrt((tail @ tail + basis.rest) / samples.shape[0]) / tail[0] ** 2)
+    if tail[0] ** 2 < GRAM_FLOOR * S[0] ** 2:  # What is left is rounding, and need not be fitted.
+        mu = min(mu, 1 / float(S[rank - 1]))
     return coordinates[:, :rank] * np.sqrt(1.001 - (S[rank] / S[:rank]) ** 2), mu / samples.scale
 
 

@@ -40,7 +40,7 @@ class Lsr(LowRankModel):
         return LowRankSolution(U=B, s=weights, V=B, error_lengths=lengths * samples.scale, **found)
 
     def usual_mu(self, samples: Samples, options: Options) -> float:
-        usual = _USUAL_AFFINE_MU if options.affine else _USUAL_MU
+        usual = _USUAL_AFFINE_MU if samples.is_affine else _USUAL_MU
         return usual / float(np.mean(samples.lengths**2)) / samples.scale / samples.scale
 
     def extra_bytes(self, n_samples: int, n_features: int, stored: int | None) -> int:

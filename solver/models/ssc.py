@@ -5,12 +5,13 @@ It minimises |Z|_1 + mu |E|^2 / 2 with diag Z = 0, which is the elastic net with
 
 from ladmap._schema.options import Options
 from solver.models.ensc import Ensc
+from solver.prepare.samples import Samples
 
 
 class Ssc(Ensc):
     def l1_ratio(self, options: Options) -> float:
         return 1.0
 
-    def alpha(self, options: Options) -> float:
+    def alpha(self, samples: Samples) -> float:
         """The authors take 20 for faces, and 800 for motion."""
-        return 800.0 if options.affine else 20.0
+        return 800.0 if samples.is_affine else 20.0

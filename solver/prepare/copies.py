@@ -10,7 +10,7 @@ from solver.algebra.linalg import Array, row_norms
 from solver.algebra.rows import Index, Rows, stacked
 from solver.algebra.tall import Product, kept_if_small
 from solver.machine.spill import rows_of
-from solver.prepare.scaling import directions
+from solver.prepare.scaling import FEW_DIMENSIONS, directions
 
 Project: TypeAlias = Callable[[Index], Array]
 
@@ -22,14 +22,13 @@ _EXACT, _NEAR = 1e-6, 0.05
 _FEWEST_PAIRS, _EMPTY_RANGE = 8, 4
 # Fewer groups than this are tight clusters, and not a few samples repeated.
 _FEWEST_ORIGINALS = 24
-# With fewer features, different samples share a direction by chance.
-_FEWEST_FEATURES_FOR_DIRECTIONS = 5
 _SLAB = 50_000
 
 
 def find_originals(X: Rows, *, affine: bool) -> Array:
     """Return the first of each sample's copies, which is usually the sample itself."""
-    by_direction = not affine and X.shape[1] >= _FEWEST_FEATURES_FOR_DIRECTIONS
+    # With few features, different samples share a direction by chance.
+    by_direction = not affine and X.shape[1] > FEW_DIMENSIONS
     n, project = X.shape[0], _projector(X, by_direction=by_direction)
     keys = stacked(lambda rows: project(rows)[:, :2], (n, 2), X.shape[1]).view(complex)[:, 0]
     firsts, codes = np.unique(keys, True, True)[1:]

@@ -25,8 +25,9 @@ class Prepared:
 
 
 def prepare(repaired: Repaired, options: Options) -> Prepared:
-    scaling = Scaling.fit(repaired.X, normalize=bool(options.normalize), affine=options.affine)
-    unknown = repaired.imputation.guessed if repaired.imputation else None
-    if unknown is not None and options.affine:
+    is_affine = repaired.form.is_affine
+    scaling = Scaling.fit(repaired.X, normalize=bool(options.normalize), affine=is_affine)
+    unknown = repaired.guessed
+    if unknown is not None and is_affine:
         unknown = np.pad(unknown, ((0, 0), (0, 1)))
-    return Prepared(repaired, scaling, Samples(scaling.apply(repaired.X), unknown))
+    return Prepared(repaired, scaling, Samples(scaling.apply(repaired.X), unknown, is_affine))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from solver.algebra.sparse import Matrix, dense
 
 _NINES = [10**digits - less for digits in range(1, 8) for less in (1, 2, 3)]
 _CODES = np.array([*_NINES, 77, 88, 777, 888, *range(-9, 0), *(-x for x in _NINES[3:]), -77, -88])
-# Codes of one digit are believed only beside a short scale, and in this share of the columns.
-_LONGEST_SCALE, _SHARE_WITH_CODES, _FEWEST_CODES, _USED_SHARE = 11, 0.2, 3, 0.02
+# Codes of one digit are believed only beside a short scale whose end is well used.
+_LONGEST_SCALE, _USED_SHARE = 11, 0.02
+# Among many columns, some hold such a value by chance. So there must be a column with codes of one
+# digit for every so many columns, or else one entry with a longer code.
+_COLUMNS_PER_CODE = 5
 _PERIODS = {
     r"lon|long|lng|longitude|bearing|heading|azimuth|direction|angle|hue": 360,
     r"hour|hour of day": 24,
@@ -20,7 +24,7 @@ _PERIODS = {
 # In a long tail, values near the top lie this many times as far apart as those of the lower half.
 # For a Gaussian that is about 2, and for the exponential of one about 17.
 _LONG_TAIL, _FEWEST_IN_PEAKS = 7, 8
-_LEVELS, _FEWEST_VALUES, _LOOKED_AT = np.linspace(0.02, 0.98, 33), 15, 5000
+_LEVELS, _FEWEST_VALUES = np.linspace(0.02, 0.98, 33), 15
 
 
 @dataclass(frozen=True)
@@ -103,10 +107,11 @@ def find_codes_and_angles(X: Array, titles: Sequence[str] | None) -> Recoding:
     lowest, highest = np.fmin.reduce(X, axis=0), np.fmax.reduce(X, axis=0)
     suspects = np.flatnonzero(np.isin(lowest, _CODES) | np.isin(highest, _CODES))
     codes = {j: own for j in suspects.tolist() if (own := _codes_in(X[:, j])) is not None}
-    is_a_habit = len(codes) >= max(_FEWEST_CODES, _SHARE_WITH_CODES * X.shape[1])
-    for feature, (floor, ceiling, are_plain) in codes.items():
-        if are_plain or is_a_habit:
-            found.floors[feature], found.ceilings[feature] = floor, ceiling
+    is_a_habit = len(codes) > 2 and _COLUMNS_PER_CODE * len(codes) >= X.shape[1]
+    are_many = _COLUMNS_PER_CODE * sum(each.n_far for each in codes.values()) >= X.shape[1]
+    for feature, own in codes.items():
+        if is_a_habit or (are_many and own.n_far):
+            found.floors[feature], found.ceilings[feature] = own.floor, own.ceiling
     seams, periods = np.zeros((2, X.shape[1]))
     for feature in range(X.shape[1]) if titles or X.shape[1] <= 3 else ():
         period = _period(titles[feature] if titles else "", lowest[feature], highest[feature])
@@ -116,8 +121,15 @@ def find_codes_and_angles(X: Array, titles: Sequence[str] | None) -> Recoding:
     return replace(found, seams=seams, periods=periods, tops=tops)
 
 
-def _codes_in(column: Array) -> tuple[float, float, bool] | None:
-    """Return the nearest codes below and above the answers, and whether they need no company."""
+class _Codes(NamedTuple):
+    """The nearest codes below and above a column's answers. Far ones are counted."""
+
+    floor: float
+    ceiling: float
+    n_far: int
+
+
+def _codes_in(column: Array) -> _Codes | None:
     values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
     spacings = np.diff(values)
     if (spacings == spacings[:1]).all():
@@ -146,7 +158,7 @@ def _codes_in(column: Array) -> tuple[float, float, bool] | None:
     ceiling = values[last + 1] if are_apart[1] else np.inf
     count = counts[(values <= floor) | (values >= ceiling)].sum()
     is_far = min(-floor, ceiling) > 9 and (gaps > span)[are_apart].all()
-    return floor, ceiling, bool(is_far and (count >= _FEWEST_CODES or is_scale))
+    return _Codes(floor, ceiling, int(count) if is_far and (count > 2 or is_scale) else 0)
 
 
 def _period(title: str, lowest: float, highest: float) -> float:
@@ -175,7 +187,7 @@ def cofactors_for(X: Array) -> Array:
     The tail shows in how the spacing of the values grows. Gaps between groups are too few to count.
     """
     cofactors = np.zeros(X.shape[1])
-    for feature, column in enumerate(X[:: -(-len(X) // _LOOKED_AT)].T):
+    for feature, column in enumerate(X.T):
         values = column[~np.isnan(column)]
         if len(distinct := np.unique(values)) < _FEWEST_VALUES or len(values) < 4 * _FEWEST_VALUES:
             continue
@@ -190,7 +202,7 @@ def cofactors_for(X: Array) -> Array:
 
 def share_one_size(X: Array) -> bool:
     """Return whether samples are large or small in all columns at once, as rescaled ones are."""
-    some = np.nan_to_num(X[:: -(-len(X) // _LOOKED_AT)])
+    some = np.nan_to_num(X)
     ranks = some.argsort(axis=0).argsort(axis=0)
     return bool(ranks.mean(axis=1).var() > 0.7 * ranks.var(axis=0).mean())
 
@@ -199,6 +211,6 @@ def are_peaks(X: Array, is_long: Array) -> bool:
     """Return whether many marked columns each rise and fall with the next, as along a curve."""
     if len(marked := np.flatnonzero(is_long[:-1])) < _FEWEST_IN_PEAKS:
         return False
-    some = np.nan_to_num(X[:: -(-len(X) // _LOOKED_AT)])
+    some = np.nan_to_num(X)
     columns = unit_rows((some - some.mean(axis=0)).T)
     return bool(np.median(row_dots(columns[marked], columns[marked + 1])) > 0.6)

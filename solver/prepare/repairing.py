@@ -8,52 +8,45 @@ import numpy as np
 from ladmap._errors import InputError
 from ladmap._schema.options import Options
 from ladmap._schema.results import Repairs
-from solver.algebra.linalg import Array, in_safe_units, row_blocks, safe_scale
+from solver.algebra.linalg import Array, in_safe_units, row_blocks
 from solver.algebra.partitions import by_first_appearance
 from solver.algebra.rows import as_rows
 from solver.algebra.sparse import Matrix, dense, is_sparse
 from solver.machine.threads import cached
 from solver.prepare.copies import find_originals
-from solver.prepare.factors import Factors, fit_factors
 from solver.prepare.forms.batches import Batches, batches_mix
-from solver.prepare.forms.form import AS_POINTS, Form
+from solver.prepare.forms.form import Form
+from solver.prepare.forms.projection import N_COMPONENTS, Projection
+from solver.prepare.forms.tables import table_units, tails_of
+from solver.prepare.imputation import impute
+from solver.prepare.recoding import NO_RECODING, Recoding, find_codes_and_angles
 from solver.prepare.spatial import Neighbourhood
-from solver.prepare.spikes import are_gross, find_suspects
+from solver.prepare.spikes import find_suspects
 from solver.prepare.units import AS_GIVEN, Units, find_units
 from solver.streams.matrices import MatrixSource
+from solver.table.metadata import Metadata
 
-# One known entry in so many is kept from the fit, to test a later and better fill on.
-_HELD_OUT_EVERY = 40
 _MOST_AXES = 3
-
-
-@dataclass(frozen=True)
-class Imputation:
-    """`factors` made the `guessed` entries, in safe units, and has not seen those `held_out`."""
-
-    guessed: Array
-    held_out: Array
-    factors: Factors
 
 
 @dataclass(frozen=True)
 class Repaired:
     """X is the samples with a known entry, in `units`. `places` has each sample's row of X, or -1.
 
-    `originals` has the first of each sample's copies. `imputation` is None if every entry is as
-    given. Above a `window` of 1, each sample has been mixed with its neighbours. If X holds
-    features that describe the samples, `mended` is the repaired matrix that they were made from.
+    `originals` has the first of each sample's copies. `guessed` marks any entries that were
+    imputed. Above a `window` of 1, each sample has been mixed with its neighbours. If X holds
+    features that describe the samples, `described` is the repaired matrix that they were made from.
     """
 
     X: Matrix
     places: Array
     units: Units
-    imputation: Imputation | None
+    guessed: Array | None
     originals: Array
     repairs: Repairs
+    form: Form
     window: int = 1
-    form: Form = AS_POINTS
-    mended: "Repaired | None" = None
+    described: "Repaired | None" = None
 
     @property
     def is_changed(self) -> bool:
@@ -100,47 +93,48 @@ class RepairedMatrix(MatrixSource):
 
 
 def repair(
-    X: Matrix, options: Options, order: Array | None = None, units: Units | None = None
+    X: Matrix, form: Form, options: Options, order: Array, columns: Metadata | None = None
 ) -> Repaired:
-    """`order` is the sample in each row of X, if they are not in their own order.
+    """`order` is the sample in each row of X.
 
-    With `units`, X is no matrix of points as they were measured, and has no gross errors to find.
+    Only a matrix of measurements, which comes with its `columns`, is searched for damage.
     """
-    places = np.arange(X.shape[0]) if order is None else np.argsort(order)
+    places = np.argsort(order).astype(np.int32)
+    whole = Repaired(X, places, AS_GIVEN, None, order[:0], Repairs(), form)
     if is_sparse(X):  # It has no missing values, and no evidence of units or gross errors.
-        return _with_copies(X, places, AS_GIVEN, None, Repairs(), options)
-    is_nan = np.isnan(X) if np.isnan(X.min()) else None
-    n_missing = 0
-    if is_nan is not None:
-        n_missing, kept = int(is_nan.sum()), is_nan.sum(axis=1) < X.shape[1]
-        if not kept.any():
-            raise InputError("Every entry of the matrix is missing.")
-        X, is_nan = (X, is_nan) if kept.all() else (X[kept], is_nan[kept])
-        places = np.where(kept, np.cumsum(kept) - 1, -1)[places]
-    is_searched = options.repair and units is None
-    units = find_units(X) if is_searched else units or AS_GIVEN
+        return _with_copies(whole, options)
+    n_missing = int(np.isnan(X).sum()) if np.isnan(X.min()) else 0
+    recoding = _recoding(X, form, columns) if options.repair and columns else NO_RECODING
+    X, places = _without_empty_samples(recoding.apply(X), places)
+    is_searched = options.repair and columns and form.kind == "points"
+    if columns and form.kind == "table":
+        units = table_units(X, columns)
+    else:
+        units = find_units(X) if is_searched else AS_GIVEN
     X = units.apply(X)
-    suspects = find_suspects(in_safe_units(X)) if is_searched else None
-    imputation = None
-    if is_nan is not None or suspects is not None:
-        X, imputation = _impute(X, suspects)
-    n_replaced = (
-        int(imputation.guessed.sum() - (0 if is_nan is None else is_nan.sum())) if imputation else 0
+    n_kept_missing = n_missing - (len(places) - len(X)) * X.shape[1]
+    X, guessed = impute(X, find_suspects(in_safe_units(X)) if is_searched else None)
+    n_guessed = 0 if guessed is None else int(guessed.sum())
+    repairs = Repairs(
+        missing_entries=n_missing,
+        replaced_entries=n_guessed - max(0, n_kept_missing),
+        rescaled_features=units.features.tolist() if is_searched else [],
     )
-    rescaled = units.features.tolist() if is_searched else []
-    done = Repairs(
-        missing_entries=n_missing, replaced_entries=n_replaced, rescaled_features=rescaled
-    )
-    return _with_copies(X, places, units, imputation, done, options)
+    units = replace(units, recoding=recoding)
+    return _with_copies(Repaired(X, places, units, guessed, order[:0], repairs, form), options)
 
 
 def without_batches(repaired: Repaired, codes: Array, options: Options) -> Repaired:
     """`codes` has each sample's batch. Batches that mix already are left as they are."""
-    if batches_mix(repaired.X, codes := by_first_appearance(codes[repaired.samples])):
+    X, form, codes = repaired.X, repaired.form, by_first_appearance(codes[repaired.samples])
+    if batches_mix(X, codes):
         return repaired
-    step, X = Batches.fit(repaired.X, codes)
-    moved = _with_copies(X, repaired.places, repaired.units, None, repaired.repairs, options)
-    return replace(moved, form=replace(repaired.form, batches=step), mended=repaired.mended)
+    if is_sparse(X):  # Removing batches would make it dense.
+        projection = Projection.fit(X, N_COMPONENTS, centred=False)
+        X, form = projection.apply(X), form.followed_by(projection)
+    step, X = Batches.fit(X, codes)
+    moved = replace(repaired, X=X, guessed=None, form=replace(form, batches=step))
+    return _with_copies(moved, options)
 
 
 def with_neighbours(repaired: Repaired, grid: Sequence[int], options: Options) -> Repaired:
@@ -154,40 +148,39 @@ def with_neighbours(repaired: Repaired, grid: Sequence[int], options: Options) -
     window = around.choose_window() if options.spatial == "auto" else options.spatial
     if window == 1:
         return repaired
-    X, places = around.smooth(window), np.where(kept, np.cumsum(kept) - 1, -1)
-    mixed = _with_copies(X, places, repaired.units, None, repaired.repairs, options)
-    return replace(mixed, window=window, form=repaired.form, mended=repaired.mended)
+    X, places = around.smooth(window), _places_of(kept)
+    mixed = replace(repaired, X=X, places=places, guessed=None, window=window)
+    return _with_copies(mixed, options)
 
 
-def _with_copies(
-    X: Matrix,
-    places: Array,
-    units: Units,
-    imputation: Imputation | None,
-    done: Repairs,
-    options: Options,
-) -> Repaired:
-    originals = own = np.arange(X.shape[0])
+def _recoding(X: Array, form: Form, columns: Metadata) -> Recoding:
+    """A scene's bands are not recoded, and only a table's tails are bent."""
+    if columns.grid:
+        return NO_RECODING
+    found = find_codes_and_angles(X, columns.feature_names)
+    if form.kind == "table":
+        found = replace(found, cofactors=tails_of(found.apply(X), columns))
+    return found.trimmed()
+
+
+def _places_of(kept: Array) -> Array:
+    return np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+
+
+def _without_empty_samples(X: Array, places: Array) -> tuple[Array, Array]:
+    if not np.isnan(X.min()):
+        return X, places
+    kept = ~np.isnan(X).all(axis=1)
+    if not kept.any():
+        raise InputError("Every entry of the matrix is missing.")
+    return X if kept.all() else X[kept], _places_of(kept)[places]
+
+
+def _with_copies(repaired: Repaired, options: Options) -> Repaired:
+    originals = own = np.arange(repaired.X.shape[0])
     if options.repair:
-        originals = find_originals(as_rows(X).in_safe_units()[0], affine=options.affine)
-    repairs = done.model_copy(update={"repeated_samples": int((originals != own).sum())})
-    return Repaired(
-        X, places.astype(np.int32), units, imputation, originals.astype(np.int32), repairs
-    )
-
-
-def _impute(X: Array, suspects: Array | None) -> tuple[Array, Imputation | None]:
-    safe, guessed = in_safe_units(X), np.isnan(X)
-    known = ~guessed if suspects is None else ~(guessed | suspects)
-    held_out = known & (
-        np.random.default_rng(0).integers(_HELD_OUT_EVERY, size=X.shape, dtype=np.uint8) == 0
-    )
-    factors = fit_factors(safe, known & ~held_out)
-    estimates = factors.estimate(safe, known)[0]
-    if suspects is not None:
-        guessed |= are_gross(safe, estimates, suspects)
-    if not guessed.any():
-        return X, None
-    estimates *= safe_scale(X)
-    np.copyto(estimates, X, where=~guessed)
-    return estimates, Imputation(guessed, held_out, factors)
+        rows = as_rows(repaired.X).in_safe_units()[0]
+        originals = find_originals(rows, affine=repaired.form.is_affine)
+    n_copies = int((originals != own).sum())
+    repairs = repaired.repairs.model_copy(update={"repeated_samples": n_copies})
+    return replace(repaired, originals=originals.astype(np.int32), repairs=repairs)

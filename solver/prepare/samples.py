@@ -23,11 +23,11 @@ _FIRST_WIDTH, _FEWEST_FOR_SLABS = 280, 20_000
 class Samples:
     """`rows` is the given matrix over `scale`, which puts it in safe units.
 
-    `unknown` marks any entries that were imputed.
+    `unknown` marks any entries that were imputed. If they are affine, the last feature is the lift.
     """
 
-    def __init__(self, rows: Rows, unknown: Array | None = None) -> None:
-        self.unknown = unknown
+    def __init__(self, rows: Rows, unknown: Array | None = None, is_affine: bool = False) -> None:
+        self.unknown, self.is_affine = unknown, is_affine
         self.rows: Rows
         self.rows, self.scale = rows.in_safe_units()
         self.shape, self.is_sparse = rows.shape, isinstance(rows, SparseRows)

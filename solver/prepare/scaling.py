@@ -12,6 +12,8 @@ from solver.algebra.tall import MOST_KEPT_ENTRIES
 
 # The squares of a row that is so long neither overflow nor vanish.
 _SHORTEST, _LONGEST = 1e-100, 1e100
+# In so few dimensions, a sample's length says as much as its direction.
+FEW_DIMENSIONS = 6
 
 
 def directions(matrix: Matrix) -> Matrix:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.algebra.linalg import Array, unit_rows
-from solver.algebra.sparse import Matrix, is_sparse
+from solver.algebra.sparse import Matrix, is_sparse, surveyed
 from solver.prepare.recoding import NO_RECODING, Recoding
 
-_SAMPLES = 1000
 # A feature swamps if it is this many times the median of the smaller ones, and outweighs them all.
 _FACTOR = 10
 # A few features that are larger still have other units, whatever the rest look like.
@@ -55,7 +54,7 @@ def typical(X: Array, share: float) -> Array:
 
 def find_units(X: Array) -> Units:
     """Only those that swamp are rescaled: to standardise every feature hurts images."""
-    part = X[:: -(-len(X) // _SAMPLES)]
+    part = surveyed(X)
     if len(part) < 10 or 2 * np.count_nonzero(part) < part.size:
         return AS_GIVEN
     sizes = typical(np.abs(part), 0.6)

@@ -137,7 +137,7 @@ def as_id(field: Field, *, is_first: bool, is_named: bool) -> Field:
     room = 2 * len(values) if is_first or is_titled else len(values)
     is_run = len(values) >= _LONG_RUN and not repeats and np.ptp(values) < room
     if not (is_titled or COORDINATE_TITLE.fullmatch(field.name)) and len(values) >= _LONG_RUN:
-        # It may start again in each study or group.
+        # It may start again in each pipeline or group.
         steps_up = np.mean(np.diff(values) == 1) >= _MOSTLY_COUNTING
         is_run = is_run or steps_up or bool(COUNTER_TITLE.fullmatch(field.name))
     elif not (is_titled or is_first):

@@ -4,14 +4,66 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.accuracy.kinds import measurements, shapes, subspaces
 from ladmap import cluster, load
-from solver.explain.scoring import accuracy
+from solver.explain.scoring import accuracy, scores
 from solver.prepare.recoding import find_codes_and_angles
-from tests.solver import hard_draws
+
+KINDS = [
+    measurements.blocks,
+    measurements.repeated_distances,
+    measurements.deep_type,
+    measurements.shifted_batch,
+    measurements.scarcely_shared_views,
+    measurements.skewed_money,
+    measurements.fluorescence,
+    measurements.survey_codes,
+    measurements.date_line,
+    measurements.tags_in_cells,
+    subspaces.uneven_sizes,
+]
+# These are tried only with their number of clusters, and the scoreboard counts them too.
+KINDS_WITH_K = [
+    shapes.moons,
+    shapes.rings,
+    shapes.clean_shapes,
+    shapes.tight_pairs,
+    measurements.late_prices,
+    subspaces.three_of_twelve,
+]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", hard_draws.KINDS)
+@pytest.mark.parametrize("kind", KINDS_WITH_K)
+def test_nineteen_draws_in_twenty_are_right_with_k(kind):
+    wrong = []
+    for seed in range(20, 40):
+        X, truth, options = kind(seed)
+        found = cluster(X, n_clusters=truth.max() + 1, **options)
+        if scores(truth, found.labels).ari < 0.9 or found.repairs.replaced_entries:
+            wrong.append(seed)
+    assert len(wrong) <= 1, wrong
+
+
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_one_count_that_looks_like_a_code_changes_nothing(seed):
+    X, truth, _ = measurements.one_count_of_88(seed)
+    found = cluster(X, n_clusters=truth.max() + 1)
+    assert (found.options["treat_as"], found.warning_codes) == ("counts", [])
+    assert not find_codes_and_angles(X.astype(float), None).trimmed()
+
+
+@pytest.mark.parametrize("seed", range(20, 32))
+def test_exact_subspaces_with_a_few_holes_converge(seed):
+    X, truth, _ = subspaces.three_holes(seed)
+    found = cluster(X, n_clusters=3)
+    assert found.converged
+    assert found.mu < 1e4
+    assert accuracy(truth, found.labels) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
 def test_nineteen_draws_in_twenty_are_right(kind):
     wrong, uncounted = [], []
     for seed in range(20, 40):
@@ -28,16 +80,16 @@ def test_nineteen_draws_in_twenty_are_right(kind):
 @pytest.mark.parametrize(
     ("kind", "said"),
     [
-        (hard_draws.survey_codes, 'the codes from 98 up for "no answer"'),
-        (hard_draws.date_line, "wrap around: 'longitude'"),
-        (hard_draws.skewed_money, "long tails of 'amount 0'"),
+        (measurements.survey_codes, 'the codes from 98 up for "no answer"'),
+        (measurements.date_line, "wrap around: 'longitude'"),
+        (measurements.skewed_money, "long tails of 'amount 0'"),
     ],
 )
 def test_a_recoding_is_told_undone_repeated_and_saved(kind, said, tmp_path):
     table, truth, _ = kind(0)
     found = cluster(table, n_clusters=truth.max() + 1)
     assert said in found.warnings[found.warning_codes.index("recoded")]
-    is_code = table.isin([98, 99]).to_numpy() & (kind is hard_draws.survey_codes)
+    is_code = table.isin([98, 99]).to_numpy() & (kind is measurements.survey_codes)
     np.testing.assert_allclose(found.repaired[~is_code], table.to_numpy()[~is_code], atol=1e-8)
     assert found.repairs.replaced_entries == is_code.sum()
     assert found.repaired[is_code].max(initial=0) < 7
@@ -76,7 +128,7 @@ def test_the_ends_of_a_scale_with_gaps_are_no_codes(scale):
 
 
 def test_new_samples_have_tags_too():
-    table, truth, _ = hard_draws.tags_in_cells(1)
+    table, truth, _ = measurements.tags_in_cells(1)
     found = cluster(table[::2], n_clusters=3)
     assert found.markers[0][0].name.startswith("genres=tag")
     assert accuracy(truth[1::2], found.predict(table[1::2])[0]) > 0.95
@@ -93,7 +145,7 @@ def test_a_constant_feature_changes_no_dimension(seed):
 
 def test_counts_with_a_gene_in_each_row_are_called_transposed():
     for seed in range(20):
-        X, truth, _ = hard_draws.deep_type(seed)
+        X, truth, _ = measurements.deep_type(seed)
         X = X[truth > 0][:50] // 2
         codes = [cluster(each, n_clusters=1).warning_codes for each in (X, X.T)]
         assert ["transposed" in each for each in codes] == [False, True]

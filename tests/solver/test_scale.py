@@ -8,9 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from app.runtime.meter import Meter
 from ladmap._schema.options import Options
-from solver import LowRankSubspaceClustering, cluster, pipeline
+from solver import LowRankSubspaceClustering, cluster
 from solver.dataset import dataset_of
 from solver.explain.scoring import accuracy
+from solver.pipeline import Pipeline
 from solver.prepare import samples
 from solver.progress import Observer
 from solver.synthetic import noisy_subspaces, topic_corpus
@@ -69,14 +70,14 @@ def test_a_cluster_too_small_for_chance_to_draw_is_found(seed):
     assert np.mean(found.labels[truth == 0] == np.bincount(found.labels).argmin()) > 0.9
 
 
-def test_jobs_of_a_study_share_one_decomposition_and_equal_lone_ones(monkeypatch):
+def test_jobs_of_a_pipeline_share_one_decomposition_and_equal_lone_ones(monkeypatch):
     X, made, gram_basis = noisy_subspaces([100] * 3, 90, 4, 0.1).X, [], samples.gram_basis
     monkeypatch.setattr(
         samples, "gram_basis", lambda rows: made.append(rows.shape) or gram_basis(rows)
     )
-    study, settings = pipeline.Study(dataset_of(X)), [Options(mu=mu) for mu in (0.03, 0.06, 0.1)]
-    shared, count = [run_job(study, settings[0])], len(made)
-    shared += [run_job(study, each) for each in settings[1:]]
+    pipeline, settings = Pipeline(dataset_of(X)), [Options(mu=mu) for mu in (0.03, 0.06, 0.1)]
+    shared, count = [run_job(pipeline, settings[0])], len(made)
+    shared += [run_job(pipeline, each) for each in settings[1:]]
     assert len(made) == count > 0
     for found, options in zip(shared, settings, strict=True):
         alone = run_job(X, options)

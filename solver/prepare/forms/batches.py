@@ -13,15 +13,15 @@ import numpy as np
 from ladmap._errors import InputError
 from solver.algebra.linalg import Array, row_norms, safe_scale
 from solver.algebra.partitions import by_first_appearance, groups
-from solver.algebra.sparse import Matrix, dense, is_sparse, with_entries
-from solver.prepare.forms.neighbours import nearest_rows
+from solver.algebra.sparse import Matrix, dense, is_sparse, surveyed, with_entries
+from solver.prepare.forms.neighbours import N_LINKS, nearest_rows
 from solver.prepare.forms.projection import Projection
 from solver.prepare.forms.step import Step
 from solver.table.metadata import Metadata
 
 MOST_BATCHES = 200
 _COMPONENTS, _FITTED_SAMPLES = 50, 4000
-_FEWEST_FITTED, _NEIGHBOURS, _ROUNDS = 50, 10, 10
+_FEWEST_FITTED, _ROUNDS = 50, 10
 # Batches mix already if neighbours share one no more than this share of the way beyond chance.
 _MIXED = 0.05
 _SEARCHED, _PARTS = 200, 8
@@ -91,12 +91,12 @@ class Blank(Step):
 
 
 def batches_mix(X: Matrix, codes: Array) -> bool:
-    step = -(-len(codes) // 3000)
-    X, codes = X[::step], codes[::step]
+    rows = surveyed(np.arange(len(codes)))
+    X, codes = X[rows], codes[rows]
     chance = float(np.sum((np.bincount(codes) / len(codes)) ** 2))
     if chance == 1:
         return True
-    neighbours = nearest_rows(Projection.fit(X, _COMPONENTS).apply(X), _NEIGHBOURS)
+    neighbours = nearest_rows(Projection.fit(X, _COMPONENTS).apply(X), N_LINKS)
     excess = (np.mean(codes[neighbours] == codes[:, None]) - chance) / (1 - chance)
     return bool(excess < _MIXED + 3 * (chance / (1 - chance) / neighbours.size) ** 0.5)
 
@@ -153,7 +153,7 @@ def _searched(points: Array, codes: Array) -> Array:
 
 def _parts(points: Array) -> Array:
     """Return the means of the neighbourhoods of a few points that lie far from each other."""
-    means = points[nearest_rows(points, _NEIGHBOURS)].mean(axis=1)
+    means = points[nearest_rows(points, N_LINKS)].mean(axis=1)
     chosen, far = [0], np.full(len(means), np.inf)
     for _ in range(_PARTS - 1):
         far = np.minimum(far, row_norms(means - means[chosen[-1]]))
@@ -186,7 +186,7 @@ def _aligned(points: Array, codes: Array, start: Array) -> Array:
 
 def _gaps(own: Array, others: Array) -> Array:
     """Return the differences within the nearer half of the pairs of mutual neighbours."""
-    there, back = nearest_rows(own, _NEIGHBOURS, others), nearest_rows(others, _NEIGHBOURS, own)
+    there, back = nearest_rows(own, N_LINKS, others), nearest_rows(others, N_LINKS, own)
     first, rank = np.nonzero((back[there] == np.arange(len(own))[:, None, None]).any(axis=2))
     gaps = own[first] - others[there[first, rank]] if len(first) else own - others[there[:, 0]]
     return gaps[row_norms(gaps) <= np.median(row_norms(gaps))]

@@ -7,26 +7,27 @@ import scipy.sparse
 
 from ladmap._errors import InputError
 from solver.algebra.linalg import Array, row_blocks
-from solver.algebra.sparse import Matrix, entries, for_each_entry, is_sparse, with_entries
+from solver.algebra.sparse import Matrix, entries, for_each_entry, is_sparse, surveyed, with_entries
 from solver.prepare.forms.projection import Projection
 from solver.prepare.forms.step import Step
 
 _FEATURES, _COMPONENTS = 2000, 50
-_LOOKED_AT, _THINNED = 300, 500
 # Of the variance: what lies between two parts (0.64 for a Gaussian), and what follows the depth.
 _TWO_PARTS, _OF_THE_DEPTH = 0.8, 0.45
-# Cells have hundreds of features with a count, and a few of those tower over the usual one.
-# Pixels and ratings have no such tail, and documents are shallow and do better as points.
+# Cells have hundreds of features with a count, and a few of those tower over the usual one. Pixels
+# have no such tail, ratings too few values, and documents are shallow and do better as points.
 _FEWEST_FEATURES, _TAIL, _LEAST_DEPTH = 50, 10, 200
 
 
 def are_counts(X: Matrix) -> bool:
-    some = X[:: -(-X.shape[0] // _LOOKED_AT)]
+    some = surveyed(X)
     values = entries(some)[entries(some) != 0]
     if X.shape[1] < _FEWEST_FEATURES or not len(values) or not (values == np.rint(values)).all():
         return False
     is_deep = np.median(some.sum(axis=1)) >= _LEAST_DEPTH
-    return bool(is_deep and values.max() >= _TAIL * np.median(values) and entries(X).min() >= 0)
+    distinct = np.unique(values)
+    has_tail = len(distinct) > 2 * _TAIL and distinct[-1] >= _TAIL * np.median(values)
+    return bool(is_deep and has_tail and entries(X).min() >= 0)
 
 
 def check_counts(X: Matrix) -> None:
@@ -52,7 +53,7 @@ def logarithms(X: Matrix, depth: float) -> tuple[Matrix, Array]:
 
 
 def usual_depth(X: Matrix) -> float:
-    depths = logarithms(X[:: -(-X.shape[0] // 10_000)], 1)[1]
+    depths = logarithms(surveyed(X), 1)[1]
     return float(np.median(depths[depths > 0])) if depths.any() else 1.0
 
 
@@ -99,7 +100,7 @@ class Counts(Step):
 
     def _slope_by_thinning(self, X: Matrix) -> Array:
         """Return how the components move when half of each sample's counts are thrown away."""
-        whole = scipy.sparse.csr_array(X[:: -(-X.shape[0] // _THINNED)])
+        whole = scipy.sparse.csr_array(surveyed(X))
         whole = with_entries(whole, np.fmax(whole.data, 0))
         units = np.minimum(np.ceil(whole.data), 2**40).astype(np.int64)
         kept = np.random.default_rng(0).binomial(units, 0.5) / np.maximum(units, 1)

@@ -1,17 +1,18 @@
 """What was done to the upload before it was repaired and solved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ladmap._schema.options import TreatAs
+from ladmap._schema.options import Features, TreatAs
+from ladmap._schema.results import Encoder
 from solver.algebra.linalg import Array
 
 # Importing a step makes its stored name known.
 from solver.prepare.forms import batches, counts, pairwise, tables, views  # noqa: F401
-from solver.prepare.forms.step import Step
+from solver.prepare.forms.step import Chain, Step
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Form:
     """`step` makes the solved features from the `n_features` of the upload, if they differ.
 
     `batches` comes after the units have been evened out. A `discrete` table has many categories.
+    The sizes of samples that are `scale_free` are arbitrary, as those of prices are.
     With an encoder, `step` takes its embeddings, and `pictures` makes what it is shown.
     """
 
@@ -29,10 +31,18 @@ class Form:
     is_discrete: bool = False
     view_weights: list[float] | None = None
     pictures: Step | None = None
+    is_affine: bool = False
+    is_scale_free: bool = False
+    features: Features = "raw"
+    encoder: Encoder | None = None
+    image_shape: str | None = None
 
     @property
     def is_pairwise(self) -> bool:
         return self.kind in ("distances", "similarities")
+
+    def followed_by(self, step: Step) -> Self:
+        return replace(self, step=Chain((self.step, step)) if self.step else step)
 
     def to_arrays(self) -> dict[str, Array]:
         arrays = self.batches.to_arrays("batches") if self.batches else {}
@@ -51,6 +61,3 @@ class Form:
         return cls(
             n_features=int(arrays.get("n_features", 0)), step=step, batches=moves, pictures=pictures
         )
-
-
-AS_POINTS = Form()

@@ -4,6 +4,9 @@ import numpy as np
 
 from solver.algebra.linalg import Array, row_blocks, row_dots, safe_scale
 
+# So many neighbours stand for the place of a sample.
+N_LINKS = 10
+
 
 def nearest_rows(points: Array, count: int, among: Array | None = None) -> Array:
     """Return each point's nearest rows of `among`, or else of the other points, in no order."""

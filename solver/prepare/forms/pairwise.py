@@ -11,6 +11,7 @@ from ladmap._errors import InputError
 from solver.algebra.linalg import Array, descending_eigh
 from solver.algebra.rows import as_rows
 from solver.algebra.sparse import Matrix, as_csr, dense, entries, for_each_entry, with_entries
+from solver.prepare.forms.projection import N_COMPONENTS
 from solver.prepare.forms.step import Step
 
 Pairwise: TypeAlias = Literal["distances", "similarities"]
@@ -23,7 +24,7 @@ _MOSTLY_GIVEN, _SAME_LINKS = 0.5, 0.95
 # The share of the largest eigenvalue that a negative one may have.
 _NEARLY_EUCLIDEAN, _LEAST_POWER = 0.005, 1 / 8
 _MOST_COMPONENTS, _WHOLE_SPECTRUM = 200, 1500
-_GRAPH_COMPONENTS, _ROUNDS, _STEPS_A_ROUND = 100, 10, 10
+_ROUNDS = _STEPS_A_ROUND = 10
 
 
 def why_not_pairwise(X: Matrix, kind: Pairwise) -> str | None:
@@ -151,7 +152,7 @@ class Diffusion(Step):
         walk = with_entries(links, links.data / for_each_entry(links, roots) / roots[links.indices])
         n = len(roots)
         # A block finds an eigenvalue as often as it occurs, which is once for each separate piece.
-        vectors = np.random.default_rng(0).standard_normal((n, min(n, _GRAPH_COMPONENTS)))
+        vectors = np.random.default_rng(0).standard_normal((n, min(n, N_COMPONENTS)))
         for _ in range(_ROUNDS):
             for _ in range(_STEPS_A_ROUND):
                 vectors = (walk @ vectors + vectors) / 2

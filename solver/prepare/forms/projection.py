@@ -11,6 +11,8 @@ from solver.algebra.sparse import Matrix, dense, entries, is_sparse
 from solver.prepare.forms.step import Step
 from solver.prepare.samples import Samples
 
+# Documents need about so many components, however few their topics, and nothing else needs more.
+N_COMPONENTS = 100
 # Components with under this share of the first's spread are rounding.
 _NEGLIGIBLE = 1e-6
 

@@ -1,99 +1,80 @@
 """The option `treat_as`: telling what the numbers are, and making points of them."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ladmap._errors import InputError
 from ladmap._schema.options import Options, TreatAs
 from solver.algebra.linalg import Array
-from solver.algebra.sparse import Matrix, dense, is_sparse
-from solver.prepare.forms.batches import Blank, batch_codes, batch_features, batches_mix
+from solver.algebra.rows import as_rows
+from solver.algebra.sparse import Matrix, dense, is_sparse, surveyed
+from solver.prepare.forms.batches import Blank, batch_features
 from solver.prepare.forms.counts import Counts, are_counts
 from solver.prepare.forms.form import Form
 from solver.prepare.forms.pairwise import embed, pairwise_kind
-from solver.prepare.forms.projection import Projection
 from solver.prepare.forms.step import Chain, Step
-from solver.prepare.forms.tables import Standardised, is_discrete, is_table, table_units, tails_of
+from solver.prepare.forms.tables import Standardised, is_discrete, is_table, table_units
 from solver.prepare.forms.views import Columns, Views, components_of, parts_of, present
-from solver.prepare.recoding import NO_RECODING, Recoding, find_codes_and_angles
-from solver.prepare.units import AS_GIVEN, Units
+from solver.prepare.scaling import FEW_DIMENSIONS
 from solver.table.metadata import NO_METADATA, Metadata
 
-# Removing batches makes a matrix dense, so a sparse one is first cut to so many directions.
-_DIRECTIONS = 100
+# Samples' sizes say nothing of their groups if the largest tenth is this many times the smallest.
+_ARBITRARY_SIZES = 20
 
 
-class Shaped(NamedTuple):
-    """With no `units`, the repairs may look for them. `batches` has a number for each row of X.
-
-    The `recoding` has been applied to X.
-    """
-
-    X: Matrix
-    form: Form
-    units: Units | None
-    batches: Array | None
-    recoding: Recoding
-
-
-def shape(X: Matrix, order: Array, metadata: Metadata, options: Options) -> Shaped:
-    """`order` is the sample in each row of X."""
-    codes = None if options.batch is None else batch_codes(options.batch, X, metadata, order)
-    steps: list[Step] = []
-    if len(blank := batch_features(options.batch, metadata)):
-        steps.append(Blank(blank))
-        X = steps[0].apply(X)
-        columns = [
-            x.model_copy(update={"role": "id"}) if x.name == options.batch else x
-            for x in metadata.columns
-        ]
-        metadata = replace(metadata, columns=columns)
-    form, units = Form(n_features=X.shape[1]), None
-    kind, recoding = _kind_and_recoding(X, order, metadata, options)
-    X = recoding.apply(dense(X)) if recoding else X
-    if metadata.views:
-        kind, step, X = _of_views(X, order, metadata, options.treat_as or "points")
-        form, units = replace(form, view_weights=step.weights.tolist()), AS_GIVEN
-        steps.append(step)
-    elif kind == "table":
-        X = dense(X)
-        form, units = replace(form, is_discrete=is_discrete(X, metadata)), table_units(X, metadata)
-    elif kind != "points":
-        (own, X), units = _points_of(X, order, kind), AS_GIVEN
-        steps.append(own)
-    if codes is not None and is_sparse(X):
-        if batches_mix(X, codes):
-            codes = None
-        else:
-            steps.append(Projection.fit(X, _DIRECTIONS, centred=False))
-            X, units = steps[-1].apply(X), AS_GIVEN
-    form = replace(form, kind=kind, step=Chain(tuple(steps)) if steps else None)
-    return Shaped(X, form, units, codes, recoding)
-
-
-def _kind_and_recoding(
-    X: Matrix, order: Array, metadata: Metadata, options: Options
-) -> tuple[TreatAs, Recoding]:
-    """Tell the kind. Only plain columns are recoded, and only a table's tails are bent."""
+def treatment_of(X: Matrix, order: Array, metadata: Metadata, options: Options) -> TreatAs:
+    """Resolve `treat_as`, unless there are views. `order` is the sample in each row of X."""
     asked = options.treat_as or "points"
     if metadata.views:
-        return asked, NO_RECODING
-    kind = _kind(X, order, metadata, asked)
-    is_plain = kind in ("points", "table") or (kind, asked) == ("counts", "auto")
-    if not (options.repair and is_plain) or is_sparse(X) or metadata.grid:
-        return kind, NO_RECODING
-    recoding = find_codes_and_angles(X, metadata.feature_names)
-    if recoding.trimmed():
-        kind = _kind(X := recoding.apply(X), order, metadata, asked)
-    if kind == "table" or (asked == "auto" and kind == "points"):
-        cofactors = tails_of(X, metadata, is_table=kind == "table")
-        recoding, kind = (
-            replace(recoding, cofactors=cofactors),
-            "table" if cofactors.any() else kind,
-        )
-    return kind, recoding.trimmed() if kind in ("points", "table") else NO_RECODING
+        return asked
+    X, metadata, _ = _without_batch_column(X, metadata, options)
+    return _kind(X, order, metadata, asked)
+
+
+def shape(
+    X: Matrix, order: Array, metadata: Metadata, kind: TreatAs, options: Options
+) -> tuple[Matrix, Form, Metadata | None]:
+    """Make points of X. The metadata is that of their features, if those are still the columns.
+
+    Tables, counts and distances are centred, which makes them affine.
+    """
+    X, metadata, blank = _without_batch_column(X, metadata, options)
+    is_affine = options.affine or (kind != "points" and not metadata.views)
+    form = Form(kind, X.shape[1], blank, is_affine=is_affine, image_shape=options.image_shape)
+    if metadata.views:
+        kind, views, X = _of_views(X, order, metadata, kind)
+        form = replace(form, kind=kind, view_weights=views.weights.tolist())
+        return X, form.followed_by(views), None
+    if kind == "table":
+        return dense(X), replace(form, is_discrete=is_discrete(X, metadata)), metadata
+    if kind == "points":
+        is_scale_free = options.normalize and not is_affine and _span_orders_of_magnitude(X)
+        return X, replace(form, is_scale_free=bool(is_scale_free)), metadata
+    step, X = _points_of(X, order, kind)
+    return X, form.followed_by(step), None
+
+
+def _span_orders_of_magnitude(X: Matrix) -> bool:
+    if X.shape[1] <= FEW_DIMENSIONS:
+        return False
+    some = surveyed(X)
+    sizes = as_rows(some if is_sparse(some) else np.nan_to_num(some)).in_safe_units()[0].lengths
+    small, large = np.quantile(sizes[sizes > 0], [0.1, 0.9]) if sizes.any() else (1, 1)
+    return bool(large > _ARBITRARY_SIZES * small)
+
+
+def _without_batch_column(
+    X: Matrix, metadata: Metadata, options: Options
+) -> tuple[Matrix, Metadata, Step | None]:
+    features = batch_features(options.batch, metadata)
+    if not len(features):
+        return X, metadata, None
+    columns = [
+        each.model_copy(update={"role": "id"}) if each.name == options.batch else each
+        for each in metadata.columns
+    ]
+    return Blank(features).apply(X), replace(metadata, columns=columns), Blank(features)
 
 
 def _kind(X: Matrix, order: Array, metadata: Metadata, asked: TreatAs) -> TreatAs:

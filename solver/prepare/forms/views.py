@@ -6,16 +6,24 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from solver.algebra.linalg import Array, row_norms
-from solver.algebra.sparse import Matrix, dense, entries, in_best_form, is_sparse, with_entries
-from solver.prepare.forms.neighbours import nearest_rows
-from solver.prepare.forms.projection import Projection
+from solver.algebra.sparse import (
+    Matrix,
+    dense,
+    entries,
+    in_best_form,
+    is_sparse,
+    surveyed,
+    with_entries,
+)
+from solver.prepare.forms.neighbours import N_LINKS, nearest_rows
+from solver.prepare.forms.projection import N_COMPONENTS, Projection
 from solver.prepare.forms.step import Chain, Step
 from solver.prepare.scaling import directions, signed_roots
 
-_COMPONENTS, _POWER = 100, 0.75
+_POWER = 0.75
 # With no more features than this, a sample's length says as much as its direction.
 _FEW_FEATURES = 10
-_NEIGHBOURS, _LOOKED_AT, _DONORS = 10, 2000, 5000
+_DONORS = 5000
 # A view counts in full once it agrees with another this share as well as the best pair does.
 _ENOUGH = 0.2
 _BEYOND_CHANCE = 4
@@ -56,7 +64,7 @@ def components_of(X: Matrix, *, are_raw: bool) -> tuple[Step, Array]:
     if by_angle and are_raw:
         steps.append(Directions(np.array(np.fmin.reduce(entries(X), None, initial=0) >= 0)))
         X = steps[0].apply(X)
-    found = Projection.fit(X, _COMPONENTS, _POWER)
+    found = Projection.fit(X, N_COMPONENTS, _POWER)
     if by_angle:
         last = Chain((found, Directions(np.array(False))))
     else:
@@ -93,7 +101,7 @@ class Views(Step):
     @classmethod
     def fit(cls, widths: Array, steps: list[Step], parts: list[Array]) -> tuple["Views", Array]:
         """`parts` are what the steps have made of the views."""
-        weights = _weights([part[:: -(-len(part) // _LOOKED_AT)] for part in parts])
+        weights = _weights([part[surveyed(np.arange(len(part)))] for part in parts])
         joined = _joined(parts, weights)
         donors = joined[:: -(-len(joined) // _DONORS)].astype(np.float32)
         sizes = np.array([part.shape[1] for part in parts]) * (weights > 0)
@@ -116,7 +124,7 @@ class Views(Step):
             shared = donors_have[:, pattern].sum(axis=1)
             for lacking in np.flatnonzero(~pattern):
                 able, wanted = donors_have[:, lacking], views == views[firsts[lacking]]
-                enough = np.sort(shared[able])[-5 * _NEIGHBOURS :].min(initial=99)
+                enough = np.sort(shared[able])[-5 * N_LINKS :].min(initial=99)
                 able = able & (shared >= max(1, enough))
                 if not able.any():
                     filled[np.ix_(rows, wanted)] = 0
@@ -129,10 +137,10 @@ class Views(Step):
 
 def _borrowed(points: Array, donors: Array, theirs: Array) -> Array:
     """Average what the nearest donors have. If those are few, far ones are of other groups."""
-    nearest = nearest_rows(points, _NEIGHBOURS, donors)
+    nearest = nearest_rows(points, N_LINKS, donors)
     squares = np.transpose([row_norms(points - donors[each]) ** 2 for each in nearest.T])
     is_near = squares <= _AS_NEAR**2 * squares.min(axis=1, keepdims=True)
-    weights = is_near | (len(donors) > _NEIGHBOURS**2)
+    weights = is_near | (len(donors) > N_LINKS**2)
     return np.einsum("ij,ijk->ik", weights / weights.sum(axis=1, keepdims=True), theirs[nearest])
 
 
@@ -160,10 +168,10 @@ def _weights(parts: list[Array]) -> Array:
 
 def _agreement(first: Array, second: Array) -> float:
     """Return how alike the neighbours in one view are in the other, beyond chance."""
-    if len(first) <= 2 * _NEIGHBOURS:
+    if len(first) <= 2 * N_LINKS:
         return 0.0
     views = [each - each.mean(axis=0) for each in (first, second)]
-    neighbours, shares = [nearest_rows(each, _NEIGHBOURS) for each in views], []
+    neighbours, shares = [nearest_rows(each, N_LINKS) for each in views], []
     for points, own, others in zip(views, neighbours, neighbours[::-1], strict=True):
         most, found = (np.vdot(points, points[x].mean(axis=1)) for x in (own, others))
         chance = np.linalg.norm(points.T @ points) * (2 / others.size) ** 0.5
@@ -177,7 +185,7 @@ def _structure(points: Array) -> float:
     def reach(rows: Array) -> float:
         return float(np.linalg.norm(rows - rows[nearest_rows(rows, 1)[:, 0]])) + 1e-100
 
-    if len(points) <= 2 * _NEIGHBOURS:
+    if len(points) <= 2 * N_LINKS:
         return 0.0
     shuffled = np.random.default_rng(0).permuted(points, axis=0)
     return max(0.0, float(np.log(reach(shuffled) / reach(points))) - 0.05)

@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 from scipy.io import loadmat
 
-from solver import pipeline
 from solver.explain.scoring import accuracy
+from solver.fit import fit
 from tests.app.readers.writers import envi_files
 from tests.helpers import ENDLESS, SMALL, SMALL_TRUTH, STUBBORN, get, submit
 
@@ -101,10 +101,10 @@ def test_a_failed_job_exits_with_1(ladmap, where):
 
 
 def test_a_local_time_limit_is_checked_after_the_last_iteration_too(ladmap, monkeypatch):
-    explain, clock = pipeline.explain, SimpleNamespace(monotonic=lambda: 0)
+    describe, clock = fit.describe, SimpleNamespace(monotonic=lambda: 0)
     monkeypatch.setattr("app.cli.local.time", clock)
     monkeypatch.setattr(
-        pipeline, "explain", lambda *x: setattr(clock, "monotonic", lambda: 9) or explain(*x)
+        fit, "describe", lambda *x: setattr(clock, "monotonic", lambda: 9) or describe(*x)
     )
     assert "time_limit" in ladmap("cluster", "X.npy", "--time-limit=5", code=1).stderr
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.sparse import csr_array, csr_matrix
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans, SpectralClustering
@@ -69,6 +70,24 @@ def test_a_dendrogram_keeps_unlinked_parts_apart_and_leaves_its_widest_gap_there
     dendrogram, counts = Paris.of(graph), np.arange(2, 100)
     assert accuracy(truth, dendrogram.cut(5)) == 1
     assert counts[dendrogram.gap(counts).argmax()] == 5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_pieces_that_nothing_links_are_joined_by_distance(seed):
+    rng = np.random.default_rng(seed)
+    clumps = np.repeat(np.arange(6), rng.integers(15, 60, 6))
+    rows = 40 * np.eye(6)[clumps % 3] + 6 * np.eye(6)[clumps] + rng.normal(0, 0.1, (len(clumps), 6))
+    points = Points(rows.astype("f4"), "distance")
+    dendrogram = Paris.of(neighbour_graph(points, len(rows)), points=points)
+    assert accuracy(clumps % 3, dendrogram.cut(3)) == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_wards_joins_are_those_of_scipy(seed):
+    points = np.random.default_rng(seed).normal(size=(30, 3))
+    ours, theirs = Paris.by_ward(points, np.arange(30)), linkage(points, "ward")
+    for count in (2, 5, 17):
+        assert accuracy(fcluster(theirs, count, "maxclust"), ours.cut(count)) == 1
 
 
 @examples(25)

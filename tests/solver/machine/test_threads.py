@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from solver.machine.pool import Task, here
 from solver.machine.threads import (
-    ahead,
     as_they_come,
     blas_threads,
     in_parallel,
@@ -63,7 +63,6 @@ def test_the_pieces_of_a_piece_are_shared_too():
 
 def test_an_error_reaches_the_caller_and_is_not_remembered():
     store = {}
-    ahead(lambda: once(store, "key", lambda: 1 / 0))
     with pytest.raises(ZeroDivisionError):
         in_parallel(lambda _: once(store, "key", lambda: 1 / 0), range(8))
     with blas_threads():
@@ -75,16 +74,14 @@ def test_blas_gets_the_threads_only_when_nothing_else_runs():
         with blas_threads():
             return blas()
 
-    seen = []
-    ahead(lambda: seen.append(blas()))
     with blas_threads():
-        assert (seen, blas()) == ([{1}], {2})
+        assert blas() == {2}
     assert in_parallel(in_a_piece, range(4)) == [{1}] * 4
 
 
 def test_a_result_that_was_taken_is_let_go_while_the_others_are_busy():
     released = threading.Event()
-    ahead(released.wait)
+    here.pool.offer([Task(released.wait)])
     try:
         results = as_they_come(np.zeros, [3] * 4)
         first = weakref.ref(next(results))

@@ -12,9 +12,12 @@ from ladmap import InputError, LowRankSubspaceClustering, cluster, solve_lrr
 from ladmap._schema.options import Options
 from ladmap._schema.results import Repairs
 from solver.explain.scoring import accuracy
-from solver.prepare.imputation import impute_by_cluster
+from solver.prepare.factors import fit_factors
+from solver.prepare.forms.form import Form
+from solver.prepare.imputation import impute
 from solver.prepare.repairing import repair
 from solver.synthetic import noisy_subspaces, paper_subspaces
+from solver.table.metadata import NO_METADATA
 from tests.helpers import examples
 
 CLEAN, TRUTH, _ = noisy_subspaces([55, 70, 45, 60], 90, 3, 0.01, seed=5)
@@ -69,13 +72,12 @@ def test_clusters_are_counted_despite_holes():
     assert accuracy(TRUTH, cluster(ENTRIES["holes"]).labels) >= 0.99
 
 
-def test_a_samples_own_cluster_improves_the_fill():
-    X, truth, _ = noisy_subspaces([80] * 6, 30, 3, 0.01)
-    first = repair(np.where(chance(0.5, X.shape), np.nan, X), DEFAULTS)
-    blind, informed = (
-        np.abs(each.X - X).mean() for each in (first, impute_by_cluster(first, truth))
-    )
-    assert informed < blind / 2
+def test_a_samples_neighbours_improve_the_fill():
+    X = noisy_subspaces([80] * 6, 30, 3, 0.01).X
+    known = ~chance(0.5, X.shape)
+    guesses = fit_factors(X, known).estimate(X, known), impute(np.where(known, X, np.nan), None)[0]
+    blind, informed = (np.abs(each - X)[~known].mean() for each in guesses)
+    assert informed < blind / 4
 
 
 FEATURES = {
@@ -127,7 +129,7 @@ def test_copies_get_one_label(noise, stretch):
     ],
 )
 def test_clean_data_is_left_alone(X):
-    repaired = repair(X, DEFAULTS)
+    repaired = repair(X, Form(), DEFAULTS, np.arange(len(X)), NO_METADATA)
     assert repaired.repairs == NOTHING
     assert repaired.X is X
 

@@ -7,14 +7,11 @@ import numpy as np
 
 from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.sparse import Matrix, entries, is_sparse
-from solver.explain.novelty import Novelty
 from solver.explain.subspaces import Subspace, distances_from
-from solver.explain.transform import Transform
 from solver.graph.landmarks import vote
 from solver.machine.threads import in_parallel
-
-# Distances assign new samples only if they give back this share of the landmarks' labels.
-_AGREEMENT = 0.99
+from solver.predict.novelty import Novelty
+from solver.predict.transform import Transform
 
 
 class Assignment(NamedTuple):
@@ -77,7 +74,3 @@ class Predictor:
         for label in np.unique(labels):
             residuals[labels == label] = self.subspaces[label].distances(X[labels == label])
         return residuals
-
-
-def distances_agree(subspaces: list[Subspace], X: Matrix, labels: Array) -> bool:
-    return bool(np.mean(distances_from(subspaces, X).argmin(axis=1) == labels) >= _AGREEMENT)

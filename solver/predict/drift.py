@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.algebra.linalg import Array, safe_scale
 from solver.algebra.sparse import Matrix, dense
-from solver.explain.novelty import NOVEL
+from solver.predict.novelty import NOVEL
 
 _FEWEST_SAMPLES, _FAR = 5, 3
 

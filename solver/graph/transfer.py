@@ -9,13 +9,13 @@ import numpy as np
 from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.sparse import entries
 from solver.graph.affinity import as_lines
-from solver.graph.candidates import Candidate
+from solver.graph.cuts import AffinityGraph
 from solver.graph.landmarks import N_NEIGHBOURS, agreement, majority, nearest_landmarks
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.graph.placement import Placement
 from solver.machine.threads import in_parallel
-from solver.models import LowRankModel, Model, Solution
+from solver.models import Model, Solution
 
 _LEAST_WIDTH = 200
 
@@ -45,21 +45,35 @@ class Space:
     landmarks: Points
 
     @classmethod
-    def of(cls, nodes: Nodes, model: Model, solution: Solution, graph: Candidate | None) -> "Space":
+    def of(
+        cls, nodes: Nodes, model: Model, solution: Solution, graph: AffinityGraph | None
+    ) -> "Space":
         """A sparse Z places no new sample, so its graph has the space of the cosines."""
-        prepared, is_of_z = nodes.prepared, graph is None or graph.origin.source != "samples"
+        if graph and graph.origin.source == "samples":
+            return cls.in_embedding(nodes, graph.affinity)
+        if model.has_embedding:
+            return cls._located(
+                nodes,
+                lambda rows: as_lines(model.embedding(solution, rows)),
+                Placement(model.projection(solution, nodes.samples)),
+            )
+        if graph:
+            return cls.in_embedding(nodes, "cosine")
+        return cls._placed(nodes, Placement(np.zeros((nodes.samples.shape[1], 0))))
 
-        def locate(rows: Array) -> Points:
-            if is_of_z and isinstance(model, LowRankModel):
-                return as_lines(model.embedding(solution, rows))
-            return placement.place(prepared.scaling, prepared.X[rows])
+    @classmethod
+    def in_embedding(cls, nodes: Nodes, name: str) -> "Space":
+        return cls._placed(nodes, Placement.in_embedding(name, nodes))
 
-        if is_of_z and isinstance(model, LowRankModel):
-            placement = Placement(model.projection(solution, prepared.samples))
-        elif graph is None:
-            placement = Placement(np.zeros((prepared.samples.shape[1], 0)))
-        else:
-            placement = Placement.in_embedding("cosine" if is_of_z else graph.affinity, nodes)
+    @classmethod
+    def _placed(cls, nodes: Nodes, placement: Placement) -> "Space":
+        X, scaling = nodes.prepared.X, nodes.prepared.scaling
+        return cls._located(nodes, lambda rows: placement.place(scaling, X[rows]), placement)
+
+    @classmethod
+    def _located(
+        cls, nodes: Nodes, locate: Callable[[Array], Points], placement: Placement
+    ) -> "Space":
         return cls(nodes, locate, placement, locate(nodes.landmarks))
 
     def transfer(self, labels: Array) -> LabelTransfer:
@@ -85,3 +99,10 @@ class Space:
         for each in (neighbours, donors, confidence):
             each[copies] = each[originals[copies]]
         return LabelTransfer(neighbours, donors, confidence)
+
+
+def labels_of_all_rows(nodes: Nodes, labels: Array) -> Array:
+    """Spread the landmarks' labels over the prepared matrix, before any Z has been solved."""
+    if nodes.n_landmarks == len(nodes.noise_points):
+        return labels
+    return labels[Space.in_embedding(nodes, "cosine").transfer(labels).donors]

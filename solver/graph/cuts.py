@@ -10,8 +10,8 @@ from ladmap._schema.options import Affinity
 from ladmap._schema.results import Source
 from solver.algebra.linalg import Array, unit_rows
 from solver.algebra.partitions import one_hot
-from solver.graph.gaussians import gaussian_partition
 from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
+from solver.graph.mixture import mixture_partition
 from solver.graph.neighbours import Graph, Points, neighbour_graph
 from solver.graph.paris import Paris
 from solver.graph.spectral import (
@@ -20,7 +20,7 @@ from solver.graph.spectral import (
     diffusion_map,
     spectrum_for,
 )
-from solver.machine.threads import ahead, cached, once
+from solver.machine.threads import cached, once
 
 # Graphs with no dendrogram are slow to cut at every count, and so are counted only up to here.
 FEW_CLUSTERS = 10
@@ -50,7 +50,7 @@ _SAMPLES = Origin("samples")
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class AffinityGraph:
     """A graph in which each of the first `n_nodes` points links to its nearest neighbours."""
 
     affinity: Affinity
@@ -67,7 +67,7 @@ class Candidate:
 
     @cached
     def dendrogram(self) -> Paris:
-        return Paris.of(self.links)
+        return Paris.of(self.links, points=self.points[: self.n_nodes])
 
     def with_links(self, links: Graph) -> Self:
         """Take these links in place of those to the nearest neighbours."""
@@ -87,13 +87,12 @@ class Candidate:
         return once(self._cuts, k, lambda: self._cut(k))
 
     def spectrum(self, k: int) -> Spectrum:
-        return once(self._spectra, k, lambda: spectrum_for(self.weights(), k, self.seed))
+        return once(self._spectra, k, lambda: self._spectrum(k))
 
-    def weights(self) -> Graph:
-        return self.links
+    def _spectrum(self, k: int) -> Spectrum:
+        return spectrum_for(self.links, k, self.seed, self.dendrogram)
 
     def _cut(self, k: int) -> Cut:
-        ahead(lambda: self.dendrogram)
         spectrum = self.spectrum(k)
         embedding = diffusion_map(spectrum, k)
         starts = [cluster_qr(spectrum, k), self.dendrogram.cut(k)]
@@ -102,13 +101,18 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Dense(Candidate):
+class Dense(AffinityGraph):
     """Every pair is linked. The graph is too large to keep, so `make` makes it when needed."""
 
     make: Callable[[], Graph]
 
-    def weights(self) -> Graph:
-        return self.make()
+    def gaps(self, counts: Array) -> Array:
+        """Return the eigengap after each of the few first counts. Even tiny eigenvalues tell."""
+        spectrum = self.spectrum(FEW_CLUSTERS)
+        return np.array([spectrum.gap(k, 1e-4) if k <= FEW_CLUSTERS else 0 for k in counts])
+
+    def _spectrum(self, k: int) -> Spectrum:
+        return spectrum_for(self.make(), k, self.seed)
 
     def rough_cut(self, k: int) -> Array:
         return cluster_qr(self.spectrum(k), k)
@@ -122,14 +126,15 @@ class Dense(Candidate):
         return Cut(k_means(embedding, starts, self.seed), embedding, spectrum.gap(k))
 
 
-class Mixture(Candidate):
+class Mixture(AffinityGraph):
     """Its partitions are those of a Gaussian mixture, and owe nothing to its links."""
 
     def rough_cut(self, k: int) -> Array:
         return self.cut(k).labels
 
     def _cut(self, k: int) -> Cut:
-        labels = gaussian_partition(self.points.rows[: self.n_nodes].astype(float), k, self.seed)
+        points = self.points.rows[: self.n_nodes].astype(float)
+        labels = mixture_partition(points, self.dendrogram.cut(k), self.seed)
         # Among few nodes, one Gaussian for them all scores best, and the others stay empty.
         return Cut(labels, one_hot(labels), 0) if labels.max() + 1 == k else self._round_cut(k)
 
@@ -148,8 +153,8 @@ class RoundMixture(Mixture):
         return self._round_cut(k)
 
 
-class DendrogramCut(Candidate):
-    """It is cut along its dendrogram, which finds clusters too small to show in a spectrum."""
+class DendrogramCut(AffinityGraph):
+    """It is cut along its dendrogram, which finds tiny clusters and joins pieces by distance."""
 
     def _cut(self, k: int) -> Cut:
         labels = self.dendrogram.cut(k)

@@ -7,14 +7,18 @@ from typing import Self
 import numpy as np
 
 from solver.algebra.linalg import Array, safe_scale
+from solver.algebra.rows import as_rows
 from solver.algebra.sparse import Matrix, dense, entries, is_sparse
 from solver.graph.neighbours import Points
 from solver.graph.placement import Placement
+from solver.graph.transfer import Space
 from solver.prepare.factors import Factors
 from solver.prepare.forms.form import Form
 from solver.prepare.recoding import NO_RECODING, Recoding
 from solver.prepare.scaling import Scaling
 from solver.prepare.units import Units
+
+_IMPUTING_DIRECTIONS = 64
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,17 @@ class Transform:
     placement: Placement
     landmarks: Points
 
+    @classmethod
+    def to_space(cls, space: Space) -> Self:
+        """The model that imputes new samples takes its directions from the job's decomposition."""
+        nodes, prepared = space.nodes, space.nodes.prepared
+        scores = nodes.coordinates[: nodes.n_landmarks, :_IMPUTING_DIRECTIONS]
+        factors = nodes.remember(
+            "factors", lambda: Factors.along(as_rows(prepared.X[nodes.landmarks]), scores)
+        )
+        form, units = prepared.repaired.form, prepared.repaired.units
+        return cls(form, units, factors, prepared.scaling, space.placement, space.landmarks)
+
     def stays_sparse(self, X: Matrix) -> bool:
         is_moved = self.form.batches or not self.units.are_as_given
         return is_sparse(X) and not (is_moved or np.isnan(entries(X)).any())
@@ -44,8 +59,10 @@ class Transform:
     def imputed(self, X: Matrix) -> Matrix:
         if not (self.factors and (missing := np.isnan(entries(X))).any()):
             return X
-        scale = safe_scale(X)
-        return np.where(missing, self.factors.estimate(X / scale, ~missing)[0] * scale, X)
+        X, scale, rows = X.copy(), safe_scale(X), missing.any(axis=1)
+        estimates = self.factors.estimate(X[rows] / scale, ~missing[rows])
+        X[missing] = estimates[missing[rows]] * scale
+        return X
 
     def place(self, X: Matrix) -> Points:
         return self.placement.place(self.scaling, X)
@@ -66,7 +83,7 @@ class Transform:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        normalize, lifted = bool(arrays["flags"][0]), arrays["centre_and_lift"]
+        (normalize, _), lifted = arrays["flags"].tolist(), arrays["centre_and_lift"]
         features, shifts, factors = arrays["units"]
         recoding = Recoding.from_array(arrays["recoding"]) if "recoding" in arrays else NO_RECODING
         return cls(

@@ -1,0 +1,121 @@
+"""A fit's labelling after edits: the clusters, and their outliers, subspaces and warnings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ladmap._schema.options import Options
+from ladmap._text import quoted
+from solver.algebra.linalg import Array
+from solver.algebra.partitions import groups, one_hot
+from solver.algebra.sparse import Matrix
+from solver.dataset import dataset_of
+from solver.explain.description import Labelling, describe
+from solver.explain.outliers import outlier_scores
+from solver.explain.subspaces import distances_agree, subspaces_of
+from solver.fit.contents import Contents
+from solver.machine.threads import in_parallel
+from solver.notices import Notice
+from solver.pipeline import Pipeline
+from solver.steer.diffusion import walk_of
+from solver.steer.edits import Edits
+from solver.steer.grouping import Grouping
+from solver.steer.network import Network
+from solver.steer.revising import revise
+
+# A split is clustered with these options of its job.
+_SPLIT_OPTIONS = ("model", "l1_ratio", "normalize", "affine", "seed")
+# These are about the count or the labels, and no longer hold once the user has set those.
+_OUTDATED = (
+    "fewer_clusters",
+    "not_counted",
+    "uncertain_count",
+    "no_structure",
+    "doubtful_labels",
+    "not_split",
+)
+_MOST_LISTED = 10
+
+
+def revised(
+    fit: Contents, edits: Edits, X: Matrix, places: Array, *, is_counted: bool
+) -> Labelling:
+    """Apply checked edits. Sample i is in row places[i] of X, the matrix as it was clustered.
+
+    If the clusters were counted, a new class may add one.
+    """
+    network, old, options = fit.network, fit.grouping, fit.stored_summary.options
+    edits, parts = _without_samples(edits, fit.is_empty), {}
+    for name, count in edits.split.items():
+        rows = places[old.clusters.labels == old.clusters.names.index(name)]
+        kept = {name: options[name] for name in _SPLIT_OPTIONS if name in options}
+        plain = Options(n_clusters=count, repair=False, treat_as="points", features="raw", **kept)
+        parts[name] = _labels_of(X[rows], plain)
+    grouping = revise(old, edits, network, parts, is_counted=is_counted)
+    labels, sizes = grouping.clusters.labels, np.bincount(old.clusters.labels + 1)
+    scores = np.where((labels < 0) & ~fit.is_empty, 1, fit.values("outlier_scores"))
+    scaling = fit.transform.scaling
+
+    def score_if_changed(members: Array) -> None:
+        before = old.clusters.labels[members]
+        if before[0] < 0 or (before != before[0]).any() or sizes[before[0] + 1] != len(members):
+            scores[members] = outlier_scores(X, places[members], scaling, network.noise)
+
+    in_parallel(score_if_changed, groups(labels))
+    subspaces = subspaces_of(X, places, labels, scores, affine=options["affine"])
+    nodes, of_nodes = X[places[network.nodes]], labels[network.nodes]
+    notices = [each for each in fit.notices if each.code not in _OUTDATED]
+    return Labelling(
+        grouping=grouping,
+        outlier_scores=scores,
+        confidence=_confidence(grouping, network),
+        subspaces=subspaces,
+        landmark_labels=of_nodes[network.landmark_nodes],
+        by_distance=fit.by_distance and distances_agree(subspaces, nodes, of_nodes),
+        notices=[*notices, *_doubtful(grouping, fit.dataset.names), *_not_split(grouping, edits)],
+    )
+
+
+def _without_samples(edits: Edits, is_out: Array) -> Edits:
+    known = {i: name for i, name in edits.known.items() if not is_out[i]}
+    assign = {name: [i for i in own if not is_out[i]] for name, own in edits.assign.items()}
+    return replace(edits, known=known, assign={name: own for name, own in assign.items() if own})
+
+
+def _labels_of(members: Matrix, options: Options) -> Array:
+    """A cluster that is split is clustered as a job of its own."""
+    pipeline = Pipeline(dataset_of(members))
+    found = pipeline.run(options.with_defaults())
+    return describe(found, found.space(), pipeline.dataset)[0].labels
+
+
+def _confidence(grouping: Grouping, network: Network) -> Array:
+    labels, neighbours = grouping.clusters.labels, network.neighbours
+    own = labels[network.nodes]
+    of_nodes = (walk_of(network.links(grouping.weights)) @ one_hot(own))[np.arange(len(own)), own]
+    shares = (own[neighbours] == labels[:, None]) @ network.neighbour_weights
+    shares *= np.where(neighbours[:, 0] == neighbours[:, -1], of_nodes[neighbours[:, 0]], 1)
+    shares[[*grouping.known, *grouping.pinned]] = 1
+    return shares.clip(0, 1)
+
+
+def _doubtful(grouping: Grouping, names: Sequence[str] | None) -> list[Notice]:
+    if not (samples := grouping.doubtful):
+        return []
+    listed = ", ".join(
+        f"{quoted(names[i]) if names else i} as {quoted(grouping.known[i])}"
+        for i in samples[:_MOST_LISTED]
+    )
+    text = (
+        f"The data strongly contradict {len(samples)} known label(s): sample {listed}"
+        f"{', …' * (len(samples) > _MOST_LISTED)}. They were obeyed. Correct any that is wrong, or "
+        "forget it with null."
+    )
+    return [Notice("doubtful_labels", text)]
+
+
+def _not_split(grouping: Grouping, edits: Edits) -> list[Notice]:
+    text = "The cluster {} has no parts that stand apart, and was left whole. Give split a count."
+    whole = [name for name in edits.split if name in grouping.prior.names]
+    return [Notice("not_split", text.format(quoted(name))) for name in whole]

@@ -1,0 +1,1 @@
+"""Labels for new samples, and how unusual those are."""
