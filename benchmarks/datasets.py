@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 from scipy.io import loadmat
 
 from solver.algebra.linalg import Array
@@ -66,15 +65,6 @@ def suite(folder: Path) -> Iterator[tuple[str, Labelled]]:
         raise FileNotFoundError(f"No sets in {folder / 'suite'}.")
     for file in files:
         yield file.stem, npz(file)
-
-
-def numeric_tables(folder: Path) -> Iterator[tuple[str, Labelled]]:
-    """The columns of numbers in the tables that have any. They are no part of the suite."""
-    for file in sorted((folder / "tables").glob("*.csv")):
-        table = pd.read_csv(file).drop(columns="Sample Number", errors="ignore")
-        labels, numbers = pd.factorize(table.pop("label"))[0], table.select_dtypes("number")
-        if numbers.shape[1]:
-            yield f"tables_{file.stem}", _labelled(numbers.fillna(numbers.median()), labels)
 
 
 def scene(folder: Path, name: str) -> tuple[Array, Array, tuple[int, int]]:

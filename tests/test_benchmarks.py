@@ -9,9 +9,8 @@ import pytest
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
-        (["speed"], "SVD"),
-        (["quality", "--only", "accuracy"], "SpectralClustering"),
-        (["models"], "Inexact ALM"),
+        (["speed", "--only", "solve"], "SVD"),
+        (["accuracy", "--families", "date_line", "--commit", "HEAD"], "Codes and angles | 3 of 3"),
     ],
 )
 @pytest.mark.slow

@@ -19,7 +19,7 @@ from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.dataset import dataset_of
 from solver.explain.scoring import accuracy
-from solver.fit import Fit, Study
+from solver.fit import Fit, Pipeline
 from solver.progress import UNOBSERVED
 from solver.synthetic import noisy_subspaces, topic_corpus
 
@@ -137,7 +137,7 @@ def small_cluster(flags: Namespace) -> None:
 
 def _labels_of_the_exact_graph(X: Array) -> Array:
     """No public option makes every sample a landmark."""
-    return Fit.run(Study(dataset_of(X), len(X)), ScoredOptions(n_clusters=10), UNOBSERVED).labels
+    return Fit.run(Pipeline(dataset_of(X), len(X)), ScoredOptions(n_clusters=10), UNOBSERVED).labels
 
 
 def landmarks(flags: Namespace) -> None:

@@ -1,23 +1,19 @@
-"""What known labels and answered questions gain, beside peers; and what a revision costs."""
+"""What known labels and answered questions gain, beside peers."""
 
-import time
+import argparse
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from sqlalchemy import func, select
 
-from app.store.tables import Chunk, Iteration, Result
 from benchmarks import datasets, harness, peers
-from benchmarks.deployment import Deployment
-from ladmap import Client, cluster
+from benchmarks.accuracy.versions import RESULTS
+from ladmap import cluster
 from solver.algebra.linalg import Array, unit_rows
 from solver.explain.scoring import accuracy
 from solver.library import Clustering
-from solver.synthetic import noisy_subspaces
 
 _ROUNDS = 5
 _PEERS: dict[str, Callable[[Array, Array, Array], Array]] = {
@@ -73,9 +69,11 @@ def _one_draw(X: Array, truth: Array, seed: int) -> dict[tuple[str, str], float]
     return found
 
 
-def _accuracy(data: Path, seeds: range, step: int, picture: Path) -> None:
+def gains(arguments: argparse.Namespace) -> None:
+    """Accuracy on the suite with known labels, and with answers to our questions."""
+    seeds, step = (range(1), 5) if arguments.quick else (range(3), 1)
     rows = {}
-    for name, (X, labels) in list(datasets.suite(data))[::step]:
+    for name, (X, labels) in list(datasets.suite(arguments.data))[::step]:
         truth = np.unique(labels, return_inverse=True)[1]
         rows[name] = pd.DataFrame([_one_draw(X, truth, seed) for seed in seeds]).mean()
     sets = pd.DataFrame(rows).T
@@ -91,7 +89,7 @@ def _accuracy(data: Path, seeds: range, step: int, picture: Path) -> None:
     harness.table([*headings, *_PEERS], map(row, dict.fromkeys(case for case, _ in means)))
     rounds = [means[_ASKED, f"round {turn}"] for turn in range(1, _ROUNDS)]
     print("After each earlier round of our questions:", *(f"{each:.1f}" for each in rounds))
-    _draw(means, picture)
+    _draw(means, RESULTS / "steering.png")
 
 
 def _draw(means: dict[tuple[str, str], float], picture: Path) -> None:
@@ -111,55 +109,5 @@ def _draw(means: dict[tuple[str, str], float], picture: Path) -> None:
     axes.set(ylabel="Accuracy on the other samples, %", title="Mean over the suite")
     axes.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=2, fontsize="small")
+    picture.parent.mkdir(exist_ok=True)
     figure.savefig(picture, dpi=110)
-
-
-def _stored_bytes(service: Deployment) -> int:
-    """Files and summaries as they are, and trace rows at 100 bytes each."""
-    with service.db.read() as session:
-        sizes = (func.sum(func.length(x)) for x in (Chunk.data, Result.summary))
-        rows = session.scalar(select(func.count()).select_from(Iteration)) or 0
-        return sum(session.scalar(select(each)) or 0 for each in sizes) + 100 * rows
-
-
-def _cost(name: str, X: Array, truth: Array, threads: int) -> list[str]:
-    k = len(np.unique(truth))
-    with Deployment(threads=threads) as service, Client(service.start().url) as client:
-        run = partial(client.cluster, n_clusters=k, progress=False)
-        warm = run(noisy_subspaces([20] * k, 100, 2).X).job_id
-        client.delete(client.revise(warm, {client.questions(warm)[0].sample: "a"}).job_id)
-        client.delete(warm)
-        started = time.perf_counter()
-        job_id = run(X).job_id
-        first, alone, rounds = time.perf_counter() - started, _stored_bytes(service), []
-        asked = client.questions(job_id)
-        for _ in range(10):
-            started = time.perf_counter()
-            job_id = client.revise(job_id, {x.sample: truth[x.sample] for x in asked}).job_id
-            asked = client.questions(job_id)
-            rounds.append(time.perf_counter() - started)
-        space = _stored_bytes(service) / alone
-    figures = first, np.median(rounds), np.median(rounds) / first, max(rounds) / first, space
-    return [name, *(f"{each:.2f}" for each in figures)]
-
-
-def main() -> None:
-    flags, parts = harness.parser(__doc__, data=True), ["accuracy", "cost"]
-    flags.add_argument("--only", choices=parts, nargs="+", default=parts)
-    flags.add_argument("--picture", type=Path, default=Path("steering.png"))
-    arguments = harness.start(flags)
-    data, quick = arguments.data, arguments.quick
-    if data and "accuracy" in arguments.only:
-        _accuracy(data, range(1 if quick else 3), 5 if quick else 1, arguments.picture)
-    if "cost" in arguments.only:
-        n = 10_000 if quick else 100_000
-        cases = [(f"{n:,} x 100", *noisy_subspaces([n // 10] * 10, 100, 5, 0.02)[:2])]
-        if data:
-            X, truth = datasets.load(data, "YaleB 38")
-            cases.insert(0, ("YaleB 38", X.astype(np.uint8), truth))
-        headings = ["First job, s", "A round, s", "Round ÷ job", "At worst", "Space ÷ the job's"]
-        harness.table(["Through HTTP", *headings], (_cost(*x, arguments.threads) for x in cases))
-
-
-if __name__ == "__main__":
-    main()

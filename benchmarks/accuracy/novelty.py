@@ -1,5 +1,6 @@
-"""How many new samples are flagged, when a fifth of the classes were left out of the fit."""
+"""Our measure of novelty, beside a plain rule."""
 
+import argparse
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,19 +49,14 @@ def _one_draw(samples: Any, numbers: Array, truth: Array, seed: int) -> list[flo
     return [100 * each[part].mean() for part in (~is_new, is_new) for each in flags]
 
 
-def main() -> None:
-    arguments = harness.start(harness.parser(__doc__, data=True))
-    if not arguments.data:
-        raise SystemExit("This benchmark needs --data.")
+def flagged(arguments: argparse.Namespace) -> None:
+    """How many new samples are flagged, when a fifth of the classes were left out of the fit."""
     rows, large = {}, []
     for name, samples, numbers, truth in _sets(arguments.data):
         seeds = range(1 if arguments.quick else 3)
         rows[name] = np.mean([_one_draw(samples, numbers, truth, seed) for seed in seeds], axis=0)
-        large += [rows[name]] * (len(truth) > _LARGE)
+        if len(truth) > _LARGE:
+            large.append(rows[name])
     totals = {"Mean": np.mean([*rows.values()], axis=0), "Most, over 500": np.max(large, axis=0)}
     lines = ([name, *(f"{x:.1f}" for x in row)] for name, row in (rows | totals).items())
     harness.table(["Flagged, %", *_COLUMNS], lines)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,14 +1,14 @@
-"""A paper's table of all six models, on the faces and on Hopkins155."""
+"""Each model by its own graph, beside the default job."""
 
-from pathlib import Path
+import argparse
 from statistics import fmean
 from typing import Any, get_args
 
 import numpy as np
 
 from app.exports.experiments import spread
-from app.exports.paper_tables import latex, markdown
-from benchmarks import datasets, harness
+from app.exports.paper_tables import markdown
+from benchmarks import datasets
 from ladmap._schema.experiments import OverSeeds
 from ladmap._schema.options import ModelName
 from solver import cluster
@@ -44,13 +44,9 @@ def _cell(
     )
 
 
-def main() -> None:
-    flags = harness.parser(__doc__, data=True)
-    flags.add_argument("--seeds", type=int, default=3)
-    flags.add_argument("-o", "--output", type=Path, help="write the table here too, as LaTeX")
-    arguments = harness.start(flags)
-    if not (folder := arguments.data):
-        flags.error("It needs --data.")
+def tabulate(arguments: argparse.Namespace) -> None:
+    """A paper's table of all six models, on the faces and on Hopkins155."""
+    folder = arguments.data
     faces = {"ORL": "faces_orl", "PIE 10": "faces_pie10", "YaleB 10": "faces_yaleb10"}
     columns = {
         title: [datasets.npz(folder / "suite" / f"{name}.npz")]
@@ -58,12 +54,6 @@ def main() -> None:
         if not arguments.quick or title == "PIE 10"
     }
     columns["Hopkins155"] = [*datasets.hopkins(folder)][:: 60 if arguments.quick else 1]
-    seeds = 1 if arguments.quick else arguments.seeds
+    seeds = 1 if arguments.quick else 3
     cells = [_cell(*column, options, seeds) for options in _SETTINGS for column in columns.items()]
     print(f"\n{markdown(cells)}")
-    if arguments.output:
-        arguments.output.write_text(latex(cells))
-
-
-if __name__ == "__main__":
-    main()
