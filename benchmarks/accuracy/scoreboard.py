@@ -65,7 +65,8 @@ def families(arguments: argparse.Namespace) -> None:
 
     def rows(ours: Version, theirs: Version | None) -> Iterator[list[str]]:
         for name, tasks in chosen_tasks(arguments):
-            now, then = _figures(ours, tasks, _WATCHED), theirs and _figures(theirs, tasks, {})
+            now = _figures(ours, tasks, _WATCHED)
+            then = _figures(theirs, tasks, {}) if theirs else None
             parts = {f"`{name}`": [*range(len(tasks))]}
             held_out = [place for place, task in enumerate(tasks) if task.is_held_out]
             if 0 < len(held_out) < len(tasks):

@@ -228,11 +228,11 @@ def _uncertain_count(found: Symptoms) -> str | None:
     count, partition = found.segmentation.count, found.segmentation.partition
     if not (count and partition) or count.is_settled:
         return None
-    others = [str(level.n_clusters) for level in partition.levels if not level.chosen]
+    others = ", ".join(str(level.n_clusters) for level in partition.levels if not level.chosen)
+    levels = f"Look at the other levels, which have {others} clusters, or give" if others else "Give"
     return (
-        f"The data does not settle the number of clusters: other counts fit about as well as "
-        f"{len(found.subspaces)}. The other levels have {', '.join(others) or 'no other count of'} "
-        "clusters. Look at those, or give n_clusters, or min_clusters and max_clusters."
+        "The data does not settle the number of clusters: other counts fit about as well as "
+        f"{len(found.subspaces)}. {levels} n_clusters, or min_clusters and max_clusters."
     )
 
 

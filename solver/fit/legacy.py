@@ -101,8 +101,8 @@ def current_race(arrays: Mapping[str, Array]) -> dict[str, Array]:
     if "scores" in arrays:
         return dict(arrays)
     factors = [_RACE_FACTORS[name] for name in arrays["features"].tolist()]
-    factors = np.where(arrays["are_misled"], 3, factors)
-    return {**arrays, "scores": (arrays["stabilities"] - 1.01) * factors}
+    handicaps = np.where(arrays["are_misled"], 3, factors)
+    return {**arrays, "scores": (arrays["stabilities"] - 1.01) * handicaps}
 
 
 def one_level(labels: Array) -> Stream:

@@ -170,7 +170,7 @@ def _places_of(kept: Array) -> Array:
 def _without_empty_samples(X: Array, places: Array) -> tuple[Array, Array]:
     if not np.isnan(X.min()):
         return X, places
-    kept = ~np.isnan(X).all(axis=1)
+    kept: Array = np.logical_not(np.isnan(X).all(axis=1))
     if not kept.any():
         raise InputError("Every entry of the matrix is missing.")
     return X if kept.all() else X[kept], _places_of(kept)[places]
