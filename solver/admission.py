@@ -16,11 +16,14 @@ from solver.features.recognition import FEWEST_RECOGNISED, suited_features
 from solver.features.reduction import features_bytes
 from solver.machine.memory import (
     MAX_EXACT_SAMPLES,
+    MAX_NODES,
+    is_tall,
     job_bytes,
     machine_bytes,
     require_memory,
     stays_sparse,
     steering_bytes,
+    tall_job_bytes,
 )
 from solver.models import MODELS
 from solver.prepare.forms.batches import check_batch
@@ -44,34 +47,42 @@ class AdmittedJob:
     memory_bytes: int
 
 
-def admit(
-    dataset: Dataset, options: ScoredOptions, memory: int | None = None, *, spills: bool = False
-) -> AdmittedJob:
-    """Raise `InputError` unless the job can run in `memory` bytes, or else on this machine.
-
-    A worker `spills` its largest arrays to temporary files, and so needs less memory.
-    """
+def admit(dataset: Dataset, options: ScoredOptions, memory: int | None = None) -> AdmittedJob:
+    """Raise `InputError` unless the job can run in `memory` bytes, or else on this machine."""
     options = _with_count_of_labels(options.with_defaults(), dataset)
     check_model(options)
     _check_sizes(dataset, options)
     _check_bounds(dataset, options)
-    has_missing, is_spatial = bool(dataset.n_missing), options.spatial != 1
-    may_stay_sparse = not (has_missing or is_spatial or options.treat_as == "table")
-    needed = job_bytes(
-        dataset.n_samples,
-        dataset.n_features,
-        options.solver,
-        dataset.n_stored if may_stay_sparse else None,
-        is_plain=not (is_spatial or has_missing or options.affine or options.batch),
-        spills=spills,
-    )
-    needed += _describing_bytes(dataset, options) + _model_bytes(dataset, options, may_stay_sparse)
+    needed = _needed_bytes(dataset, options)
     if known := dataset.known_labels:
         needed += admit_classes(dataset, len(known), len({*known.values()}), memory)
     require_memory(needed, options.solver, memory)
     _check_features(dataset, options)
     _check_content(dataset, options)
     return AdmittedJob(dataset, options, needed)
+
+
+def runs_in_passes(dataset: Dataset, options: Options, max_nodes: int = MAX_NODES) -> bool:
+    """Return whether the job holds only its nodes. Some options need all samples at once."""
+    if (
+        not is_tall(dataset.n_samples, dataset.n_features, max_nodes)
+        or dataset.n_stored is not None
+    ):
+        return False
+    is_encoded = options.features == "encoder" or "photos" in dataset.streams
+    needs_all = options.spatial != 1 or options.batch is not None or options.allow_noise
+    needs_all |= options.affinity == "abs"
+    return MODELS[options.model].solves_in_passes(options) and not (is_encoded or needs_all)
+
+
+def _needed_bytes(dataset: Dataset, options: Options) -> int:
+    n, d = dataset.n_samples, dataset.n_features
+    if runs_in_passes(dataset, options):
+        return tall_job_bytes(n, d)
+    may_stay_sparse = not (dataset.n_missing or options.spatial != 1 or options.treat_as == "table")
+    needed = job_bytes(n, d, options.solver, dataset.n_stored if may_stay_sparse else None)
+    needed += _describing_bytes(dataset, options)
+    return needed + _model_bytes(dataset, options, may_stay_sparse)
 
 
 def check_model(options: Options) -> None:
@@ -106,7 +117,7 @@ def _model_bytes(dataset: Dataset, options: Options, may_stay_sparse: bool) -> i
 
 def admit_classes(dataset: Dataset, n_known: int, n_clusters: int, memory: int | None) -> int:
     """Return the memory that steering so many clusters adds, or raise `InputError`."""
-    n_nodes = min(dataset.n_samples, MAX_EXACT_SAMPLES * (1 + 3 * (dataset.n_samples > 10_000)))
+    n_nodes = min(dataset.n_samples, max(MAX_EXACT_SAMPLES, 5 * n_clusters))
     needed = steering_bytes(n_nodes, dataset.n_features, n_known, n_clusters)
     if needed > (allowed := memory or machine_bytes()):
         raise LabelsError(

@@ -18,6 +18,7 @@ from ladmap._frames import as_texts, is_anndata, is_frame, is_views
 from ladmap._schema.options import Affinity, Features, ModelName, SolverName, TreatAs
 from ladmap._schema.results import Marker
 from solver.algebra.linalg import Array
+from solver.algebra.validation import is_tall_array
 from solver.dataset import dataset_like
 from solver.library import cluster
 
@@ -116,7 +117,7 @@ class LowRankSubspaceClustering(
     view_weights_ : list of float, or None
         Each view's share, if X was a dict of views.
     affinity_matrix_ : sparse array of shape (n_samples, n_samples)
-        The graph that was cut. A repeated sample, or one that was no landmark, has no links.
+        The graph that was cut. Of over 5,000 samples, only a few thousand have links in it.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of str
@@ -261,7 +262,10 @@ class LowRankSubspaceClustering(
             )
         X = X.astype(float).filled(np.nan) if np.ma.is_masked(X) else X
         allowed = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
-        X = validate_data(self, X, dtype=np.float64, reset=reset, **allowed)
+        if is_tall_array(X):  # It is checked in blocks, and may be mapped from a file.
+            validate_data(self, X, reset=reset, skip_check_array=True)
+        else:
+            X = validate_data(self, X, dtype=np.float64, reset=reset, **allowed)
         # An array of all the fitted frame's columns may have some, such as an id, that were unused.
         used = self.clustering_._fit.dataset.feature_names if titles else None
         return X[:, [*map(titles.index, used)]] if used and {*used} < {*titles} else X

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ladmap._errors import InputError
 from ladmap._schema.options import Features, Options
+from solver.admission import runs_in_passes
 from solver.algebra.linalg import Array
-from solver.algebra.sparse import in_best_form, is_sparse
+from solver.algebra.sparse import Matrix, in_best_form, is_sparse
 from solver.choose.race import Race
 from solver.dataset import Dataset
 from solver.features.describing import Describer
@@ -16,13 +18,15 @@ from solver.features.pretrained import EncoderUnavailable
 from solver.graph.nodes import Nodes
 from solver.graph.noise_points import find_noise_points
 from solver.kind import Kind, kind_of
-from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.memory import MAX_NODES
+from solver.machine.threads import cached
 from solver.notices import Notice
 from solver.prepare.forms.batches import batch_codes
 from solver.prepare.forms.shaping import shape
-from solver.prepare.order import content_order, reorder_in_place
-from solver.prepare.prepared import prepare
+from solver.prepare.order import content_order, draw_by_content, reorder_in_place
+from solver.prepare.prepared import Prepared, prepare
 from solver.prepare.repairing import Repaired, repair, with_neighbours, without_batches
+from solver.prepare.whole import Drawn
 from solver.progress import UNOBSERVED, Observer
 from solver.search import first_consensus, search
 from solver.segmentation import Segmentation
@@ -33,42 +37,43 @@ from solver.streams.named import ArrayStream, Stream
 class _Preparation(NamedTuple):
     """The nodes of each description of the samples, and why any description was left out."""
 
-    key: str
+    key: tuple[str, bool]
     nodes: dict[Features, Nodes]
     notices: list[Notice]
+
+
+class _Held(NamedTuple):
+    """Row i of X is sample order[i]: of the dataset, or else of those that were `drawn`."""
+
+    X: Matrix
+    order: Array
+    drawn: Drawn | None = None
 
 
 class Pipeline:
     """Jobs on one dataset. A job that prepares it as the last one did shares that one's work.
 
-    It holds the matrix in an order that depends only on the samples' values. Its `dataset` reads
-    from that copy, and so outlives the file that it came from. `embeddings` keeps what an encoder
-    has made of the samples.
+    It holds the matrix in an order that depends only on the samples' values, and its `dataset` then
+    reads from that copy. Of a tall matrix it holds only `max_nodes` samples, if the job allows.
+    `embeddings` keeps what an encoder has made of the samples.
     """
 
     def __init__(
-        self,
-        dataset: Dataset,
-        max_landmarks: int = MAX_EXACT_SAMPLES,
-        embeddings: Embeddings | None = None,
+        self, dataset: Dataset, max_nodes: int = MAX_NODES, embeddings: Embeddings | None = None
     ) -> None:
-        X = in_best_form(dataset.matrix.whole())
-        self._max_landmarks, self._order = max_landmarks, content_order(X)
-        is_ours = not (isinstance(dataset.matrix, HeldMatrix) or is_sparse(X))
-        self._X = reorder_in_place(X, self._order) if is_ours else X[self._order]
-        places = np.argsort(self._order).astype(np.int32)
-        self.dataset = dataset.with_matrix(HeldMatrix(self._X, places))
+        self.dataset, self._max_nodes = dataset, max_nodes
         if photos := dataset.streams.get("photos"):
-            self.dataset = self.dataset.with_streams({"photos": ArrayStream(photos.array())})
+            self.dataset = dataset.with_streams({"photos": ArrayStream(photos.array())})
         self._embeddings: Embeddings = dict[str, Stream]() if embeddings is None else embeddings
         self._last: _Preparation | None = None
 
     def run(self, options: Options, observer: Observer = UNOBSERVED) -> Segmentation:
         """The options must have their defaults."""
         observer.on_progress("preparing", None)
-        if not (self._last and self._last.key == preparation(options)):
+        in_passes = runs_in_passes(self.dataset, options, self._max_nodes)
+        if not (self._last and self._last.key == (preparation(options), in_passes)):
             self._last = None  # Two decompositions may not fit in memory.
-            self._last = self._prepare(options, observer)
+            self._last = self._prepare(self._drawn if in_passes else self._all, options, observer)
         _, described, notices = self._last
         known, race = self.dataset.known_labels, None
         if len(described) > 1:
@@ -76,15 +81,38 @@ class Pipeline:
             firsts = {name: first_consensus(x, options, quiet) for name, x in described.items()}
             race = Race.of(firsts, self.dataset.n_samples, options)
         nodes = described[race.winner(known) if race else next(iter(described))]
+        if whole := nodes.prepared.whole:
+            whole.solved(lambda: observer.on_progress("preparing", None))
         found = search(nodes, options, observer, len({*known.values()}))
         return replace(found, race=race, notices=notices)
 
-    def _prepare(self, options: Options, observer: Observer) -> _Preparation:
+    @cached
+    def _all(self) -> _Held:
+        matrix = self.dataset.matrix
+        X = in_best_form(matrix.whole())
+        order, is_ours = content_order(X), not (isinstance(matrix, HeldMatrix) or is_sparse(X))
+        X = reorder_in_place(X, order) if is_ours else X[order]
+        self.dataset = self.dataset.with_matrix(HeldMatrix(X, np.argsort(order).astype(np.int32)))
+        return _Held(X, order)
+
+    @cached
+    def _drawn(self) -> _Held:
+        dataset, matrix = self.dataset, self.dataset.matrix
+        samples = draw_by_content(matrix, dataset.n_features, self._max_nodes)
+        if not len(samples):
+            raise InputError("Every entry of the matrix is missing.")
+        order = content_order(X := matrix.among(samples))
+        return _Held(X[order], order, Drawn(matrix, dataset.n_samples, samples))
+
+    def _prepare(self, held: _Held, options: Options, observer: Observer) -> _Preparation:
         """Repair the samples, describe them in each way that suits them, and draw the nodes."""
-        dataset, found = self.dataset, _Preparation(preparation(options), {}, [])
-        kind = kind_of(dataset, self._X, self._order, options)
-        repaired, batches = self._repair(kind, options)
-        describer = Describer(dataset, self._X, self._order, repaired, kind.pixels, options)
+        dataset, found = (
+            self.dataset,
+            _Preparation((preparation(options), bool(held.drawn)), {}, []),
+        )
+        kind = kind_of(dataset, held.X, held.order, options)
+        repaired, batches = self._repair(held, kind, options)
+        describer = Describer(dataset, held.X, held.order, repaired, kind.pixels, options)
         for features in kind.features:
             try:
                 points = describer.describe(features, self._embeddings, observer)
@@ -97,16 +125,16 @@ class Pipeline:
             if batches is not None:
                 points = without_batches(points, batches, options)
             points = with_neighbours(points, dataset.grid or [dataset.n_samples], options)
-            found.nodes[features] = self._nodes(points, options)
+            found.nodes[features] = self._nodes(prepare(points, options, held.drawn), options)
         return found
 
-    def _repair(self, kind: Kind, options: Options) -> tuple[Repaired, Array | None]:
+    def _repair(self, held: _Held, kind: Kind, options: Options) -> tuple[Repaired, Array | None]:
         """Return the repaired matrix, and each sample's batch if those are to be removed."""
-        dataset, order, batches = self.dataset, self._order, None
+        dataset, order, batches = self.dataset, held.order, None
         metadata = dataset.metadata(options.batch)
         if options.batch is not None:
-            batches = batch_codes(options.batch, self._X, metadata, order)[np.argsort(order)]
-        X, form, columns = shape(self._X, order, metadata, kind.treat_as, options)
+            batches = batch_codes(options.batch, held.X, metadata, order)[np.argsort(order)]
+        X, form, columns = shape(held.X, order, metadata, kind.treat_as, options)
         # Texts and photos hold no measurements, and a white background is no gross error.
         if dataset.has_texts or "photos" in dataset.streams:
             columns = None
@@ -115,10 +143,10 @@ class Pipeline:
         repairs = repaired.repairs.model_copy(update={"missing_entries": dataset.n_missing})
         return replace(repaired, repairs=repairs), batches
 
-    def _nodes(self, repaired: Repaired, options: Options) -> Nodes:
-        nodes = Nodes.draw(prepare(repaired, options), self._max_landmarks, options.seed)
+    def _nodes(self, prepared: Prepared, options: Options) -> Nodes:
+        nodes = Nodes.draw(prepared, self._max_nodes, options.seed)
         if options.allow_noise and (noise_points := find_noise_points(nodes)).any():
-            return Nodes.draw(nodes.prepared, nodes.limit, nodes.seed, noise_points)
+            return Nodes.draw(prepared, nodes.limit, nodes.seed, noise_points)
         return nodes
 
 

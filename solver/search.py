@@ -1,21 +1,25 @@
 """From the nodes to their clusters: count, weigh the graphs, solve for the best Z, and choose."""
 
+from functools import partial
+
 from ladmap._schema.options import Affinity, Options
 from ladmap._schema.results import TraceRow
 from solver.choose.consensus import Consensus
 from solver.choose.count import Count, count_clusters
+from solver.choose.leaders import finish_leaders
 from solver.choose.partition import choose, weigh
-from solver.graph.affinity import DENSE, FROM_Z
+from solver.graph.affinity import FROM_Z
 from solver.graph.catalogue import (
     all_graphs,
     approximations_for,
     from_solution,
     graphs_of_solution,
+    on_all_nodes,
 )
-from solver.graph.coverage import nodes_for
 from solver.graph.cuts import AffinityGraph, DendrogramCut
-from solver.graph.embeddings import EMBEDDINGS, graph_in_embedding
+from solver.graph.embeddings import EMBEDDINGS
 from solver.graph.nodes import Nodes
+from solver.graph.without_z import graph_in_embedding
 from solver.models import MODELS, Model, Solution, Tracer
 from solver.progress import Observer
 from solver.segmentation import Resolved, Segmentation
@@ -33,16 +37,19 @@ def search(nodes: Nodes, options: Options, observer: Observer, n_classes: int = 
     affinity = _allowed_affinity(model, options)
     n_clusters, count = _count(nodes, options, observer)
     n_clusters = max(n_clusters, n_classes)
-    k = min(n_clusters, nodes.n_landmarks)
-    if not model.has_embedding:
-        nodes = nodes.with_every_sample()
-    elif k:
-        nodes = nodes_for(k, nodes, may_widen=affinity not in DENSE)
+    k = min(n_clusters, nodes.size)
+    nodes = nodes.for_count(k) if model.has_embedding else nodes.with_every_sample()
+    part = nodes.for_weighing(k) if model.has_embedding else nodes
     mu = _choose_mu(nodes, k, model, affinity, options, observer)
     solution = _solve(nodes, model, mu, options, observer)
     observer.on_progress("clustering", solution.trace[-1])
     partition = None
-    if k and (graphs := _graphs(nodes, k, model, solution, affinity)):
+    if k and (graphs := _graphs(part, k, model, solution, affinity)):
+        if part is not nodes:
+            finish = partial(on_all_nodes, nodes=nodes, model=model, solution=solution)
+            graphs = finish_leaders(
+                weigh(graphs, part, k, observer, roughly=True), nodes.places_of(part), finish
+            )
         consensus = weigh(graphs, nodes, k, observer)
         if affinity != "blend":  # Options can name only one graph, and must repeat the labels.
             consensus, affinity = consensus.of_leader(), consensus.leader.affinity
@@ -67,11 +74,11 @@ def first_consensus(
     nodes: Nodes, options: Options, observer: Observer
 ) -> tuple[Nodes, Consensus] | None:
     """Weigh the graphs that need no solve, if there are several clusters. `search` reuses them."""
-    k = min(_count(nodes, options, observer)[0], nodes.n_landmarks)
+    k = min(_count(nodes, options, observer)[0], nodes.size)
     if k < 2:
         return None
-    nodes = nodes_for(k, nodes, may_widen=False)
-    return nodes, weigh(all_graphs(nodes, k), nodes, k, observer)
+    part = nodes.for_count(k).for_weighing(k)
+    return part, weigh(all_graphs(part, k), part, k, observer)
 
 
 def _allowed_affinity(model: Model, options: Options) -> Affinity | None:
@@ -85,7 +92,7 @@ def _count(nodes: Nodes, options: Options, observer: Observer) -> tuple[int, Cou
     if options.n_clusters != "auto":
         return options.n_clusters, None
     least, most = options.min_clusters or 1, options.max_clusters
-    if not nodes.n_landmarks:
+    if not nodes.size:
         return least, None
     observer.on_progress("counting clusters", None)
     count = nodes.remember(("count", least, most), lambda: count_clusters(nodes, least, most))
@@ -107,11 +114,12 @@ def _choose_mu(
         return 1.0
     if not model.has_approximations:
         return model.mu_by_rule(nodes.samples, options)
+    part = nodes.for_weighing(k)
     if affinity == "blend":
-        graphs = all_graphs(nodes, k)
+        graphs = all_graphs(part, k)
     else:
-        graphs = approximations_for(nodes, k, affinity if affinity in FROM_Z else "knn")
-    mu = _best_mu(weigh(graphs, nodes, k, observer), nodes)
+        graphs = approximations_for(part, k, affinity if affinity in FROM_Z else "knn")
+    mu = _best_mu(weigh(graphs, part, k, observer, roughly=part is not nodes), nodes)
     # An approximation can be wrong about whether Z has any direction at all.
     least, _ = nodes.mu_range(model) or (0, 0)
     return max(mu, float(f"{1.1 * least:.3g}"))

@@ -49,7 +49,7 @@ class Segmentation:
         return self.nodes.mu_range(self.model)
 
     def space(self) -> Space:
-        """Return the space of the best graph. The solved Z stands in for an approximation."""
+        """Return the space of the best graph."""
         leader = self.partition.consensus.leader if self.partition else None
         return Space.of(self.nodes, self.model, self.solution, leader)
 

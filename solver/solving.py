@@ -1,5 +1,6 @@
 """`solve` and `solve_lrr`: a model's solution alone, of the matrix as it is given."""
 
+from functools import partial
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -8,15 +9,18 @@ from numpy.typing import ArrayLike
 from ladmap._errors import InputError
 from ladmap._schema.options import ModelName, Options, SolverName
 from solver.admission import check_model
+from solver.algebra.linalg import Array
 from solver.algebra.rows import as_rows
 from solver.algebra.sparse import dense, entries, in_best_form
-from solver.algebra.validation import as_matrix, stored_entries
-from solver.machine.memory import require_memory, solve_bytes
+from solver.algebra.validation import as_matrix, count_missing, is_tall_array, stored_entries
+from solver.machine.memory import MAX_EXACT_SAMPLES, require_memory, solve_bytes
 from solver.machine.threads import thread_budget
 from solver.models import MODELS, Tracer
 from solver.models.lrr import LrrSolution
+from solver.prepare.passes import Passes
 from solver.prepare.samples import Samples
 from solver.progress import Callback
+from solver.streams.matrices import ArrayMatrix, is_fixed
 
 
 def solve(
@@ -43,6 +47,12 @@ def solve(
     options = Options.parse(given | {"tol": tol, "max_iter": max_iter})
     check_model(options)
     chosen, tracer = MODELS[options.model], Tracer(callback)
+    if is_tall_array(X) and chosen.solves_in_passes(options) and options.mu != "auto":
+        array = cast(Array, X)
+        if is_fixed(array):
+            with thread_budget(*array.shape):
+                return chosen.solve(_in_passes(array), options.mu, options, tracer)
+        X = array.astype(np.float64, order="C")  # U and V are made from it later.
     matrix, unknown = as_matrix(X, allow_nan=chosen.completes), None
     (n, d), stored = matrix.shape, stored_entries(matrix)
     require_memory(solve_bytes(n, d, solver, stored) + chosen.extra_bytes(n, d, stored), solver)
@@ -54,6 +64,14 @@ def solve(
         samples = Samples(as_rows(in_best_form(matrix)), unknown)
         mu = chosen.mu_by_rule(samples, options) if options.mu == "auto" else options.mu
         return chosen.solve(samples, mu, options, tracer)
+
+
+def _in_passes(X: Array) -> Samples:
+    """Hold only a few samples, which show the units."""
+    count_missing(X)
+    matrix = ArrayMatrix(X)
+    some = matrix.among(np.linspace(0, len(X), MAX_EXACT_SAMPLES, endpoint=False, dtype=int))
+    return Samples(as_rows(some), whole=partial(Passes, matrix), share=len(some) / len(X))
 
 
 def solve_lrr(

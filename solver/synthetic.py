@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.algebra.linalg import Array, row_norms
+from solver.algebra.linalg import Array, row_norms, unit_rows
+from solver.algebra.partitions import groups
 
 
 class Draw(NamedTuple):
@@ -66,6 +67,23 @@ def topic_corpus(n_documents: int, n_terms: int, n_topics: int, seed: int = 0) -
     counts = csr_array((np.ones(words.size), places), (n_documents, n_terms))
     X = csr_array(TfidfTransformer().fit_transform(counts))
     return Draw(X, labels, np.zeros(n_documents, bool))
+
+
+def topics(n_samples: int, n_features: int = 256, n_topics: int = 500, seed: int = 0) -> Draw:
+    """Stand-ins for embeddings of length 1: topics of uneven sizes, which gather in 25 themes.
+
+    Each varies along 8 directions of its own. Topic c has a share in proportion to 1 / (c + 30).
+    """
+    rng, shares = np.random.default_rng(seed), 1 / (np.arange(n_topics) + 30)
+    themes = rng.standard_normal((25, n_features))[rng.integers(25, size=n_topics)]
+    centres = themes + 0.7 * rng.standard_normal((n_topics, n_features))
+    labels = rng.choice(n_topics, n_samples, p=shares / shares.sum())
+    X = np.empty((n_samples, n_features), np.float32)
+    for rows in groups(labels):
+        spread = rng.standard_normal((len(rows), 8)) @ rng.standard_normal((8, n_features))
+        noise = rng.standard_normal((len(rows), n_features))
+        X[rows] = unit_rows(centres[labels[rows[0]]] + 0.35 * spread + 0.6 * noise)
+    return Draw(X, labels, np.zeros(n_samples, bool))
 
 
 def scene(regions: Array, n_bands: int, noise: float, seed: int = 0) -> Draw:

@@ -15,7 +15,7 @@ from ladmap._schema.options import ScoredOptions
 from solver.dataset import dataset_of
 from solver.fit import Fit, Pipeline
 from solver.library import Clustering
-from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.memory import MAX_NODES
 from solver.progress import UNOBSERVED
 from solver.synthetic import noisy_subspaces
 
@@ -31,9 +31,9 @@ def examples(count):
     return settings(max_examples=max(2, count * settings.default.max_examples // 100))
 
 
-def run_job(X, options, observer=UNOBSERVED, max_landmarks=MAX_EXACT_SAMPLES):
-    """As `cluster`, with fewer landmarks or with an observer."""
-    pipeline = X if isinstance(X, Pipeline) else Pipeline(dataset_of(X), max_landmarks)
+def run_job(X, options, observer=UNOBSERVED, max_nodes=MAX_NODES):
+    """As `cluster`, with fewer nodes or with an observer."""
+    pipeline = X if isinstance(X, Pipeline) else Pipeline(dataset_of(X), max_nodes)
     return Clustering(Fit.run(pipeline, ScoredOptions(**dict(options)), observer))
 
 

@@ -17,7 +17,6 @@ from ladmap._errors import InputError
 from ladmap._schema.options import JobOptions
 from ladmap._schema.results import Summary
 from solver.fit import LABELLED, Fit, Observer, Pipeline
-from solver.machine.spill import spilling, trim_heap
 from solver.streams.named import Stream
 from worker.renewer import LeaseRenewer
 from worker.retry import with_retries
@@ -41,7 +40,7 @@ class Attempt:
 
     def run(self) -> None:
         self._log.info("job started")
-        with self._renewer, spilling():
+        with self._renewer:
             try:
                 (self._revise if self._job.parent_id else self._cluster)()
                 self._log.info("job succeeded")
@@ -75,7 +74,6 @@ class Attempt:
 
     def _store_whole(self, fit: Fit, *, replaces: bool = False) -> None:
         self._renewer.on_progress("storing", None)
-        trim_heap()
         self._succeed(fit.summary_to_store, fit.streams_to_store(), replaces=replaces)
 
     def _succeed(

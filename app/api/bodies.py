@@ -27,6 +27,7 @@ T = TypeVar("T")
 IdempotencyKey = Annotated[str | None, Header(min_length=1, max_length=255)]
 
 # For JSON, or the fields beside a file: room for a few million true labels.
+_MAX_FIELDS = 100
 _MAX_FIELD_BYTES = 16 * 2**20
 _MULTIPART_OVERHEAD_BYTES = 2**16
 _SPOOL_BYTES = 2**20
@@ -80,7 +81,7 @@ async def read_body(request: Request, limit: int, *, raw_is_file: bool) -> Async
                 request.headers,
                 _stream(request, limit, _MULTIPART_OVERHEAD_BYTES),
                 max_files=4,
-                max_fields=40,
+                max_fields=_MAX_FIELDS,
                 max_part_size=_MAX_FIELD_BYTES,
             )
             try:

@@ -151,7 +151,8 @@ def _job(request: _Request, annotate: _Annotate | None) -> None:
 
         given, reading = split_options(options)
         parsed, settings = JobOptions.parse(given), load_settings()
-        data = LocalFile.read(file, labels, reading, settings)
+        opened = LocalFile.read(file, labels, reading, settings)
+        data = click.get_current_context().with_resource(opened)
         check_grid(output, data.pipeline.dataset.grid)
         with ProgressBar(progress) as bar, libraries_off_stdout():
             result, write_file = as_result(data.run(parsed, bar.show), file.name, settings)

@@ -60,14 +60,13 @@ class LocalFile:
     description: dict[str, Any]
 
     @classmethod
+    @contextmanager
     def read(
         cls, path: Path, labels: LabelFiles, options: UploadOptions, settings: Settings
-    ) -> "LocalFile":
+    ) -> Iterator["LocalFile"]:
+        """The file stays open, as a tall matrix is read again for each pass."""
         with read_path(path, options, settings) as upload:
             dataset, truth, known = upload.dataset, None, None
-            admit(
-                dataset, JobOptions()
-            )  # A matrix that is too large is refused before it is loaded.
             if labels.true:
                 with labels.true.open("rb") as file:
                     truth = read_labels(file, dataset.sample_shape, settings)
@@ -75,9 +74,8 @@ class LocalFile:
                 with labels.known.open("rb") as file:
                     given = read_known(file, dataset.n_samples, settings)
                 known = first_known(given, dataset.n_samples, dataset.names)
-            return cls(
-                Pipeline(dataset.with_labels(label_streams(truth, known))), upload.description()
-            )
+            pipeline = Pipeline(dataset.with_labels(label_streams(truth, known)))
+            yield cls(pipeline, upload.description())
 
     def run(self, options: JobOptions, show: Callable[[Progress], None]) -> Fit:
         job = admit(self.pipeline.dataset, options)

@@ -1,6 +1,7 @@
 """An experiment with no server. Files are read in turn, and their jobs share what they can."""
 
 from collections import Counter
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, get_args
@@ -38,17 +39,18 @@ def run_experiment(
         bar.fill(f"{len(rows)} of {total} jobs", fraction, progress.stage)
 
     for path in files:
-        data: LocalFile | Problem | InputError
-        try:
-            data = LocalFile.read(path, labels, reading, settings)
-        except (Problem, InputError) as error:
-            if not rows:
-                raise
-            data = error
-        dataset = _describe(path, data, started)
-        for setting, each in order:
-            found = _outcome(data, each, show)
-            rows.append(Row(job_id=None, dataset=dataset, setting=setting, **found))
+        with ExitStack() as opened:
+            data: LocalFile | Problem | InputError
+            try:
+                data = opened.enter_context(LocalFile.read(path, labels, reading, settings))
+            except (Problem, InputError) as error:
+                if not rows:
+                    raise
+                data = error
+            dataset = _describe(path, data, started)
+            for setting, each in order:
+                found = _outcome(data, each, show)
+                rows.append(Row(job_id=None, dataset=dataset, setting=setting, **found))
         rows[-len(order) :] = sorted(rows[-len(order) :], key=lambda row: row.setting)
         del data
     counts = dict.fromkeys(get_args(Status), 0) | Counter(row.status for row in rows)

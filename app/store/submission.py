@@ -95,7 +95,7 @@ def admitted_columns(
     if (limit := options.time_limit or settings.time_limit) > settings.time_limit:
         detail = f"time_limit may be at most {settings.time_limit:g} seconds on this server."
         raise Problem(422, "invalid_option", detail)
-    job = admit(dataset, options, memory or settings.worker_memory_bytes, spills=True)
+    job = admit(dataset, options, memory or settings.worker_memory_bytes)
     stored = job.options.model_dump() | {"time_limit": limit}
     return {"options": stored, "memory_bytes": job.memory_bytes}
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from solver.algebra.linalg import Array, row_dots
+from solver.algebra.linalg import Array, row_blocks, row_dots
 from solver.algebra.scatter import inverse_root, left_out, log_volume
 
 
@@ -74,6 +74,11 @@ class Gaussians:
     def likelihoods(self) -> Array:
         """Return each one's `likelihood`."""
         return self.sizes * (np.log(self.sizes) - np.linalg.slogdet(self.covariances)[1] / 2)
+
+    def likeliest(self, points: Array) -> Array:
+        """Return the one under which each point is likeliest."""
+        blocks = row_blocks(len(points), self.sums.size, 2**22)
+        return np.concatenate([self.densities(points[rows]).argmax(axis=0) for rows in blocks])
 
     def densities(self, points: Array) -> Array:
         """Return each point's likelihood under each of them, in a row for each."""

@@ -38,11 +38,9 @@ def total(work: Any, over: list[slice]) -> Any:
     return result
 
 
-def stacked(
-    work: Any, shape: tuple[int, ...], width: int, dtype: Any = np.float64, make: Any = np.empty
-) -> Array:
+def stacked(work: Any, shape: tuple[int, ...], width: int, dtype: Any = np.float64) -> Array:
     """An array whose rows `work` gives a slice at a time. `width` is that of what it reads."""
-    result = make(shape, dtype)
+    result = np.empty(shape, dtype)
 
     def fill(rows: slice) -> None:
         result[rows] = work(rows)

@@ -7,7 +7,6 @@ import numpy as np
 
 from solver.algebra.linalg import Array, triangular_factor
 from solver.algebra.rows import Index, Rows, pieces, stacked, total
-from solver.machine.spill import is_spilled, rows_of, spillable
 
 # 256 MiB. Anything larger is formed again each time that a part of it is needed.
 MOST_KEPT_ENTRIES = 2**25
@@ -26,7 +25,7 @@ class Product:
 
     def __getitem__(self, rows: Index) -> Array:
         if isinstance(self.left, np.ndarray):
-            return rows_of(self.left, rows) @ self.right
+            return self.left[rows] @ self.right
         return self.left.take(rows).times(self.right)
 
 
@@ -44,9 +43,7 @@ class TallSvd:
 
 def formed(tall: Tall, dtype: Any = np.float64) -> Array:
     if not isinstance(tall, np.ndarray):
-        return stacked(tall.__getitem__, tall.shape, min(1024, len(tall.right)), dtype, spillable)
-    if is_spilled(tall) and not (tall.dtype == dtype and tall.flags.c_contiguous):
-        return stacked(tall.__getitem__, tall.shape, tall.shape[1], dtype, spillable)
+        return stacked(tall.__getitem__, tall.shape, min(1024, len(tall.right)), dtype)
     return np.ascontiguousarray(tall, dtype)
 
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ladmap._errors import InputError
-from solver.algebra.linalg import row_blocks
+from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.sparse import Matrix, as_csr, entries, is_sparse
+from solver.machine.memory import is_tall
 
 
 def as_matrix(X: Any, *, allow_nan: bool = False) -> Matrix:
@@ -32,6 +33,26 @@ def as_matrix(X: Any, *, allow_nan: bool = False) -> Matrix:
     return matrix
 
 
+def is_tall_array(X: Any) -> bool:
+    """Return whether X is a plain array of real numbers that is best read in blocks."""
+    is_plain = isinstance(X, np.ndarray) and not isinstance(X, np.ma.MaskedArray | np.matrix)
+    return is_plain and X.ndim == 2 and X.dtype.kind in "biuf" and X.size > 0 and is_tall(*X.shape)
+
+
+def count_missing(X: Array, *, allow_nan: bool = False) -> int:
+    """Check an array as `as_matrix` does, but a block at a time, and count its NaN."""
+    count = 0
+    for rows in row_blocks(*X.shape):
+        with np.errstate(over="ignore", invalid="ignore"):
+            if np.isfinite(X[rows].sum(dtype=np.float64)):
+                continue
+            block = X[rows].astype(np.float64)
+        if (bad := np.isinf(block) if allow_nan else ~np.isfinite(block)).any():
+            raise _refusal(X, rows.start * X.shape[1] + int(bad.argmax()))
+        count += int(np.isnan(block).sum())
+    return count
+
+
 def stored_entries(X: Matrix) -> int | None:
     """Count a sparse matrix's entries.
 
@@ -44,7 +65,7 @@ def _refusal(X: Matrix, position: int) -> InputError:
     row, column = divmod(position, X.shape[1])
     if is_sparse(X):
         row, column = int(np.searchsorted(X.indptr, position, "right")) - 1, X.indices[position]
-    if np.isinf(X[row, column]):
+    if not np.isnan(X[row, column]):
         return InputError(f"X[{row}, {column}] is infinite.")
     return InputError(
         f"X[{row}, {column}] is NaN or masked, and a solve needs every entry. `cluster` "

@@ -10,6 +10,7 @@ from solver.algebra.partitions import adjusted_rand
 from solver.choose.levels import FEWEST_MEMBERS, are_apart
 from solver.choose.regrouping import count_of_subspaces
 from solver.choose.score import (
+    CLEAR_GAP,
     COUNTS_BY_FIT,
     COUNTS_BY_LINKS,
     COUNTS_OF_CELLS,
@@ -18,18 +19,19 @@ from solver.choose.score import (
     weights_of,
 )
 from solver.choose.structure import any_is_real, has_structure
-from solver.graph.catalogue import all_graphs
+from solver.graph.catalogue import all_graphs, unsolved_on_all_nodes
 from solver.graph.cuts import FEW_CLUSTERS, AffinityGraph, Dense, Mixture
 from solver.graph.geometry import Geometry, geometry_of
 from solver.graph.nodes import Nodes
 from solver.graph.paris import Paris
+from solver.graph.without_z import graph_in_embedding
 from solver.machine.threads import in_parallel
 
 _MOST_CLUSTERS, _STEP, _RUNNERS_UP = 300, 1.1, 3
+# Many nodes are first counted on a part. Among them all, there may be more and smaller clusters.
+_COUNTED, _MOST_AMONG_MANY, _FEWEST_OF_MANY, _USEFUL = 3000, 2000, 20, 0.9
 # A dendrogram's cut is rougher than a spectral one, so its scores are weighed on a wider scale.
 _ROUGH = 0.05
-# No real set has a gap so wide in two dendrograms, beyond the count at which they agree best.
-_CLEAR_GAP = 1.0
 # A count is settled if it leads by what a gap of this width would add to its score.
 _SETTLING_GAP = 0.4
 
@@ -52,7 +54,41 @@ class Count:
 
 def count_clusters(nodes: Nodes, least: int = 1, most: int | None = None) -> Count | None:
     """Count from `least` to `most`. Return None if the samples are too few to count by."""
-    n = nodes.n_landmarks
+    count = _count_on(part := nodes.part(max(_COUNTED, 2 * FEWEST_MEMBERS * least)), least, most)
+    if part is nodes or count is None or least == most:
+        return count
+    finer = _finer_count(nodes, count.n_clusters, most or max(_MOST_AMONG_MANY, 2 * least))
+    return Count([finer, *count.candidates[:_RUNNERS_UP]]) if finer else count
+
+
+def _finer_count(nodes: Nodes, k: int, most: int) -> CountCandidate | None:
+    """Return the finest count beyond doubt among all the nodes, if it is above a part's k."""
+    part, counts = (
+        nodes.part(_COUNTED),
+        np.arange(k + 1, min(most, nodes.size // _FEWEST_OF_MANY) + 1),
+    )
+    if geometry_of(part).is_clumped or not len(counts):
+        return None
+    linked = [x for x in all_graphs(part, None) if type(x) is AffinityGraph]
+    best = max(linked, key=lambda x: x.dendrogram.modularity(np.array(max(2, k))))
+    graphs = {unsolved_on_all_nodes(best, nodes), graph_in_embedding(nodes, "root")}
+    found = [CountCandidate(n_clusters=k, gap_ratio=1)]
+    for dendrogram in in_parallel(lambda each: each.dendrogram, graphs):
+        gaps = dendrogram.broad_gap(counts)
+        # A few islands beside one mass leave a gap too, but hardly any modularity.
+        is_useful = dendrogram.modularity(counts) > _USEFUL * best.dendrogram.modularity(
+            np.array(k)
+        )
+        if len(clear := np.flatnonzero((gaps > CLEAR_GAP) & is_useful)):
+            near = counts[~are_apart(counts, counts[clear[-1]])]
+            count = near[dendrogram.gap(near).argmax()]
+            found.append(CountCandidate(n_clusters=count, gap_ratio=np.exp(gaps[count - k - 1])))
+    finest = max(found, key=lambda each: (each.n_clusters, each.gap_ratio))
+    return finest if finest.n_clusters > k else None
+
+
+def _count_on(nodes: Nodes, least: int, most: int | None) -> Count | None:
+    n = nodes.size
     if _are_only_copies(nodes):
         return Count.of(max(least, min(n, most or n)))
     if least == most:
@@ -90,7 +126,7 @@ def count_clusters(nodes: Nodes, least: int = 1, most: int | None = None) -> Cou
 
 def _are_only_copies(nodes: Nodes) -> bool:
     """Return whether a few samples that are repeated are all that there is to group."""
-    n = nodes.n_landmarks
+    n = nodes.size
     if nodes.samples.shape[0] < FEWEST_MEMBERS * n or n >= nodes.limit:
         return False
     return n < FEW_CLUSTERS or (nodes.basis.span >= n and not has_structure(nodes))
@@ -98,7 +134,7 @@ def _are_only_copies(nodes: Nodes) -> bool:
 
 def _are_clear(gaps: Array, geometry: Geometry) -> Array:
     """Clumps leave gaps too, and the islands of categories leave any."""
-    width = _CLEAR_GAP * (2 if geometry.is_tight or geometry.has_few_dimensions else 1)
+    width = CLEAR_GAP * (2 if geometry.is_tight or geometry.has_few_dimensions else 1)
     return ((gaps > width).sum(axis=1) > 1) & (not geometry.is_discrete)
 
 
@@ -131,7 +167,7 @@ def _terms_of_fit(nodes: Nodes, graphs: list[AffinityGraph], counts: Array, gaps
     few = counts[counts < counts[0] + FEW_CLUSTERS - 1]
     fitted = [plain, *(each for each in graphs if isinstance(each, Mixture))]
     fits = in_parallel(lambda k: max(scorer.fit(each.rough_cut(k)) for each in fitted), few)
-    pieces = plain.rough_cut(min(4 * few[-1], nodes.n_landmarks))
+    pieces = plain.rough_cut(min(4 * few[-1], nodes.size))
     gap[: len(few)] += Paris.by_ward(scorer.points, pieces).gap(few)
     fit = np.pad(fits, (0, len(counts) - len(few)), "edge")
     return Terms(fit=fit, separation=separation, gap=gap, fineness=np.log(counts))

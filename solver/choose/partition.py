@@ -13,6 +13,8 @@ from solver.choose.refinement import relearn
 from solver.choose.regrouping import regroupings
 from solver.choose.score import Scorer, weights_of
 from solver.graph.cuts import AffinityGraph
+from solver.graph.geometry import geometry_of
+from solver.graph.links import CLEAN_LEAK, leak
 from solver.graph.nodes import Nodes
 from solver.machine.threads import as_they_come, in_parallel
 from solver.progress import Observer
@@ -39,9 +41,14 @@ class Partition:
         return self.level_labels[:, self.chosen]
 
 
-def weigh(graphs: list[AffinityGraph], nodes: Nodes, k: int, observer: Observer) -> Consensus:
+def weigh(
+    graphs: list[AffinityGraph], nodes: Nodes, k: int, observer: Observer, *, roughly: bool = False
+) -> Consensus:
+    """To find only the leaders, a dendrogram's cut will do, unless the clusters are flats."""
+
     def score(graph: AffinityGraph) -> float:
-        cut = graph.cut(k)
+        is_rough = roughly and type(graph) is AffinityGraph and not geometry_of(nodes).is_flat
+        cut = (graph.cut_by_dendrogram() if is_rough else graph).cut(k)
         return Scorer.of(nodes, k).score(cut.labels, graph.links, cut.gap)
 
     scored = list[CandidateScore]()
@@ -57,15 +64,20 @@ def weigh(graphs: list[AffinityGraph], nodes: Nodes, k: int, observer: Observer)
 
 def choose(consensus: Consensus, nodes: Nodes, *, refine: bool) -> Partition:
     scorer, labels = Scorer.of(nodes, consensus.k), consensus.labels
-    if refine and 1 < consensus.k < len(labels):
+    # Among many nodes, relearning gains nothing, and a cut that is clean is believed.
+    is_final = nodes.are_many and (
+        not scorer.geometry.is_flat or leak(consensus.links, labels) < CLEAN_LEAK
+    )
+    if refine and 1 < consensus.k < len(labels) and consensus.is_spectral and not is_final:
         labels = _refined(consensus, nodes, scorer)
-    geometry = scorer.geometry
+    geometry = geometry_of(nodes)
     by_angle = [x.links for x in consensus.graphs if x.affinity in ("cosine", "root")]
     if geometry.is_discrete:  # The links say little of which islands are alike.
-        partitions = levels_by_ward(labels, consensus.links, scorer.points)
+        rows = geometry.plain.points.rows if nodes.are_many else scorer.points
+        partitions = levels_by_ward(labels, consensus.links, rows)
     else:
         detail = sum(by_angle) / len(by_angle) if by_angle and not geometry.is_tight else None
-        points = geometry.plain.points[: len(labels)]
+        points = (consensus.leader if nodes.are_many else geometry.plain).points
         partitions = levels_around(labels, consensus.links, detail=detail, points=points)
 
     def level(cut: Array) -> Level:

@@ -14,7 +14,7 @@ from ladmap._schema.results import FeaturesTried
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import matching, narrowed, overlaps
 from solver.choose.consensus import Consensus
-from solver.choose.score import COUNTS_BY_LINKS, Terms
+from solver.choose.score import CLEAR_GAP, COUNTS_BY_LINKS, Terms
 from solver.graph.links import modularity
 from solver.graph.nodes import Nodes
 from solver.graph.transfer import labels_of_all_rows
@@ -50,7 +50,7 @@ class Race:
         cls, firsts: Mapping[Features, tuple[Nodes, Consensus] | None], n: int, asked: Options
     ) -> Self:
         """A description with a single cluster shows nothing, and gets a score of 0."""
-        nothing = _Trial(0, 0, np.zeros(n, np.intp))
+        nothing = _Trial(0, 0, np.zeros(n, np.int8))
         trials = [_trial(*first) if first else nothing for first in firsts.values()]
         scores, stabilities, labels = map(np.array, zip(*trials, strict=True))
         scores = scores + [_HEAD_STARTS[name] if first else 0 for name, first in firsts.items()]
@@ -100,11 +100,11 @@ def _trial(nodes: Nodes, consensus: Consensus) -> _Trial:
     cuts = [(graph, graph.cut(consensus.k), weight) for graph, weight in consensus.members]
     terms = Terms(
         modularity=sum(weight * modularity(graph.links, cut.labels) for graph, cut, weight in cuts),
-        gap=sum(weight * cut.gap for _, cut, weight in cuts),
+        gap=sum(weight * min(cut.gap, CLEAR_GAP) for _, cut, weight in cuts),
         agreement=stability,
         fineness=np.log(consensus.k),
     )
-    labels = nodes.prepared.repaired.spread(labels_of_all_rows(nodes, consensus.labels), -1)
+    labels = nodes.prepared.spread(narrowed(labels_of_all_rows(nodes, consensus.labels)), -1)
     return _Trial(terms.score(COUNTS_BY_LINKS), stability, labels)
 
 

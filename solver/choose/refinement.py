@@ -4,8 +4,9 @@ import numpy as np
 
 from solver.algebra.linalg import Array, descending_eigh, unit_rows
 from solver.choose.consensus import Consensus
-from solver.graph.k_means import MANY_CLUSTERS, centres_of, k_means
-from solver.graph.neighbours import Points, neighbour_graph
+from solver.graph.index import Index, neighbour_graph
+from solver.graph.k_means import MANY_CLUSTERS, centres_of
+from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.graph.spectral import cluster_qr, diffusion_map, spectrum_for
 
@@ -19,11 +20,13 @@ def relearn(consensus: Consensus, nodes: Nodes) -> Array:
     labels, k = consensus.labels, consensus.k
     count = min(_DIRECTIONS_PER_CLUSTER * (k + 2), _MOST_DIRECTIONS)
     points = nodes.of_directions(count).weighted(1).astype(np.float32)
-    within = points[: len(labels)] - centres_of(points[: len(labels)], labels, k)[labels]
+    within = points - centres_of(points, labels, k)[labels]
     squares, axes = descending_eigh(within.T @ within)
     metric = axes / np.sqrt(np.abs(squares) + _METRIC_RIDGE * squares.mean() + 1e-12)
     learned = Points(unit_rows(points @ metric.astype(np.float32)), "distance")
-    spectrum = spectrum_for(neighbour_graph(learned, len(labels)), k, nodes.seed)
-    joined = np.hstack([consensus.embedding, diffusion_map(spectrum, k)]) * 0.5**0.5
-    starts = [cluster_qr(spectrum, k), *[labels] * (k < MANY_CLUSTERS)]
-    return k_means(joined, [centres_of(joined, each, k) for each in starts], nodes.seed)
+    spectrum = spectrum_for(neighbour_graph(Index(learned)), k, nodes.seed)
+    joined, own = (
+        np.hstack([consensus.embedding, diffusion_map(spectrum, k)]),
+        cluster_qr(spectrum, k),
+    )
+    return consensus.cut(joined * 0.5**0.5, [own, labels] if k < MANY_CLUSTERS else [own])

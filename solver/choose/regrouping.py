@@ -16,6 +16,7 @@ from solver.algebra.scatter import scatter_spectrum
 from solver.graph.catalogue import approximations_for
 from solver.graph.geometry import geometry_of
 from solver.graph.nodes import Nodes
+from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.prepare.forms.neighbours import N_LINKS
 
 _PIECES, _MOST_CLUSTERS, _DIRECTIONS, _ABOVE_NOISE = 48, 16, 60, 10
@@ -32,9 +33,10 @@ class _Join(NamedTuple):
 
 def regroupings(nodes: Nodes, k: int) -> list[Array]:
     """Return the partitions into k clusters that joining pieces gives, if any."""
+    directions = nodes.directions[:, :_DIRECTIONS]
     found = [
-        by_first_appearance(joins[k].groups.densities(points).argmax(axis=0))
-        for points, joins in _joins_of(nodes)
+        by_first_appearance(joins[k].groups.likeliest(directions / noise))
+        for noise, joins in _joins_of(nodes.part(MAX_EXACT_SAMPLES))
         if k in joins
     ]
     return [labels for labels in found if labels.max() + 1 == k]
@@ -60,20 +62,20 @@ def _are_flats(groups: Gaussians) -> bool:
     return bool((2 * ranks < groups.sizes).all())
 
 
-def _joins_of(nodes: Nodes) -> list[tuple[Array, dict[int, _Join]]]:
-    """For noisy flats, return each graph's points, and its joins by the count that each leaves."""
-    geometry, count = geometry_of(nodes), min(_PIECES, nodes.n_landmarks // N_LINKS)
+def _joins_of(nodes: Nodes) -> list[tuple[float, dict[int, _Join]]]:
+    """For noisy flats, return each graph's unit of noise, and its joins by their counts."""
+    geometry, count = geometry_of(nodes), min(_PIECES, nodes.size // N_LINKS)
     if count < _MOST_CLUSTERS or geometry.is_tight or not geometry.is_flat:
         return []
 
-    def of_pieces(labels: Array) -> tuple[Array, dict[int, _Join]]:
-        points = nodes.directions[: nodes.n_landmarks, :_DIRECTIONS]
-        points, lengths = points / _noise(points, labels), nodes.lengths[: len(labels)]
+    def of_pieces(labels: Array) -> tuple[float, dict[int, _Join]]:
+        noise = _noise(points := nodes.directions[:, :_DIRECTIONS], labels)
+        points, lengths = points / noise, nodes.lengths
         # A short sample is mostly noise once it is scaled up, and would make a group of its like.
         is_long = lengths >= np.median(lengths) / 2
         memberships = one_hot(by_first_appearance(labels[is_long])).T.astype(float)
         joins = _joined(Gaussians.of(points[is_long], memberships, at_origin=True))
-        return points, {len(join.groups.sizes): join for join in joins}
+        return noise, {len(join.groups.sizes): join for join in joins}
 
     graphs = approximations_for(nodes, _MOST_CLUSTERS // 3, "knn")[-2:]
     return nodes.remember("joins", lambda: [of_pieces(x.dendrogram.cut(count)) for x in graphs])

@@ -9,10 +9,12 @@ import numpy as np
 from solver.algebra.gaussians import likelihood
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import groups
+from solver.graph.cuts import MOST_SPECTRAL
 from solver.graph.geometry import Geometry, geometry_of
 from solver.graph.links import CLEAN_LEAK, leak, modularity
 from solver.graph.neighbours import Graph
 from solver.graph.nodes import Nodes
+from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.prepare.forms.projection import N_COMPONENTS
 
 
@@ -46,6 +48,8 @@ COUNTS_BY_LINKS = Terms(modularity=1, gap=0.3, agreement=0.8, fineness=-0.05)
 COUNTS_OF_CELLS = COUNTS_BY_LINKS._replace(agreement=0, fineness=0)
 COUNTS_BY_FIT = CUTS_BY_FIT._replace(gap=1, fineness=-1)
 
+# No real set has a gap so wide in two dendrograms, beyond the count at which they agree best.
+CLEAR_GAP = 1.0
 # What scores this much less than the best counts 1 / e as much. More lets lighting in on faces.
 _SCORE_SCALE = 0.03
 # The fit takes so many principal components a cluster for signal, and the rest for noise.
@@ -65,27 +69,37 @@ def weights_of(scores: Sequence[float] | Array, scale: float = _SCORE_SCALE) -> 
 
 @dataclass(frozen=True)
 class Scorer:
-    """`points` are the nodes' principal components, in units of the noise."""
+    """`points` are the principal components of the `judged` nodes, in units of the noise.
+
+    Of many nodes, only a part is judged.
+    """
 
     points: Array
     geometry: Geometry
+    judged: Array
     _likelihoods: dict[bytes, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, nodes: Nodes, n_clusters: int) -> "Scorer":
-        return nodes.remember(
-            ("score", n_clusters), lambda: cls(_points(nodes, n_clusters), geometry_of(nodes))
-        )
+        part = nodes.for_weighing(n_clusters)
+
+        def make() -> "Scorer":
+            return cls(_points(part, n_clusters), geometry_of(part), nodes.places_of(part))
+
+        return nodes.remember(("score", n_clusters), make)
 
     def score(self, labels: Array, graph: Graph, gap: float = 0) -> float:
         """Score a cut of that graph, against others with its count."""
+        if labels.max() >= MOST_SPECTRAL and len(labels) > MAX_EXACT_SAMPLES:
+            # So many Gaussians would each fit its few judged members exactly.
+            return float(Terms(modularity(graph, labels), gap=gap).score(CUTS_BY_LINKS))
         terms = Terms(modularity(graph, labels), self.fit(labels), self.separation(labels), gap)
         return float(terms.score(CUTS_BY_FIT if self.geometry.is_flat else CUTS_BY_LINKS))
 
     def fit(self, labels: Array) -> float:
         """Return the log-likelihood a sample and direction, over that of a single cluster."""
-        whole = self._likelihood(np.arange(len(labels)))
-        return (sum(map(self._likelihood, groups(labels))) - whole) / self.points.size
+        whole = self._likelihood(np.arange(len(self.judged)))
+        return (sum(map(self._likelihood, groups(labels[self.judged]))) - whole) / self.points.size
 
     def separation(self, labels: Array) -> float:
         """Modularity cannot tell a small leak from none, and a logarithm can.
@@ -94,7 +108,7 @@ class Scorer:
         """
         if self.geometry.is_clumped or not labels.any():
             return 0.0
-        relative = leak(self.geometry.plain.links, labels) / CLEAN_LEAK
+        relative = leak(self.geometry.plain.links, labels[self.judged]) / CLEAN_LEAK
         sizes = np.bincount(labels)
         sizeable = min(1, sizes.min() / sizes.mean() / _SIZEABLE)
         return float(sizeable * max(0, -np.log(relative + CLEAN_LEAK)))
@@ -120,5 +134,5 @@ def _points(nodes: Nodes, n_clusters: int) -> Array:
     rest = max(components.variance - variances[: min(signal, span - 1)].sum(), 0)
     # With fewer directions than the clusters could fill, even the last is mostly signal.
     noise = _NOISE_FACTOR * rest / span * min(1, span / signal) ** 8
-    scores = components.scores[: nodes.n_landmarks, : signal + 2 * _DIRECTIONS_PER_CLUSTER]
+    scores = components.scores[:, : signal + 2 * _DIRECTIONS_PER_CLUSTER]
     return scores / max(noise, 1e-9 * variances[0]) ** 0.5

@@ -9,7 +9,7 @@ from solver.algebra.linalg import Array
 from solver.algebra.partitions import entropy, groups
 from solver.choose.score import Scorer
 from solver.graph.catalogue import graphs_without_z
-from solver.graph.nodes import Nodes
+from solver.graph.nodes import SURVEYED, Nodes
 
 # Few samples can show clusters only in few components, and many clusters need many.
 _COMPONENTS, _COUNTS = (30, 8, 3), (8, 4, 3, 2)
@@ -20,8 +20,9 @@ _LEAST_GAIN = 0.15
 
 
 def has_structure(nodes: Nodes) -> bool:
+    nodes = nodes.part(SURVEYED)
     cuts = (x.rough_cut(k) for x in graphs_without_z(nodes, None) for k in _COUNTS)
-    enough = nodes.n_landmarks > max(_COUNTS)
+    enough = nodes.size > max(_COUNTS)
     return enough and nodes.remember("structure", lambda: any_is_real(nodes, cuts))
 
 
@@ -30,8 +31,8 @@ def any_is_real(nodes: Nodes, cuts: Iterable[Array]) -> bool:
 
     A cut into curves may not, so one that the plain graph makes cleanly counts too.
     """
-    n, components = nodes.n_landmarks, nodes.as_they_lie(max(_COMPONENTS))
-    points, widths = components.weighted(0)[:n] / _NARROWEST, np.minimum(_COMPONENTS, n // 2)
+    n, components = nodes.size, nodes.as_they_lie(max(_COMPONENTS))
+    points, widths = components.weighted(0) / _NARROWEST, np.minimum(_COMPONENTS, n // 2)
     scorer = Scorer.of(nodes, 2)
     return any(
         any(_gain(points[:, :width], cut) > _LEAST_GAIN for width in widths) or scorer.is_clean(cut)

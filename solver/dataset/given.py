@@ -21,15 +21,14 @@ from ladmap._frames import (
     real_names,
 )
 from ladmap._schema.options import Layout
-from solver.algebra.linalg import row_blocks
 from solver.algebra.sparse import Matrix, entries, is_sparse
-from solver.algebra.validation import as_matrix
+from solver.algebra.validation import as_matrix, count_missing, is_tall_array
 from solver.dataset.dataset import Dataset, label_streams, metadata_streams
 from solver.dataset.known import first_known
 from solver.dataset.reading import Reading
 from solver.dataset.truth import labels_of
 from solver.notices import Notice
-from solver.streams.matrices import HeldMatrix
+from solver.streams.matrices import ArrayMatrix, HeldMatrix
 from solver.table.assembly import MOST_VALUES, assemble, with_ids
 from solver.table.fields import Field, Place, of_numbers, text_of
 from solver.table.layouts import Lines, Widened
@@ -132,7 +131,8 @@ def _column(data: Any, title: Hashable | None, option: str) -> list[Any] | None:
 def _as_dataset(
     taken: _Taken, grid: Sequence[int] | None = None, sides: Sequence[int] | None = None
 ) -> Dataset:
-    X, metadata, values = taken.X, taken.metadata, entries(taken.X).reshape(-1)
+    X, metadata = taken.X, taken.metadata
+    values = X if is_tall_array(X) else entries(X).reshape(-1, 1)
     reading = replace(taken.reading, views=metadata.views)
     if metadata.columns:
         is_plain = all(column.used and column.role == "number" for column in metadata.columns)
@@ -145,12 +145,12 @@ def _as_dataset(
         streams=metadata_streams(
             taken.names, metadata.feature_names, metadata.annotations, reading, taken.texts
         ),
-        n_missing=sum(int(np.isnan(values[part]).sum()) for part in row_blocks(len(values), 1)),
+        n_missing=count_missing(values, allow_nan=True),
         n_stored=int(X.nnz) if is_sparse(X) else None,
         format="h5ad" if reading.variable else "npy",
         variable=reading.variable,
         warnings=[each.text for each in taken.notices],
-    ).with_matrix(HeldMatrix(X))
+    ).with_matrix(ArrayMatrix.of(X) if is_tall_array(X) else HeldMatrix(X))
 
 
 def _take(
@@ -169,7 +169,7 @@ def _take(
     if is_anndata(data):
         return _of_anndata(data, variable)
     if not is_views(data):
-        return _Taken(as_matrix(data, allow_nan=True))
+        return _Taken(data if is_tall_array(data) else as_matrix(data, allow_nan=True))
     parts = {str(name): _take(view, selection) for name, view in data.items()}
     if any(part.texts for part in parts.values()):
         raise InputError("Texts cannot be one of several views. Give their embeddings instead.")

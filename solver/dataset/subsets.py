@@ -7,14 +7,14 @@ import numpy as np
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import is_sparse
 from solver.dataset.dataset import Dataset
-from solver.streams.matrices import HeldMatrix, rows_among
+from solver.streams.matrices import HeldMatrix
 from solver.streams.named import ArrayStream, JsonStream, Stream
 from solver.streams.records import all_records, records_stream
 
 
 def subset(dataset: Dataset, samples: Array) -> Dataset:
     """The `samples` ascend. Each keeps its name, or else is named by its place in the whole."""
-    X, chosen, names = rows_among(dataset.matrix, samples), samples.tolist(), dataset.names
+    X, chosen, names = dataset.matrix.among(samples), samples.tolist(), dataset.names
     kept = ("feature_names", "reading", "label_names")
     streams: dict[str, Stream] = {x: dataset.streams[x] for x in kept if x in dataset.streams}
     streams["names"] = JsonStream([names[i] if names else f"#{i}" for i in chosen])

@@ -1,6 +1,7 @@
 """The stage's entry: from the landmarks' clusters to a clustering of every sample."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,17 +10,19 @@ from solver.algebra.linalg import Array
 from solver.algebra.partitions import by_first_appearance, groups
 from solver.dataset import Dataset
 from solver.explain.diagnosis import Symptoms, diagnose
-from solver.explain.outliers import is_inlier, noise_level, outlier_scores
-from solver.explain.subspaces import Subspace, distances_agree, fit_subspace
+from solver.explain.outliers import ClusterScatters, is_inlier, noise_level, outlier_scores
+from solver.explain.subspaces import Subspace, distances_agree, subspaces_of
 from solver.graph.cuts import AffinityGraph
 from solver.graph.geometry import flatness
 from solver.graph.nodes import Nodes
 from solver.graph.transfer import LabelTransfer, Space
 from solver.machine.threads import in_parallel
 from solver.notices import Notice
+from solver.progress import UNOBSERVED, Observer
 from solver.segmentation import Segmentation
 from solver.steer.grouping import Grouping
 from solver.steer.network import Network, lone_network
+from solver.steer.pieces import Pieces
 
 # Distances assign new samples only if the clusters leave under this share of their energy outside.
 _TIGHT_MISFIT = 1e-3
@@ -49,72 +52,128 @@ class Labelling:
         return self.grouping.level_labels
 
 
-def describe(found: Segmentation, space: Space, dataset: Dataset) -> tuple[Labelling, Network]:
+class _Placed(NamedTuple):
+    """For each sample: its nearest pieces, the landmark whose labels it takes or -1, and more."""
+
+    neighbours: Array
+    donors: Array
+    confidence: Array
+    outlier_scores: Array
+    is_zero: Array
+
+
+def describe(
+    found: Segmentation, space: Space, dataset: Dataset, observer: Observer = UNOBSERVED
+) -> tuple[Labelling, Network]:
     """Label every sample by its neighbours in `space`. The network is what revisions need."""
     nodes, partition, prepared = found.nodes, found.partition, found.nodes.prepared
-    X, repaired = prepared.X, prepared.repaired
-    if partition:
-        levels, transfer = partition.levels, space.transfer(partition.labels)
-    else:
-        levels = [Level(n_clusters=1, score=0, chosen=True)]
-        transfer = LabelTransfer.from_one_node(X.shape[0])
-    level_labels = _label_every_sample(found, transfer)
-    labels = level_labels[repaired.samples, partition.chosen if partition else 0]
-    scores = nodes.noise_points.astype(float)
-    noise = noise_level(nodes, int(labels.max()) + 1) if partition else 1e-2
-
-    def subspace_of(rows: Array) -> Subspace:
-        scores[rows] = outlier_scores(X, rows, prepared.scaling, noise)
-        return fit_subspace(X, rows, scores[rows], affine=found.resolved.affine)
-
-    subspaces, own = in_parallel(subspace_of, groups(labels)), labels[nodes.landmarks]
-    network = _network(found, transfer, noise)
+    levels = partition.levels if partition else [Level(n_clusters=1, score=0, chosen=True)]
+    noise = noise_level(nodes, int(partition.labels.max()) + 1) if partition else 1e-2
+    pieces = Pieces.of(partition, nodes.size)
+    placed = _place_every_sample(found, space, pieces, noise, observer)
+    level_labels = _label_every_sample(found, placed.donors)
+    labels = level_labels[:, partition.chosen if partition else 0]
+    places = prepared.spread(np.arange(len(prepared.held), dtype=np.int32), -1)
+    scores = placed.outlier_scores[prepared.held]
+    subspaces = subspaces_of(
+        prepared.X, places, labels, placed.outlier_scores, affine=found.resolved.affine
+    )
+    own = labels[prepared.held[nodes.rows]]
+    network = _network(found, pieces, placed.neighbours, noise)
     stored = Network.from_arrays(network.to_arrays())  # Its links are rounded.
+    symptoms = Symptoms(found, dataset, subspaces, placed.confidence, int(placed.is_zero.sum()))
     labelling = Labelling(
         grouping=Grouping.unguided(stored, levels, level_labels),
-        outlier_scores=repaired.spread(scores, 0),
-        confidence=repaired.spread(transfer.confidence, 0),
+        outlier_scores=placed.outlier_scores,
+        confidence=placed.confidence,
         subspaces=subspaces,
         landmark_labels=own,
         by_distance=partition is not None and _distances_suffice(nodes, own, scores, subspaces),
-        notices=diagnose(Symptoms(found, dataset, subspaces, transfer.confidence)),
+        notices=diagnose(symptoms),
     )
     return labelling, network
 
 
-def _label_every_sample(found: Segmentation, transfer: LabelTransfer) -> Array:
-    nodes, partition = found.nodes, found.partition
-    of_landmarks = partition.level_labels if partition else np.zeros((1, 1), np.intp)
-    donors = nodes.prepared.repaired.spread(np.where(nodes.noise_points, -1, transfer.donors), -1)
-    table = np.pad(of_landmarks, ((0, 1), (0, 0)), constant_values=-1).astype(np.int32)
+def _place_every_sample(
+    found: Segmentation, space: Space, pieces: Pieces, noise: float, observer: Observer
+) -> _Placed:
+    """Of a tall matrix, the samples that are not held take one pass."""
+    nodes, partition, prepared = found.nodes, found.partition, found.nodes.prepared
+    X, scaling = prepared.X, prepared.scaling
+    labels = partition.labels if partition else np.zeros(1, np.intp)
+    transfer = space.transfer(labels) if partition else LabelTransfer.from_one_node(X.shape[0])
+    own, scores = (
+        np.where(nodes.noise_points, -1, labels[transfer.donors]),
+        1.0 * nodes.noise_points,
+    )
+
+    def score(rows: Array) -> None:
+        scores[rows] = outlier_scores(X, rows, scaling, noise)
+
+    in_parallel(score, groups(own))
+    neighbours = pieces.near(transfer.neighbours) if partition else transfer.neighbours
+    if partition:
+        neighbours[nodes.rows[pieces.heads]] = np.arange(len(pieces.heads))[:, None]
+    donors, is_zero = np.where(nodes.noise_points, -1, transfer.donors), nodes.samples.lengths == 0
+    held = _Placed(neighbours, donors, transfer.confidence, scores, is_zero)
+    placed = _Placed._make(map(prepared.spread, held, [0, -1, 0, 0, 0]))
+    if prepared.whole is None:
+        return placed
+    scatters, is_open = ClusterScatters.of(X, own, scaling, noise), placed.donors < 0
+    is_open[prepared.empty] = False
+
+    def place(samples: slice, block: Array) -> _Placed:
+        block = block[is_open[samples]]
+        if partition:
+            near, donors, shares = space.vote(space.placement.place(scaling, block), labels)
+            near = pieces.near(near)
+        else:
+            near, donors, shares = LabelTransfer.from_one_node(len(block))
+        is_zero = np.logical_not(block.any(axis=1) | (scaling.centre is not None))
+        return _Placed(
+            near, donors, shares * ~is_zero, scatters.scores(block, labels[donors]), is_zero
+        )
+
+    for samples, part in prepared.whole.passes().map_unscaled(place):
+        for whole, values in zip(placed, part, strict=True):
+            whole[samples][is_open[samples]] = values
+        observer.on_progress("describing", None)
+    return placed
+
+
+def _label_every_sample(found: Segmentation, donors: Array) -> Array:
+    of_landmarks = found.partition.level_labels if found.partition else np.zeros((1, 1), np.intp)
+    table = np.pad(of_landmarks, ((0, 1), (0, 0)), constant_values=-1)
     firsts = np.full(len(table), len(donors), np.int32)
     np.minimum.at(firsts, donors, np.arange(len(donors), dtype=np.int32))
     order = np.argsort(firsts, kind="stable")
     for level in table.T:
         level[order] = by_first_appearance(level[order])
-    return table[donors]
+    return table.astype(np.promote_types(np.int16, np.min_scalar_type(-2 - table.max())))[donors]
 
 
-def _network(found: Segmentation, transfer: LabelTransfer, noise: float) -> Network:
+def _network(found: Segmentation, pieces: Pieces, neighbours: Array, noise: float) -> Network:
     """It has the graphs that have any weight and, in a blend, all that link nearest neighbours."""
-    nodes, repaired, n = found.nodes, found.nodes.prepared.repaired, found.nodes.n_landmarks
+    nodes, held = found.nodes, found.nodes.prepared.held
     if found.partition is None:
-        return lone_network(repaired.samples[0], len(repaired.places), n, noise)
+        return lone_network(held[0], len(neighbours), nodes.size, noise)
     consensus, is_blend = found.partition.consensus, found.resolved.affinity == "blend"
     members = [graph for graph, _ in consensus.members]
     kept = [
-        (graph.links, score)
+        (pieces.graph(graph.links), score)
         for graph, score in consensus.scored
         if graph in members or (type(graph) is AffinityGraph and is_blend)
     ]
     graphs, scores = zip(*kept, strict=True)
-    samples, neighbours = repaired.samples[nodes.landmarks], repaired.spread(transfer.neighbours, 0)
-    return Network(samples, list(graphs), np.array(scores), neighbours, np.arange(n), noise)
+    samples = held[nodes.rows[pieces.heads]]
+    return Network(samples, list(graphs), np.array(scores), neighbours, pieces.of_nodes, noise)
 
 
 def _distances_suffice(
     nodes: Nodes, labels: Array, scores: Array, subspaces: list[Subspace]
 ) -> bool:
-    inliers = [rows[is_inlier(scores[nodes.landmarks[rows]])] for rows in groups(labels)]
-    is_tight = flatness(nodes, inliers).misfit < _TIGHT_MISFIT
-    return is_tight and distances_agree(subspaces, nodes.prepared.X[nodes.landmarks], labels)
+    part = nodes.for_weighing(len(subspaces))
+    labels = labels[nodes.places_of(part)]
+    inliers = [rows[is_inlier(scores[part.rows[rows]])] for rows in groups(labels)]
+    is_tight = flatness(part, inliers).misfit < _TIGHT_MISFIT
+    return is_tight and distances_agree(subspaces, part.prepared.X[part.rows], labels)

@@ -36,6 +36,7 @@ class Symptoms:
     dataset: Dataset
     subspaces: list[Subspace]
     confidence: Array
+    n_zero: int
 
     @property
     def nodes(self) -> Nodes:
@@ -60,7 +61,7 @@ class Symptoms:
 
     @property
     def is_partition(self) -> bool:
-        return len(self.subspaces) > 1 and self.nodes.n_landmarks >= _FEWEST_SAMPLES
+        return len(self.subspaces) > 1 and self.nodes.size >= _FEWEST_SAMPLES
 
     @property
     def is_doubtful(self) -> bool:
@@ -72,8 +73,7 @@ class Symptoms:
 
 def _mu_too_large(found: Symptoms) -> str | None:
     solution, nodes = found.segmentation.solution, found.nodes
-    n = nodes.samples.shape[0]
-    distinct = n if n > 2 * nodes.limit else len(nodes.rows)
+    distinct = found.dataset.n_samples if nodes.size >= nodes.limit else nodes.size
     model, limits = found.segmentation.model, found.segmentation.mu_range
     if (found.asked.mu == "auto" and limits) or distinct < 2:
         return None
@@ -103,9 +103,9 @@ def _unlinked(found: Symptoms) -> str | None:
     if not (segmentation.solution.nonzeros and segmentation.partition):
         return None
     count = int(
-        are_unlinked(segmentation.model.coefficients(segmentation.solution, nodes.landmarks)).sum()
+        are_unlinked(segmentation.model.coefficients(segmentation.solution, nodes.rows)).sum()
     )
-    if count <= _FEW_UNLINKED * nodes.n_landmarks:
+    if count <= _FEW_UNLINKED * nodes.size:
         return None
     return (
         f"Z links {count} of the samples to nothing, or only to their own copies, so they follow "
@@ -114,7 +114,7 @@ def _unlinked(found: Symptoms) -> str | None:
 
 
 def _repaired(found: Symptoms) -> str | None:
-    done = found.nodes.prepared.repaired.repairs
+    done = found.nodes.prepared.repairs
     features, copies = done.rescaled_features, done.repeated_samples
     listed = ", ".join(map(str, features[:10])) + ", …" * (len(features) > 10)
     steps = {
@@ -166,7 +166,7 @@ def _recoded(found: Symptoms) -> str | None:
 
 
 def _empty_samples(found: Symptoms) -> str | None:
-    empty = np.flatnonzero(found.nodes.prepared.repaired.places < 0)
+    empty = found.nodes.prepared.empty
     if not len(empty):
         return None
     return (
@@ -177,11 +177,10 @@ def _empty_samples(found: Symptoms) -> str | None:
 
 
 def _zero_samples(found: Symptoms) -> str | None:
-    lengths = found.nodes.prepared.samples.lengths
-    if lengths.all() or not lengths.any():
+    if not (found.n_zero and found.nodes.size):
         return None
     return (
-        f"{int((lengths == 0).sum())} of the samples are zero. Zero lies in every subspace, so "
+        f"{found.n_zero} of the samples are zero. Zero lies in every subspace, so "
         "their labels are arbitrary, and their confidence is 0. Consider leaving them out."
     )
 
@@ -229,7 +228,9 @@ def _uncertain_count(found: Symptoms) -> str | None:
     if not (count and partition) or count.is_settled:
         return None
     others = ", ".join(str(level.n_clusters) for level in partition.levels if not level.chosen)
-    levels = f"Look at the other levels, which have {others} clusters, or give" if others else "Give"
+    levels = (
+        f"Look at the other levels, which have {others} clusters, or give" if others else "Give"
+    )
     return (
         "The data does not settle the number of clusters: other counts fit about as well as "
         f"{len(found.subspaces)}. {levels} n_clusters, or min_clusters and max_clusters."

@@ -1,6 +1,8 @@
 """The features that set each cluster apart from the rest."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import scipy.sparse
@@ -18,13 +20,12 @@ _LEAST_EFFECT, _BEYOND_CHANCE = 0.2, 2.0
 
 @dataclass(frozen=True)
 class GivenFeatures:
-    """The matrix as the user gave it. Sample i is in row places[i].
+    """The matrix as the user gave it. Each of its `parts` comes with the sample in each row.
 
     If the features `are_words`, none marks a cluster by its absence.
     """
 
-    X: Matrix
-    places: Array
+    parts: Callable[[], Iterator[tuple[Matrix, Array]]]
     metadata: Metadata
     are_words: bool = False
 
@@ -33,9 +34,7 @@ class GivenFeatures:
 
         Counts are compared at equal depth, and as logarithms.
         """
-        k, by_row = int(labels.max()) + 1, np.empty_like(labels)
-        by_row[self.places] = labels
-        sizes, sums, squares = self._totals(by_row, k, are_counts)
+        sizes, sums, squares = self._totals(labels, int(labels.max()) + 1, are_counts)
         n, total = np.maximum(sizes.sum(axis=0), 1), sums.sum(axis=0)
         spreads = np.sqrt(np.maximum(squares / n - (total / n) ** 2, 0))
         spreads[spreads**2 <= 1e-12 * squares / n] = np.inf
@@ -62,14 +61,20 @@ class GivenFeatures:
 
     def _totals(self, labels: Array, k: int, are_counts: bool) -> tuple[Array, Array, Array]:
         """Return each cluster's count and sum of known entries, and the sum of all squares."""
-        (n, d), scale = self.X.shape, safe_scale(entries(self.X))
-        depth = usual_depth(self.X) if are_counts else 0
+        parts = self.parts()
+        first, own_samples = next(parts)
+        d, scale = first.shape[1], safe_scale(entries(first))
+        depth = usual_depth(first) if are_counts else 0
         # A large offset would cancel in the squares.
-        origin = 0 if depth or is_sparse(self.X) else np.nan_to_num(self.X[0]) / scale
+        origin = 0 if depth or is_sparse(first) else np.nan_to_num(first[0]) / scale
         sizes = np.bincount(labels[labels >= 0], minlength=k)[:, None].astype(float)
         sums, squares = np.zeros((k, d)), np.zeros(d)
-        for rows in row_blocks(n, entries(self.X).size // n, max(2**19, k * d)):
-            block, own = self.X[rows], labels[rows]
+        blocks = (
+            (X[rows], labels[samples[rows]])
+            for X, samples in chain([(first, own_samples)], parts)
+            for rows in row_blocks(len(samples), entries(X).size // len(samples), max(2**19, k * d))
+        )
+        for block, own in blocks:
             block = logarithms(block, depth)[0] if depth else block / scale
             inside = np.flatnonzero(own >= 0)
             members = scipy.sparse.csr_array(

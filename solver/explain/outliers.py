@@ -1,12 +1,18 @@
 """How far each sample lies from its cluster."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from solver.algebra.linalg import Array, row_dots
+from solver.algebra.partitions import groups
 from solver.algebra.rows import Rows
 from solver.algebra.scatter import inverse_root, left_out
 from solver.algebra.sparse import Matrix
 from solver.graph.nodes import Nodes
+from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.threads import in_parallel
 from solver.prepare.scaling import Scaling
 
 # Members with equal noise score well within this factor of their median.
@@ -18,7 +24,7 @@ _FEW_FEATURES, _PART_WITH_FEW, _PART = 500, 10_000, 600
 
 def noise_level(nodes: Nodes, n_clusters: int) -> float:
     """Return a variance for each direction, from those beyond the strongest four a cluster."""
-    span = nodes.basis.span
+    nodes, span = nodes.part(MAX_EXACT_SAMPLES), nodes.basis.span
     weak = nodes.energy[min(4 * n_clusters, span // 2) :].sum() + nodes.outside.mean()
     return max(1e-10, 4 * float(weak) / span)
 
@@ -26,10 +32,49 @@ def noise_level(nodes: Nodes, n_clusters: int) -> float:
 def outlier_scores(X: Matrix, rows: Array, scaling: Scaling, noise: float) -> Array:
     """Return the share of each unit sample that the rest of its cluster cannot explain."""
     scores = np.empty(len(rows))
-    parts = -(-len(rows) // (_PART_WITH_FEW if X.shape[1] <= _FEW_FEATURES else _PART))
-    for first in range(parts):
+    for first in range(parts := _n_parts(X, rows)):
         scores[first::parts] = _scores(scaling.directions(X[rows[first::parts]]), noise)
     return scores
+
+
+def _n_parts(X: Matrix, rows: Array) -> int:
+    return -(-len(rows) // (_PART_WITH_FEW if X.shape[1] <= _FEW_FEATURES else _PART))
+
+
+@dataclass(frozen=True)
+class ClusterScatters:
+    """It scores further members of the clusters, as `outlier_scores` does those that are held.
+
+    A unit sample's product with its cluster's `axes` is as long as the part that it explains. If
+    they are square, it is as long as the rest.
+    """
+
+    scaling: Scaling
+    axes: dict[int, Array]
+
+    @classmethod
+    def of(cls, X: Array, labels: Array, scaling: Scaling, noise: float) -> Self:
+        """`labels` has that of each row of X, or -1 to leave it out."""
+
+        def axes_of(rows: Array) -> Array:
+            members = scaling.directions(X[rows[:: _n_parts(X, rows)]])
+            (size, d), ridge = members.shape, noise * members.shape[0]
+            if size < d:
+                return members.transposed_times(inverse_root(members.gram(), ridge)[0])
+            return inverse_root(members[:].T @ members[:], ridge)[0] * ridge**0.5
+
+        clusters = [rows for rows in groups(labels) if len(rows)]
+        found = zip(clusters, in_parallel(axes_of, clusters), strict=True)
+        return cls(scaling, {int(labels[rows[0]]): axes for rows, axes in found})
+
+    def scores(self, X: Array, labels: Array) -> Array:
+        """A sample that is zero, or has the label -1, gets 0."""
+        unit, squares = self.scaling.directions(X), np.zeros(len(X))
+        for rows in filter(len, groups(labels)):
+            along = unit[rows] @ (axes := self.axes[int(labels[rows[0]])])
+            share = row_dots(along, along)
+            squares[rows] = share if axes.shape[0] == axes.shape[1] else 1 - share
+        return np.sqrt(np.clip(squares, 0, 1)) * (unit.lengths > 0)
 
 
 def _scores(members: Rows, noise: float) -> Array:

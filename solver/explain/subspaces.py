@@ -1,6 +1,6 @@
 """The subspace of each cluster."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,8 @@ _FILL_RIDGE = 1e-6
 _AGREEMENT = 0.99
 # A square that is a smaller share of its terms has lost too many digits to subtraction.
 _CANCELLED = 1e-6
+# A Gram matrix gives twelve digits of a direction with this share of the first one's strength.
+_WELL_RESOLVED = 0.01
 # An earlier gap marks what all members share, such as the mean of images.
 _ENERGY_BEFORE_A_GAP, _ENERGY_WITHOUT_A_GAP = 0.9, 0.95
 
@@ -94,11 +96,15 @@ def distances_agree(subspaces: list[Subspace], X: Matrix, labels: Array) -> bool
 def subspaces_of(
     X: Matrix, places: Array, labels: Array, scores: Array, *, affine: bool
 ) -> list[Subspace]:
-    """Fit each cluster's subspace. Sample i is in row places[i] of X."""
-    return in_parallel(
-        lambda members: fit_subspace(X, places[members], scores[members], affine=affine),
-        groups(labels),
-    )
+    """Fit each cluster's subspace. Sample i is in row places[i] of X, unless that is -1."""
+
+    def fit(members: Array) -> Subspace:
+        held = members[places[members] >= 0]
+        return replace(
+            fit_subspace(X, places[held], scores[held], affine=affine), size=len(members)
+        )
+
+    return in_parallel(fit, groups(labels))
 
 
 def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subspace:
@@ -118,10 +124,13 @@ def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subs
         dimension, sharp = min(beyond, _MOST_LOOSE_DIMENSIONS), False
     if is_sparse(X) and not sharp and dimension > _MOST_LOOSE_DIMENSIONS:
         dimension = int((values[:-1] / (values[1:] + 1e-7))[:_MOST_LOOSE_DIMENSIONS].argmax()) + 1
-    # One more step takes back the digits that the Gram matrix lost.
-    leading = vectors[:, :dimension]
-    basis = members.transposed_times(leading if size <= d else members.times(leading))
-    return Subspace(len(rows), orthonormal_columns(basis), offset, sharp)
+    leading, strengths = vectors[:, :dimension], values[:dimension]
+    if dimension and strengths[-1] > _WELL_RESOLVED * strengths[0]:
+        basis = members.transposed_times(leading / strengths) if size <= d else leading.copy()
+    else:  # One more step takes back the digits that the Gram matrix lost.
+        basis = members.transposed_times(leading if size <= d else members.times(leading))
+        basis = orthonormal_columns(basis)
+    return Subspace(len(rows), basis, offset, sharp)
 
 
 def estimate_dimension(values: Array, n_samples: int) -> tuple[int, bool]:

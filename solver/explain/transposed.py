@@ -7,7 +7,8 @@ from solver.algebra.partitions import groups
 from solver.algebra.rows import DenseRows
 from solver.algebra.scatter import scatter_spectrum
 from solver.algebra.sparse import Matrix, is_sparse
-from solver.graph.neighbours import Points, neighbour_graph
+from solver.graph.index import Index, neighbour_graph
+from solver.graph.neighbours import Points
 from solver.graph.spectral import cluster_qr, laplacian_spectrum
 from solver.prepare.samples import Samples
 from solver.prepare.scaling import directions
@@ -36,7 +37,7 @@ def features_fall_into_subspaces(X: Matrix) -> bool:
         return False
     basis = Samples(DenseRows(part)).basis()
     points = Points(unit_rows(basis.B[:] * basis.S).astype(np.float32), "lines")
-    spectrum = laplacian_spectrum(neighbour_graph(points, len(part)), most + 1, 0)
+    spectrum = laplacian_spectrum(neighbour_graph(Index(points)), most + 1, 0)
     whole = _dimension(part) or min(part.shape)
     for k in 2 + np.argsort(-np.diff(spectrum.values)[1:])[:_COUNTS_TRIED]:
         clusters = groups(cluster_qr(spectrum, k))

@@ -16,8 +16,7 @@ def check_consistent(fit: Contents) -> None:
     """Decode every part. SciPy trusts a sparse matrix's indices, so those are checked first."""
     dataset, summary = fit.dataset, fit.stored_summary
     n, d = dataset.n_samples, dataset.n_features
-    _require(fit.streams.keys() >= {*fit.model.array_names}, "Z")
-    fit.model.fields(fit.streams, n)
+    _require(fit.is_tall or fit.streams.keys() >= {*fit.model.array_names}, "Z")
     for name in SAMPLE_ARRAYS:
         _require(read_header(fit.stored(name).open())[0][:1] == (n,), name)
     _require(_are_below(fit.labels + 1, summary.n_clusters + 1), "labels")
@@ -50,6 +49,7 @@ def check_consistent(fit: Contents) -> None:
         _require(race.labels.shape == (len(race.features), n) and bool(race.winner({})), "race")
     if "reference" in fit.streams:
         _require(_are_below(fit.stored("reference_samples").array(), n), "reference")
+    fit.z_fields()
     embedding = np.ones((1, fit.transform.form.n_features))
     fit.predictor.predict(embedding if summary.encoder else dataset.matrix.some(0, 1))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ladmap._schema.results import Summary, TraceRow
 from solver.algebra.linalg import Array, row_norms
+from solver.algebra.partitions import groups
 from solver.algebra.rows import Rows
 from solver.algebra.sparse import Matrix, in_best_form, is_sparse
 from solver.dataset import Dataset, Reading
@@ -20,17 +21,19 @@ from solver.fit.reference import reference_samples, reference_streams
 from solver.fit.summary import typical_first
 from solver.graph.affinity import as_lines
 from solver.graph.neighbours import Points
+from solver.machine.memory import MAX_EXACT_SAMPLES, MAX_NODES
 from solver.machine.threads import cached
 from solver.models import MODELS, Model, Solution
-from solver.models.interface import WARNING_CODES
+from solver.models.interface import TALL_STREAM, WARNING_CODES
 from solver.notices import Notice
 from solver.predict.drift import samples_to_compare
 from solver.predict.novelty import Novelty
 from solver.predict.predictor import Predictor
 from solver.predict.transform import Transform, landmarks_of
+from solver.prepare.passes import Passes
 from solver.steer.grouping import Clusters, Earlier, Grouping
 from solver.steer.network import Network
-from solver.streams.matrices import MatrixSource, rows_among
+from solver.streams.matrices import MatrixSource
 from solver.streams.named import ArchiveStream, ArrayStream, Stream
 
 # With so few features, a sample's length is much of what sets it apart.
@@ -82,6 +85,8 @@ class Contents:
         """Return the named stream, or make it if it is one that a fit may be stored without."""
         if name in self.streams:
             return self.streams[name]
+        if name in self.model.array_names:
+            return self._model_streams[name]
         if name == "level_labels":
             return legacy.one_level(self.labels)
         if name in ("reference", "reference_samples"):
@@ -91,6 +96,28 @@ class Contents:
         if name == "network":
             return self._recovered_network
         return (self._refitted_subspaces if name in ("bases", "offsets") else self.streams)[name]
+
+    @property
+    def is_tall(self) -> bool:
+        """Whether it was solved in passes. Nothing that follows then holds the matrix either."""
+        return TALL_STREAM in self.streams
+
+    @property
+    def passes(self) -> Passes:
+        """The samples as they were solved."""
+        units, scaling = self.transform.units, self.transform.scaling
+        return Passes(self.solved, units, scaling, empty=np.flatnonzero(self.is_empty))
+
+    @property
+    def _model_streams(self) -> Mapping[str, Stream]:
+        """The streams, with those of Z that are made only when they are read."""
+        if not self.is_tall:
+            return self.streams
+        made = self.model.made_streams(self.streams, self.passes, self.dataset.n_samples)
+        return {**self.streams, **made}
+
+    def z_fields(self) -> dict[str, Any]:
+        return self.model.fields(self._model_streams, self.dataset.n_samples)
 
     @cached
     def labels(self) -> Array:
@@ -195,9 +222,27 @@ class Contents:
     @cached
     def _refitted_subspaces(self) -> dict[str, Stream]:
         """A stored revision keeps no large bases. This reads the whole matrix."""
-        (X, places), affine = self.solved.rows(), self.stored_summary.options["affine"]
-        X, scores = self.as_clustered(X), self.values("outlier_scores")
+        (X, places), affine = self.members(self.labels), self.stored_summary.options["affine"]
+        scores = self.values("outlier_scores")
         return subspace_streams(subspaces_of(X, places, self.labels, scores, affine=affine))
+
+    def members(self, labels: Array) -> tuple[Matrix, Array]:
+        """Return the matrix as it was clustered, and the row of each sample.
+
+        Of a tall one it has only the network's nodes and some members of each cluster. Any other
+        sample's row is -1.
+        """
+        if not self.is_tall:
+            X, places = self.solved.rows()
+            return self.as_clustered(X), places
+        most = min(MAX_EXACT_SAMPLES, MAX_NODES // (int(labels.max()) + 1) + 1)
+        some = [members[:: -(-len(members) // most)] for members in groups(labels)]
+        held, places = (
+            np.unique(np.concatenate([self.network.nodes, *some])),
+            np.full(len(labels), -1),
+        )
+        places[held] = np.arange(len(held))
+        return self.transform.units.apply(self.solved.among(held)), places
 
     @cached
     def predictor(self) -> Predictor:
@@ -218,7 +263,7 @@ class Contents:
         )
         source = self.dataset.matrix if is_mixed else self.solved
         samples = reference_samples(self.labels, next(source.blocks()))
-        X, transform = in_best_form(rows_among(source, samples)), self.transform
+        X, transform = in_best_form(source.among(samples)), self.transform
         if not is_mixed:
             return reference_streams(samples, transform.units.apply(X))
         X = transform.imputed(transform.as_clustered(X))
@@ -303,7 +348,7 @@ class Contents:
         else:
             lengths = np.concatenate([*map(row_norms, self.errors())])
         return model.solution_type(
-            **model.fields(self.streams, self.dataset.n_samples),
+            **self.z_fields(),
             **summary.model_dump(include={"mu", "objective", "duality_gap", "converged"}),
             error_lengths=lengths,
             trace=self.trace,

@@ -19,6 +19,7 @@ from solver.predict.transform import Transform
 from solver.prepare.repairing import Repaired, RepairedMatrix
 from solver.segmentation import Segmentation
 from solver.steer.network import Network
+from solver.streams.matrices import MatrixSource
 from solver.streams.named import ArchiveStream, ArrayStream, JsonStream, MatrixStream, Stream
 
 # These follow from the labels, so each revision has its own. All others are shared.
@@ -33,7 +34,8 @@ def first_streams(
     dataset: Dataset,
 ) -> dict[str, Stream]:
     """Return every stream of a first job but its summary."""
-    repaired, normalize = found.nodes.prepared.repaired, transform.scaling.normalize
+    prepared, normalize = found.nodes.prepared, transform.scaling.normalize
+    repaired, whole = prepared.repaired, prepared.whole
     solution = found.model.reordered(found.solution, repaired.places)
     predictor = transform.to_arrays() | _of_the_predictor(labelling, normalize)
     # The factors are apart because they are equal for every mu, and the store keeps them once.
@@ -50,22 +52,24 @@ def first_streams(
     )
     del streams["steering"]
     if dataset.n_samples > MOST_SAMPLES_REREAD:
-        samples = reference_samples(labelling.labels, repaired.X)
-        X = repaired.X[repaired.places[samples]]
-        streams |= {} if repaired.window > 1 else reference_streams(samples, X)
+        held = np.argsort(prepared.held)
+        rows = held[reference_samples(labelling.labels[prepared.held[held]], repaired.X)]
+        reference = reference_streams(prepared.held[rows].astype(np.intp), repaired.X[rows])
+        streams |= {} if repaired.window > 1 else reference
     if found.race:
         streams["race"] = ArchiveStream(found.race.to_arrays(), compress=True)
     if repaired.form.step:
-        streams["solved"] = _matrix_stream(repaired, [dataset.n_samples, repaired.X.shape[1]], [0])
+        matrix = whole.solved().matrix if whole else _as_given(repaired)
+        streams["solved"] = MatrixStream(matrix, [dataset.n_samples, repaired.X.shape[1]], [0])
     entries = repaired.described or repaired
     if entries.is_changed and not entries.form.step:
-        streams["repaired"] = _matrix_stream(entries, dataset.shape, dataset.sample_axes)
+        matrix = whole.entries().matrix if whole else _as_given(entries)
+        streams["repaired"] = MatrixStream(matrix, dataset.shape, dataset.sample_axes)
     return streams
 
 
-def _matrix_stream(repaired: Repaired, shape: list[int], sample_axes: list[int]) -> Stream:
-    matrix = RepairedMatrix(repaired.X, repaired.places, repaired.units)
-    return MatrixStream(matrix, shape, sample_axes)
+def _as_given(repaired: Repaired) -> MatrixSource:
+    return RepairedMatrix(repaired.X, repaired.places, repaired.units)
 
 
 def labelled_streams(labelling: Labelling, normalize: bool) -> dict[str, Stream]:

@@ -32,7 +32,7 @@ from solver.fit.summary import (
     with_examples,
     with_markers,
 )
-from solver.graph.affinity import DENSE, abs_graph, power_graph
+from solver.graph.affinity import DENSE, abs_graph, as_lines, power_graph
 from solver.machine.memory import machine_bytes
 from solver.machine.threads import cached, thread_budget
 from solver.pipeline import Pipeline
@@ -72,12 +72,12 @@ class Fit(Contents):
         cls, pipeline: Pipeline, options: ScoredOptions, observer: Observer = UNOBSERVED
     ) -> "Fit":
         """Run a job that `admit` has let in. Known labels revise the job without them."""
-        started, dataset = time.perf_counter(), pipeline.dataset
-        with thread_budget(dataset.n_samples, dataset.n_features):
+        started = time.perf_counter()
+        with thread_budget(pipeline.dataset.n_samples, pipeline.dataset.n_features):
             found = pipeline.run(options.for_solver().with_defaults(), observer)
             observer.on_progress("describing", None)
-            space = found.space()
-            labelling, network = describe(found, space, dataset)
+            space, dataset = found.space(), pipeline.dataset
+            labelling, network = describe(found, space, dataset, observer)
             transform = Transform.to_space(space)
             streams = first_streams(found, labelling, transform, network, dataset)
             seconds = time.perf_counter() - started
@@ -88,7 +88,8 @@ class Fit(Contents):
                 return fit
             # The count has made room for the classes already.
             edits, repaired = Edits(dict(dataset.known_labels)), found.nodes.prepared.repaired
-            guided = revised(fit, edits, repaired.X, repaired.places, is_counted=False)
+            held = None if fit.is_tall else (repaired.X, repaired.places)
+            guided = revised(fit, edits, held, is_counted=False)
         guided = replace(guided, grouping=numbered_afresh(guided.grouping))
         rest = time.perf_counter() - started - summary.seconds.solve
         return fit._relabelled(guided, Seconds(solve=summary.seconds.solve, cluster=rest))
@@ -253,14 +254,17 @@ class Fit(Contents):
             return self._as_successor(
                 Fit.run(Pipeline(dataset, embeddings=embeddings), asked, observer)
             )
-        started, (X, places) = time.perf_counter(), self.solved.rows()
+        started, held, dataset = time.perf_counter(), None, self.dataset
+        if not self.is_tall:
+            X, places = self.solved.rows()
+            held = self.as_clustered(X), places
+            if not self.is_changed:  # The markers need the matrix again, and it may be in a file.
+                dataset = dataset.with_matrix(HeldMatrix(X, places))
         is_counted = bool(self.stored_summary.n_clusters_candidates)
-        with thread_budget(*X.shape):
-            labelling = revised(self, edits, self.as_clustered(X), places, is_counted=is_counted)
+        with thread_budget(dataset.n_samples, dataset.n_features):
+            labelling = revised(self, edits, held, is_counted=is_counted)
         fit = self._relabelled(labelling, Seconds(solve=0, cluster=time.perf_counter() - started))
-        # The markers need the matrix again, and it may have come from a file.
-        held = self.dataset if self.is_changed else self.dataset.with_matrix(HeldMatrix(X, places))
-        return Fit(held, fit.streams, has_markers=False)
+        return Fit(dataset, fit.streams, has_markers=False)
 
     def _relabelled(self, labelling: Labelling, seconds: Seconds) -> "Fit":
         summary = revised_summary(self.stored_summary, labelling, self.dataset, seconds)
@@ -321,7 +325,9 @@ class Fit(Contents):
         if kind == "abs":
             graph = abs_graph(self.model, self.solution, rows)
         elif kind in DENSE:
-            graph = power_graph(self.transform.landmarks, kind)
+            graph = power_graph(as_lines(self.model.embedding(self.solution, rows)), kind)
+        else:  # A piece of a large graph has links inside it.
+            graph = graph - scipy.sparse.diags_array(graph.diagonal())
         links = scipy.sparse.coo_array(graph)
         return scipy.sparse.csr_array((links.data, (rows[links.row], rows[links.col])), (n, n))
 

@@ -10,8 +10,9 @@ from ladmap._schema.results import Candidate
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.dataset import Dataset, Reading
-from solver.graph.landmarks import nearest_landmarks
-from solver.graph.neighbours import Points, neighbour_graph, search
+from solver.graph.index import Index, neighbour_graph
+from solver.graph.neighbours import Points, search
+from solver.graph.voting import nearest_landmarks
 from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.predict.transform import Transform
 from solver.segmentation import heaviest_source
@@ -117,7 +118,7 @@ def network(
 
     `blocks` are the repaired samples, in the dataset's units.
     """
-    landmarks, clustered = transform.landmarks, np.flatnonzero(labels >= 0)
+    landmarks, clustered = transform.landmarks.points, np.flatnonzero(labels >= 0)
     most_directions = min(len(labels), len(transform.placement.projection))
     noise = max(1e-10, 4 * float(np.median(outlier_scores[clustered])) ** 2 / most_directions)
     if not landmarks.rows.size:
@@ -129,6 +130,6 @@ def network(
     if len(nodes) < 2:
         return lone_network(nodes[0], len(labels), len(landmarks), noise).to_arrays()
     own = points[nodes]
-    graph, neighbours = neighbour_graph(own, len(own)), nearest_landmarks(points, own.rows)[0]
+    graph, neighbours = neighbour_graph(Index(own)), nearest_landmarks(points, Index(own))[0]
     nearest = search(landmarks, own.rows, 1)[0][:, 0]
     return Network(nodes, [graph], np.zeros(1), neighbours, nearest, noise).to_arrays()

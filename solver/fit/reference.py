@@ -14,7 +14,7 @@ MOST_SAMPLES_REREAD = 100_000
 
 def reference_samples(labels: Array, X: Matrix) -> Array:
     """Draw among the samples that are in a cluster. X is any part of the solved matrix."""
-    size = reference_size(X.shape[1], are_sparse=is_sparse(X))
+    size = reference_size(X.shape[1], int(labels.max()) + 1, are_sparse=is_sparse(X))
     return np.sort(np.random.default_rng(0).permutation(np.flatnonzero(labels >= 0))[:size])
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from ladmap._schema.options import Options
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
-from solver.algebra.partitions import groups, one_hot
+from solver.algebra.partitions import groups
 from solver.algebra.sparse import Matrix
-from solver.dataset import dataset_of
+from solver.dataset import Dataset, dataset_of
 from solver.explain.description import Labelling, describe
-from solver.explain.outliers import outlier_scores
+from solver.explain.outliers import ClusterScatters, outlier_scores
 from solver.explain.subspaces import distances_agree, subspaces_of
 from solver.fit.contents import Contents
 from solver.machine.threads import in_parallel
@@ -23,6 +23,7 @@ from solver.steer.edits import Edits
 from solver.steer.grouping import Grouping
 from solver.steer.network import Network
 from solver.steer.revising import revise
+from solver.streams.matrices import SpooledMatrix
 
 # A split is clustered with these options of its job.
 _SPLIT_OPTIONS = ("model", "l1_ratio", "normalize", "affine", "seed")
@@ -39,30 +40,24 @@ _MOST_LISTED = 10
 
 
 def revised(
-    fit: Contents, edits: Edits, X: Matrix, places: Array, *, is_counted: bool
+    fit: Contents, edits: Edits, held: tuple[Matrix, Array] | None, *, is_counted: bool
 ) -> Labelling:
-    """Apply checked edits. Sample i is in row places[i] of X, the matrix as it was clustered.
+    """Apply checked edits. If the clusters were counted, a new class may add one.
 
-    If the clusters were counted, a new class may add one.
+    Unless the fit is tall, `held` has the matrix as it was clustered, and each sample's row.
     """
     network, old, options = fit.network, fit.grouping, fit.stored_summary.options
     edits, parts = _without_samples(edits, fit.is_empty), {}
     for name, count in edits.split.items():
-        rows = places[old.clusters.labels == old.clusters.names.index(name)]
+        is_member = old.clusters.labels == old.clusters.names.index(name)
+        members = dataset_of(held[0][held[1][is_member]]) if held else _read(fit, is_member)
         kept = {name: options[name] for name in _SPLIT_OPTIONS if name in options}
         plain = Options(n_clusters=count, repair=False, treat_as="points", features="raw", **kept)
-        parts[name] = _labels_of(X[rows], plain)
+        parts[name] = _labels_of(members, plain)
     grouping = revise(old, edits, network, parts, is_counted=is_counted)
-    labels, sizes = grouping.clusters.labels, np.bincount(old.clusters.labels + 1)
-    scores = np.where((labels < 0) & ~fit.is_empty, 1, fit.values("outlier_scores"))
-    scaling = fit.transform.scaling
-
-    def score_if_changed(members: Array) -> None:
-        before = old.clusters.labels[members]
-        if before[0] < 0 or (before != before[0]).any() or sizes[before[0] + 1] != len(members):
-            scores[members] = outlier_scores(X, places[members], scaling, network.noise)
-
-    in_parallel(score_if_changed, groups(labels))
+    labels = grouping.clusters.labels
+    X, places = held or fit.members(labels)
+    scores = _outlier_scores(fit, labels, X, places)
     subspaces = subspaces_of(X, places, labels, scores, affine=options["affine"])
     nodes, of_nodes = X[places[network.nodes]], labels[network.nodes]
     notices = [each for each in fit.notices if each.code not in _OUTDATED]
@@ -83,9 +78,45 @@ def _without_samples(edits: Edits, is_out: Array) -> Edits:
     return replace(edits, known=known, assign={name: own for name, own in assign.items() if own})
 
 
-def _labels_of(members: Matrix, options: Options) -> Array:
+def _outlier_scores(fit: Contents, labels: Array, X: Matrix, places: Array) -> Array:
+    """Score the members of the clusters that have changed. Those that X lacks take a pass."""
+    old, scaling, noise = fit.labels, fit.transform.scaling, fit.network.noise
+    scores = np.where((labels < 0) & ~fit.is_empty, 1, fit.values("outlier_scores"))
+    sizes, of_rows, is_open = (
+        np.bincount(old + 1),
+        np.full(X.shape[0], -1),
+        np.zeros(len(old), bool),
+    )
+
+    def score_if_changed(members: Array) -> None:
+        before, held = old[members], members[places[members] >= 0]
+        if before[0] < 0 or (before != before[0]).any() or sizes[before[0] + 1] != len(members):
+            scores[held] = outlier_scores(X, places[held], scaling, noise)
+            of_rows[places[held]], is_open[members] = labels[held], places[members] < 0
+
+    in_parallel(score_if_changed, groups(labels))
+    if not is_open.any():
+        return scores
+    scatters = ClusterScatters.of(X, of_rows, scaling, noise)
+
+    def score_block(samples: slice, block: Array) -> Array:
+        return scatters.scores(block[is_open[samples]], labels[samples][is_open[samples]])
+
+    for samples, found in fit.passes.map_unscaled(score_block):
+        scores[samples][is_open[samples]] = found
+    return scores
+
+
+def _read(fit: Contents, is_member: Array) -> Dataset:
+    """Return those samples of a tall fit, as they were clustered. They may be tall themselves."""
+    blocks = fit.passes.map_unscaled(lambda samples, block: block[is_member[samples]])
+    matrix = SpooledMatrix(block for _, block in blocks)
+    return Dataset([int(is_member.sum()), matrix.width], [0], {}).with_matrix(matrix)
+
+
+def _labels_of(members: Dataset, options: Options) -> Array:
     """A cluster that is split is clustered as a job of its own."""
-    pipeline = Pipeline(dataset_of(members))
+    pipeline = Pipeline(members)
     found = pipeline.run(options.with_defaults())
     return describe(found, found.space(), pipeline.dataset)[0].labels
 
@@ -93,7 +124,8 @@ def _labels_of(members: Matrix, options: Options) -> Array:
 def _confidence(grouping: Grouping, network: Network) -> Array:
     labels, neighbours = grouping.clusters.labels, network.neighbours
     own = labels[network.nodes]
-    of_nodes = (walk_of(network.links(grouping.weights)) @ one_hot(own))[np.arange(len(own)), own]
+    walk = walk_of(network.links(grouping.weights)).tocoo()
+    of_nodes = np.bincount(walk.row, walk.data * (own[walk.row] == own[walk.col]), len(own))
     shares = (own[neighbours] == labels[:, None]) @ network.neighbour_weights
     shares *= np.where(neighbours[:, 0] == neighbours[:, -1], of_nodes[neighbours[:, 0]], 1)
     shares[[*grouping.known, *grouping.pinned]] = 1

@@ -22,18 +22,23 @@ _NEGLIGIBLE_MOVE = 1e-5
 
 
 def roundable(found: Segmentation, transform: Transform) -> frozenset[str]:
-    """Name those of Z's arrays and the projection that float32 would do no harm to."""
+    """Name those of Z's arrays and the projection that float32 would do no harm to.
+
+    The landmarks are named too if they are rows of Z, and so need not be stored at all.
+    """
     names = found.model.array_names if _z_can_be_rounded(found) else ()
     if transform.placement.projection.nbytes > _LARGE_BYTES:
         names += ("projection",) if _projection_can_be_rounded(found, transform) else ()
-    return frozenset(names)
+    is_solved = not found.partition or found.partition.consensus.leader.origin.source == "solved"
+    is_z = is_solved and found.model.has_embedding and not found.nodes.are_many
+    return frozenset((*names, "landmarks") if is_z else names)
 
 
 def of_first_job(fit: Contents, roundable: frozenset[str]) -> dict[str, Stream]:
     """Round the large arrays to float32 where that is harmless, and store the landmarks once."""
     streams, predictor = dict(fit.streams), fit.streams["model"].arrays()
     del streams["summary"], streams["trace"], streams["error_lengths"]
-    rounded = [name for name in fit.model.array_names if name in roundable]
+    rounded = [name for name in fit.model.array_names if name in roundable and not fit.is_tall]
     rounded += [] if fit.by_distance else ["bases"]
     for name in rounded:
         if (array := streams[name].array()).nbytes > _LARGE_BYTES:
@@ -42,7 +47,9 @@ def of_first_job(fit: Contents, roundable: frozenset[str]) -> dict[str, Stream]:
         predictor["projection"] = predictor["projection"].astype(np.float32)
     # If they were only a small part of Z, reading them from it would be slow.
     landmarks = fit.network.nodes
-    are_most_of_z = "view" not in predictor and 2 * len(landmarks) > fit.dataset.n_samples
+    are_most_of_z = (
+        "landmarks" in roundable and not fit.is_tall and 2 * len(landmarks) > fit.dataset.n_samples
+    )
     if are_most_of_z and predictor["landmarks"].nbytes > _LARGE_BYTES:
         predictor["landmark_rows"] = landmarks
         del predictor["landmarks"]

@@ -1,6 +1,6 @@
 """A fit's summary: the fields of its first job, and those that change with each revision."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
 import numpy as np
@@ -8,13 +8,15 @@ import numpy as np
 from ladmap._schema.results import ClusterInfo, Level, Scores, Seconds, Summary
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import groups
-from solver.algebra.sparse import in_best_form
+from solver.algebra.sparse import Matrix, in_best_form
 from solver.dataset import Dataset
 from solver.explain.description import Labelling
 from solver.explain.markers import GivenFeatures
 from solver.explain.outliers import are_empty
 from solver.explain.scoring import scores
+from solver.machine.memory import is_tall
 from solver.notices import unlabelled
+from solver.prepare.passes import numbered
 from solver.prepare.recoding import Recoding
 from solver.segmentation import Segmentation
 
@@ -55,7 +57,7 @@ def first_summary(
         n_clusters_candidates=found.count.candidates if found.count else [],
         candidates=found.candidates(),
         stability=partition.stability if partition else 0.0,
-        repairs=found.nodes.prepared.repaired.repairs,
+        repairs=found.nodes.prepared.repairs,
         view_weights=form.view_weights,
         features_tried=found.race.tried(form.features) if found.race else [],
         are_texts=dataset.has_texts,
@@ -127,11 +129,20 @@ def with_examples(clusters: list[ClusterInfo], labels: Array, order: Array) -> l
 
 
 def given_features(dataset: Dataset, recoding: Recoding) -> GivenFeatures:
-    X, places = dataset.matrix.rows()
-    X = recoding.without_codes(X)
-    if dataset.has_texts:  # A word marks a cluster by being there, however often.
-        X = (X > 0).astype(float)
-    return GivenFeatures(in_best_form(X), places, dataset.metadata(), dataset.has_texts)
+    """A tall matrix is read in blocks, and any other at once."""
+
+    def parts() -> Iterator[tuple[Matrix, Array]]:
+        if dataset.n_stored is None and is_tall(dataset.n_samples, dataset.n_features):
+            for samples, block in numbered(dataset.matrix.long_blocks()):
+                yield recoding.without_codes(block), np.arange(samples.start, samples.stop)
+            return
+        X, places = dataset.matrix.rows()
+        X = recoding.without_codes(X)
+        if dataset.has_texts:  # A word marks a cluster by being there, however often.
+            X = (X > 0).astype(float)
+        yield in_best_form(X), np.argsort(places)
+
+    return GivenFeatures(parts, dataset.metadata(), dataset.has_texts)
 
 
 def with_markers(summary: Summary, labels: Array, dataset: Dataset, recoding: Recoding) -> Summary:

@@ -11,13 +11,15 @@ from itertools import chain
 import numpy as np
 
 from ladmap._schema.options import Affinity
+from solver.algebra.linalg import Array
+from solver.algebra.tall import columns
 from solver.graph.affinity import abs_graph, as_lines, power_graph, sparse_graph
-from solver.graph.cuts import FEW_CLUSTERS, AffinityGraph, Dense, Origin
-from solver.graph.embeddings import graph_in_embedding
+from solver.graph.cuts import FEW_CLUSTERS, AffinityGraph, DendrogramCut, Dense, Origin
 from solver.graph.geometry import geometry_of
 from solver.graph.links import CLEAN_LEAK, leak
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
+from solver.graph.without_z import graph_in_embedding
 from solver.machine.threads import in_parallel
 from solver.models import Model, Solution
 from solver.models.lrr import approximate
@@ -60,8 +62,8 @@ def _steep_in_z(nodes: Nodes, k: int | None) -> list[AffinityGraph]:
 
 def _room_for_steep(nodes: Nodes) -> int:
     geometry = geometry_of(nodes)
-    room = max(_FEWEST_STEEP * geometry.is_tight, _STEEP_ENTRIES // nodes.n_landmarks**2)
-    return room if geometry.is_flat and not nodes.is_widened else 0
+    room = max(_FEWEST_STEEP * geometry.is_tight, _STEEP_ENTRIES // nodes.size**2)
+    return room if geometry.is_flat and not nodes.are_many else 0
 
 
 def _neighbours_in_embeddings(nodes: Nodes, k: int | None) -> list[AffinityGraph]:
@@ -133,31 +135,58 @@ def from_solution(
     origin = Origin("solved", solution.mu, solution.rank)
     if not model.has_embedding:
         plain = graph_in_embedding(nodes, "cosine")
-        links = sparse_graph(model.coefficients(solution, nodes.landmarks), lambda: plain.links)
-        return AffinityGraph(affinity, plain.points, plain.n_nodes, plain.seed, origin).with_links(
-            links
-        )
+        links = sparse_graph(model.coefficients(solution, nodes.rows), lambda: plain.links)
+        return AffinityGraph(affinity, plain.points, plain.seed, origin).with_links(links)
     points = as_lines(model.embedding(solution, nodes.rows))
     if affinity != "abs":
         return _of_z(nodes, affinity, points, origin)
-    weights = partial(abs_graph, model, solution, nodes.landmarks)
-    return Dense(affinity, points, nodes.n_landmarks, nodes.seed, origin, make=weights)
+    weights = partial(abs_graph, model, solution, nodes.rows)
+    return Dense(affinity, points, nodes.seed, origin, make=lambda _: weights())
+
+
+def on_all_nodes(
+    graph: AffinityGraph, nodes: Nodes, model: Model, solution: Solution
+) -> AffinityGraph:
+    """Return the same kind of graph as one that was made on a part of the nodes."""
+    if graph.origin.source == "solved":
+        return from_solution(nodes, model, solution, graph.affinity)
+    return unsolved_on_all_nodes(graph, nodes)
+
+
+def unsolved_on_all_nodes(graph: AffinityGraph, nodes: Nodes) -> AffinityGraph:
+    if rank := graph.origin.rank:
+        whole = _approximated(nodes, graph.affinity, rank)
+    else:
+        whole = graph_in_embedding(nodes, graph.affinity)
+    return whole.cut_by_dendrogram() if isinstance(graph, DendrogramCut) else whole
+
+
+def approximate_projection(nodes: Nodes, rank: int) -> Array:
+    """Return the matrix that takes any prepared sample to its point in that approximation."""
+    basis, S = nodes.basis, nodes.basis.S[:rank]
+    weights = approximate(nodes.samples, basis, rank)[0] * (S[0] / S / S)
+    return nodes.samples.rows.transposed_times(columns(basis.orthonormal, slice(rank))) * weights
 
 
 def _of_z(nodes: Nodes, affinity: Affinity, points: Points, origin: Origin) -> AffinityGraph:
-    n = nodes.n_landmarks
     if affinity == "knn":
-        return AffinityGraph(affinity, points, n, nodes.seed, origin)
-    weights = partial(power_graph, points[:n], affinity)
-    return Dense(affinity, points, n, nodes.seed, origin, make=weights)
+        return AffinityGraph(affinity, points, nodes.seed, origin)
+    return Dense(affinity, points, nodes.seed, origin, make=partial(power_graph, affinity=affinity))
 
 
 def _approximated(nodes: Nodes, affinity: Affinity, rank: int) -> AffinityGraph:
     """A closed-form Z gives nearly the graph that a solve would, so only the best is solved."""
 
     def make() -> AffinityGraph:
-        rows, mu = approximate(nodes.samples, nodes.basis, nodes.coordinates, rank)
+        weights, mu = approximate(nodes.samples, nodes.basis, rank)
+        rows = (
+            columns(nodes.basis.B, slice(rank))[nodes.rows]
+            if nodes.are_many
+            else nodes.coordinates[:, :rank]
+        )
         typable_mu = float(f"{mu:.3g}")
-        return _of_z(nodes, affinity, as_lines(rows), Origin("approximate", typable_mu, rank))
+        return _of_z(
+            nodes, affinity, as_lines(rows * weights), Origin("approximate", typable_mu, rank)
+        )
 
     return nodes.remember((affinity, rank), make)

@@ -5,12 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ladmap._schema.options import Affinity
 from solver.algebra.linalg import Array, unit_rows
 from solver.algebra.rows import Rows, as_rows
 from solver.algebra.sparse import Matrix
 from solver.graph.components import Components
-from solver.graph.cuts import AffinityGraph, Mixture, RoundMixture
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.prepare.forms.projection import N_COMPONENTS
@@ -47,12 +45,3 @@ EMBEDDINGS = {
 }
 # Beyond so many dimensions, a Gaussian with a full covariance is slow and starts badly.
 EMBEDDINGS["mixture"] = replace(EMBEDDINGS["euclidean"], n_components=12)
-
-
-def graph_in_embedding(nodes: Nodes, affinity: Affinity) -> AffinityGraph:
-    mixture = RoundMixture if nodes.form.is_discrete else Mixture
-    kind = mixture if affinity == "mixture" else AffinityGraph
-    return nodes.remember(
-        affinity,
-        lambda: kind(affinity, EMBEDDINGS[affinity].points(nodes), nodes.n_landmarks, nodes.seed),
-    )

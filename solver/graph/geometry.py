@@ -1,17 +1,16 @@
 """What the clusters are like, as far as that decides which graphs and which score suit them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ladmap._schema.options import Affinity
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import groups
 from solver.algebra.scatter import CLEAR_DROP, scatter_spectrum
 from solver.graph.cuts import FEW_CLUSTERS, AffinityGraph
-from solver.graph.embeddings import graph_in_embedding
-from solver.graph.nodes import Nodes
+from solver.graph.nodes import SURVEYED, Nodes
+from solver.graph.without_z import graph_in_embedding
 from solver.machine.threads import in_parallel
 from solver.prepare.scaling import FEW_DIMENSIONS
 
@@ -27,15 +26,20 @@ _TIGHT_MISFIT = 2e-4
 class Geometry:
     """Flat clusters are subspaces that stand clear of the noise, and tight ones have almost none.
 
-    Discrete samples have many categories. `plain` is the graph of the samples' nearest neighbours
-    as they lie: by angle if their sizes are arbitrary, and otherwise by distance.
+    Discrete samples have many categories.
     """
 
     is_flat: bool
     is_tight: bool
     is_discrete: bool
     has_few_dimensions: bool
-    plain: AffinityGraph
+    nodes: Nodes
+
+    @property
+    def plain(self) -> AffinityGraph:
+        """The samples' neighbours as they lie: by angle if sizes are arbitrary, or by distance."""
+        is_by_angle = self.nodes.form.is_scale_free
+        return graph_in_embedding(self.nodes, "cosine" if is_by_angle else "euclidean")
 
     @property
     def is_clumped(self) -> bool:
@@ -47,19 +51,20 @@ def geometry_of(nodes: Nodes) -> Geometry:
     """It is found once. Pieces of the clusters show it, so it needs no count."""
 
     def find() -> Geometry:
-        count = int(np.clip(nodes.n_landmarks // (3 * _MOST_DIMENSIONS), 1, FEW_CLUSTERS))
+        if (part := nodes.part(SURVEYED)) is not nodes:
+            return replace(geometry_of(part), nodes=nodes)
+        count = int(np.clip(nodes.size // (3 * _MOST_DIMENSIONS), 1, FEW_CLUSTERS))
         pieces = groups(graph_in_embedding(nodes, "cosine").dendrogram.cut(count))
         misfit, is_sharp = flatness(nodes, pieces)
         mean, form = nodes.directions.mean(axis=0), nodes.form
         may_be_flat = not (form.is_discrete or form.is_pairwise)
         is_tight = may_be_flat and misfit < _TIGHT_MISFIT * (1 - float(mean @ mean))
-        plain: Affinity = "cosine" if form.is_scale_free else "euclidean"
         return Geometry(
             is_flat=is_tight or (may_be_flat and is_sharp),
             is_tight=is_tight,
             is_discrete=form.is_discrete,
             has_few_dimensions=nodes.basis.span <= FEW_DIMENSIONS,
-            plain=graph_in_embedding(nodes, plain),
+            nodes=nodes,
         )
 
     return nodes.remember("geometry", find)

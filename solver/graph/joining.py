@@ -46,8 +46,10 @@ def _join(squares: Array, sizes: Array, within: Array, *, by_centres: bool) -> A
     count, sizes, joins = len(sizes), sizes.astype(float), []
     squares = np.where((within == within[:, None]) & ~np.eye(count, dtype=bool), squares, np.inf)
     costs = squares / (1 / sizes + 1 / sizes[:, None])
+    partners, each = costs.argmin(axis=1), np.arange(count)
     for _ in range(count - len(np.unique(within))):
-        kept, gone = divmod(int(costs.argmin()), count)
+        kept = int(costs[each, partners].argmin())
+        gone = int(partners[kept])
         joins.append((kept, gone, costs[kept, gone]))
         share = sizes[gone] / (sizes[kept] + sizes[gone])
         if by_centres:
@@ -60,4 +62,7 @@ def _join(squares: Array, sizes: Array, within: Array, *, by_centres: bool) -> A
         squares[kept] = squares[:, kept] = joined
         costs[kept] = costs[:, kept] = joined / (1 / sizes + 1 / sizes[kept])
         squares[:, gone] = costs[gone] = costs[:, gone] = np.inf
+        is_stale = (partners == kept) | (partners == gone) | (costs[kept] <= costs[each, partners])
+        stale = np.flatnonzero(is_stale & np.isfinite(costs[kept]) | (each == kept))
+        partners[stale] = costs[stale].argmin(axis=1)
     return np.reshape(joins, (-1, 3))

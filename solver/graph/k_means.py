@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.algebra.linalg import Array, row_dots
 from solver.algebra.partitions import by_first_appearance, one_hot
+from solver.graph.coarsening import membership
 from solver.machine.threads import in_parallel
 
 _MOST_ROUNDS = 100
@@ -13,8 +14,9 @@ _RESTARTS = 4
 
 
 def centres_of(points: Array, labels: Array, n_clusters: int) -> Array:
-    members = one_hot(labels, n_clusters)
-    return members.T @ points / np.maximum(members.sum(axis=0), 1)[:, None]
+    members = (one_hot if n_clusters < MANY_CLUSTERS else membership)(labels, n_clusters)
+    sizes = np.bincount(labels, minlength=n_clusters).astype(np.float32)
+    return members.T @ points / np.maximum(sizes, 1)[:, None]
 
 
 def k_means(points: Array, starts: list[Array], seed: int, restarts: int = _RESTARTS) -> Array:

@@ -24,7 +24,7 @@ def mixture_partition(points: Array, start: Array, seed: int) -> Array:
     if n_clusters <= _STARTS:
         starts += [_seed(points[rows], n_clusters, rng) for _ in range(_STARTS)]
     _, best = max((_fit(points[rows], each) for each in starts), key=lambda fit: fit[0])
-    return by_first_appearance(best.densities(points).argmax(axis=0))
+    return by_first_appearance(best.likeliest(points))
 
 
 def _seed(points: Array, n_clusters: int, rng: np.random.Generator) -> Gaussians:

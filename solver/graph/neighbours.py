@@ -1,14 +1,12 @@
-"""Points, their nearest neighbours, and the sparse graph that links them."""
+"""Points, and the exact search for their nearest neighbours."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-import scipy.sparse
 
 from solver.algebra.linalg import Array, row_blocks, row_dots, row_norms
 from solver.machine.threads import in_parallel
-from solver.prepare.forms.neighbours import N_LINKS
 
 # A NumPy array or a SciPy sparse array: symmetric and non-negative.
 Graph: TypeAlias = Any
@@ -18,6 +16,7 @@ Metric: TypeAlias = Literal["lines", "distance"]
 # A join's strength or an eigenvalue under about this means "hardly joined", however small it is.
 WEAK = 0.03
 _BLOCK_ENTRIES, _FEWEST_BLOCK_ROWS = 500_000, 128
+_FEW_TO_PICK = 12
 
 
 @dataclass(frozen=True)
@@ -40,23 +39,14 @@ class Points:
         return row_norms(self.rows - others)
 
 
-def nearest(
-    points: Points, landmarks: Array, count: int, *, skip_own: bool = False
-) -> tuple[Array, Array]:
-    """Return each point's `count` nearest landmarks, best first, and their weights.
-
-    A weight is 1 / rank, so the last neighbours, the likeliest to be wrong, count least. For
-    lines it is |cosine| / rank.
-    """
-    indices, closeness = search(points, landmarks, count, skip_own=skip_own)
-    weights = np.maximum(closeness, 0) if points.metric == "lines" else np.ones_like(closeness)
-    return indices, weights / np.arange(1, indices.shape[1] + 1, dtype=np.float32)
-
-
 def search(
     points: Points, landmarks: Array, count: int, *, skip_own: bool = False
 ) -> tuple[Array, Array]:
-    """Do as `nearest` does, but return |cosine| or x . y - |y|^2 / 2 in place of the weights."""
+    """Return each point's `count` nearest landmarks, best first, and their closeness.
+
+    That is |cosine| for lines, and otherwise x . y - |y|^2 / 2. With `skip_own`, the points are the
+    first landmarks, and each leaves itself out.
+    """
     count = max(1, min(count, len(landmarks) - skip_own))
     indices = np.empty((len(points), count), np.intp)
     closeness = np.empty((len(points), count), np.float32)
@@ -94,7 +84,9 @@ def _largest_by_stacks(block: Array, count: int, depth: int) -> tuple[Array, Arr
 
 
 def _largest(block: Array, count: int) -> tuple[Array, Array]:
-    """For so few, repeated argmax beats a partition. The block is overwritten."""
+    """For a few, repeated argmax beats a partition. The block may be overwritten."""
+    if count > _FEW_TO_PICK:
+        return _largest_by_partition(block, count)
     each = np.arange(len(block))
     places, values = np.empty((len(block), count), np.intp), np.empty((len(block), count), "f4")
     for rank in range(count):
@@ -104,23 +96,15 @@ def _largest(block: Array, count: int) -> tuple[Array, Array]:
     return places, values
 
 
-def neighbour_graph(points: Points, n_landmarks: int) -> Graph:
-    """The first points are the nodes. Each later one is a bridge: it joins those around it."""
-    landmarks, bridges = points[:n_landmarks], points[n_landmarks:]
-    # So many landmarks reach as far as N_LINKS would, were the bridges nodes too.
-    count = round(N_LINKS * n_landmarks / len(points))
-    direct = _links(*nearest(landmarks, landmarks.rows, count, skip_own=True), n_landmarks)
-    graph = (direct + direct.T) * np.float32(0.5)  # Dividing would make it float64.
-    if len(bridges):
-        spokes = _links(*nearest(bridges, landmarks.rows, count), n_landmarks)
-        graph = graph + spokes.T @ spokes
-    return graph.tocsr()
+def _largest_by_partition(block: Array, count: int) -> tuple[Array, Array]:
+    """NumPy partitions integers with vector instructions, and three times as fast as with indices.
 
-
-def _links(indices: Array, weights: Array, n_landmarks: int) -> Graph:
-    """Every sample hands out the same total, so that dense regions do not outweigh sparse ones."""
-    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-3)
-    starts = np.arange(len(indices) + 1, dtype=np.int32) * indices.shape[1]
-    return scipy.sparse.csr_array(
-        (shares.ravel(), indices.ravel().astype(np.int32), starts), (len(indices), n_landmarks)
-    )
+    So each entry becomes its distance from the row's largest, with its column in the last bits.
+    """
+    largest, columns = block.max(axis=1, keepdims=True), 2 ** block.shape[1].bit_length() - 1
+    keys = np.subtract(largest, block, out=block).view(np.int32)
+    keys &= ~columns
+    keys |= np.arange(block.shape[1], dtype=np.int32)
+    keys.partition(count - 1, axis=1)
+    keys = np.sort(keys[:, :count], axis=1)
+    return keys & columns, largest - (keys & ~columns).view(np.float32)

@@ -11,9 +11,8 @@ from solver.algebra.linalg import Array, row_dots
 from solver.algebra.rows import DenseRows, Rows, SparseRows
 from solver.algebra.sparse import is_sparse
 from solver.graph.components import Components
-from solver.graph.landmarks import distinct, draw_graph_samples, lone_copies
-from solver.graph.rare import find_rare
-from solver.machine.spill import rows_of
+from solver.graph.drawing import draw_nodes, lone_copies
+from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.machine.threads import cached, once
 from solver.models import Model
 from solver.prepare.basis import Basis
@@ -22,27 +21,30 @@ from solver.prepare.forms.projection import N_COMPONENTS
 from solver.prepare.leading import leading_coordinates
 from solver.prepare.prepared import Prepared
 from solver.prepare.samples import Samples
-from solver.prepare.scaling import directions, signed_roots
+from solver.prepare.scaling import FEW_DIMENSIONS, directions, signed_roots
 
 T = TypeVar("T")
+
+# A short basis has room for a Z with so many directions a cluster.
+_WIDTH_PER_CLUSTER = 6
+# Of many nodes, so many show what their clusters are like, and which graphs suit those.
+SURVEYED, _WEIGHED_PER_CLUSTER = 2000, 26
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """`rows` of the prepared matrix: first about `limit` landmarks, and then any bridges.
+    """`rows` of the prepared matrix: its distinct samples, or about `limit` of them.
 
-    They are seen in a basis of at least `width` directions, if the data has so many. Widened nodes
-    are too many for a dense graph. `noise_points` marks the samples that belong to no cluster.
+    They are seen in a basis of at least `width` directions, if the data has so many.
+    `noise_points` marks the samples that belong to no cluster.
     """
 
     prepared: Prepared
     rows: Array
-    n_landmarks: int
     limit: int
     seed: int
     noise_points: Array
     width: int = 0
-    is_widened: bool = False
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -52,16 +54,10 @@ class Nodes:
         samples, originals = prepared.samples, prepared.repaired.originals
         usable = (samples.lengths > 0) & (originals == np.arange(len(originals)))
         noise_points = np.zeros(len(usable), bool) if noise_points is None else noise_points
-        usable &= ~noise_points
-        landmarks, bridges = draw_graph_samples(samples.rows, usable, limit, seed)
-        if len(bridges) and usable.sum() > 2 * limit:
-            usable[landmarks] = False
-            rare = find_rare(samples.basis(), np.flatnonzero(usable), landmarks)
-            landmarks = np.sort(distinct(samples.rows, np.r_[landmarks, rare]))
-            bridges = np.setdiff1d(bridges, rare)
-        if not len(bridges):
-            landmarks = np.union1d(landmarks, lone_copies(samples.rows, originals, landmarks))
-        return cls(prepared, np.r_[landmarks, bridges], len(landmarks), limit, seed, noise_points)
+        rows = draw_nodes(samples.rows, usable & ~noise_points, limit, seed)
+        if usable.sum() <= limit:
+            rows = np.union1d(rows, lone_copies(samples.rows, originals, rows))
+        return cls(prepared, rows, limit, seed, noise_points)
 
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
         """Do the work once.
@@ -71,18 +67,42 @@ class Nodes:
         return once(self._remembered, key, work)
 
     def with_every_sample(self) -> "Nodes":
-        """Return nodes with no bridges and no sample left out, for a graph that is given whole."""
-        if len(self.rows) == self.n_landmarks:
+        """Return nodes with no sample left out, for a graph that is given whole."""
+        if (n := self.samples.shape[0]) <= self.limit:
             return self
-        draw = partial(
-            Nodes.draw, self.prepared, self.samples.shape[0], self.seed, self.noise_points
-        )
-        return self.remember("every sample", lambda: replace(draw(), is_widened=True))
+        draw = partial(Nodes.draw, self.prepared, n, self.seed, self.noise_points)
+        return self.remember("every sample", draw)
 
-    def in_basis_of(self, width: int) -> "Nodes":
+    def for_count(self, n_clusters: int) -> "Nodes":
+        """Return the nodes in a basis that has room for a Z with so many clusters."""
+        width = _WIDTH_PER_CLUSTER * n_clusters
         if self.samples.basis(width) is self.basis:
             return self
         return self.remember(("width", width), lambda: replace(self, width=width))
+
+    def part(self, size: int) -> "Nodes":
+        """Return so many of many nodes, on which a choice is quick to make. Few are all kept."""
+        if not self.are_many or size >= self.size:
+            return self
+        rows = self.rows[np.linspace(0, self.size, size, endpoint=False, dtype=int)]
+        return self.remember(("part", size), lambda: replace(self, rows=rows))
+
+    def for_weighing(self, n_clusters: int) -> "Nodes":
+        """In few dimensions every graph is cheap, and a part would blur the gaps between shapes."""
+        if self.basis.span <= FEW_DIMENSIONS:
+            return self
+        return self.part(max(SURVEYED, _WEIGHED_PER_CLUSTER * n_clusters))
+
+    def places_of(self, part: "Nodes") -> Array:
+        return np.searchsorted(self.rows, part.rows)
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    @property
+    def are_many(self) -> bool:
+        return self.size > MAX_EXACT_SAMPLES
 
     @property
     def samples(self) -> Samples:
@@ -96,17 +116,13 @@ class Nodes:
     def basis(self) -> Basis:
         return self.samples.basis(self.width)
 
-    @property
-    def landmarks(self) -> Array:
-        return self.rows[: self.n_landmarks]
-
     def mu_range(self, model: Model) -> tuple[float, float] | None:
-        return self.remember(("mu range", model), lambda: model.mu_range(self.samples))
+        return once(self.samples.mu_ranges, model, lambda: model.mu_range(self.samples))
 
     @cached
     def coordinates(self) -> Array:
         """The nodes' rows of B."""
-        return rows_of(self.basis.B, self.rows)
+        return self.basis.B[self.rows]
 
     @cached
     def directions(self) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 
 from solver.algebra.linalg import Array, row_blocks, row_dots
 from solver.algebra.tall import columns
-from solver.graph.neighbours import Metric, Points, search
+from solver.graph.index import Index
+from solver.graph.neighbours import Metric, Points
 from solver.graph.nodes import Nodes
 from solver.machine.threads import in_parallel
 from solver.prepare.forms.neighbours import N_LINKS
@@ -24,7 +25,7 @@ _FACTOR, _FACTOR_ALONE = 12, 30
 def find_noise_points(nodes: Nodes) -> Array:
     """Mark the samples that belong to no cluster, both by distance and by angle."""
     prepared, n = nodes.prepared, nodes.samples.shape[0]
-    if nodes.n_landmarks <= 2 * N_LINKS:
+    if nodes.size <= 2 * N_LINKS:
         return np.zeros(n, bool)
     excess = _excess(nodes, prepared.scaling.relative_lengths(prepared.X), "distance")
     noise_points = excess > _FACTOR_ALONE
@@ -40,9 +41,10 @@ def _excess(nodes: Nodes, lengths: Array, metric: Metric) -> Array:
     def points(rows: Array) -> Array:
         return B[rows] * S * (lengths[rows] / solved[rows])[:, None]
 
-    landmarks, is_landmark = points(nodes.landmarks), np.zeros(len(lengths), bool)
+    landmarks, is_landmark = points(nodes.rows), np.zeros(len(lengths), bool)
     centre = landmarks.mean(axis=0) * (metric == "distance")  # Float32 would lose it.
-    landmarks, is_landmark[nodes.landmarks] = (landmarks - centre).astype(np.float32), True
+    landmarks, is_landmark[nodes.rows] = (landmarks - centre).astype(np.float32), True
+    index = Index.of(Points(landmarks, metric))
 
     def misfits(block: slice) -> tuple[Array, Array]:
         rows = np.arange(block.start, block.stop)
@@ -51,13 +53,13 @@ def _excess(nodes: Nodes, lengths: Array, metric: Metric) -> Array:
             nodes.basis.span > len(S)
         )
         own = (own - centre).astype(np.float32)
-        found = search(Points(own, metric), landmarks, N_LINKS + 1)[0]
+        found = index.nearest(Points(own, metric), N_LINKS + 1)[0]
         near = np.where(is_landmark[rows, None], found[:, 1:], found[:, :-1])
         return near, np.log(_misfit(own, landmarks[near], metric) + outside + 1e-20)
 
     blocks = in_parallel(misfits, row_blocks(len(lengths), N_LINKS * len(S)))
     near, logs = map(np.concatenate, zip(*blocks, strict=True))
-    usual, steps = logs[nodes.landmarks], near[nodes.landmarks]
+    usual, steps = logs[nodes.rows], near[nodes.rows]
     for _ in range(_STEPS):
         usual = usual[steps].mean(axis=1)
     return np.exp(logs - usual[near].mean(axis=1))

@@ -10,8 +10,13 @@ import numpy as np
 import scipy.sparse
 
 from solver.algebra.linalg import Array
+from solver.graph.coarsening import contracted, paired_off
 from solver.graph.joining import join_by_ward, join_nearest
 from solver.graph.neighbours import WEAK, Graph, Points
+from solver.machine.memory import MAX_EXACT_SAMPLES
+
+# A large graph is first coarsened, by quicker and rougher joins, to pieces of about so many nodes.
+_LARGEST_PIECE, _WORTH_A_ROUND = 8, 0.8
 
 
 @dataclass(frozen=True)
@@ -33,14 +38,42 @@ class Paris:
 
         Pieces that nothing links are joined last, and by the distances of the `points`, if given.
         """
-        n, links = graph.shape[0], scipy.sparse.coo_array(graph)
+        n = graph.shape[0]
         within = np.zeros(n, np.intp) if within is None else within
+        pieces, rounds = np.arange(n), []
+        while graph.shape[0] > max(MAX_EXACT_SAMPLES, n // _LARGEST_PIECE):
+            joined = paired_off(graph, within)
+            firsts = np.unique(joined, return_index=True)[1]
+            if len(firsts) > _WORTH_A_ROUND * len(joined):
+                break
+            rounds.append((joined, firsts))
+            graph, within, pieces = contracted(graph, joined), within[firsts], joined[pieces]
+        dendrogram = cls._of_small(graph, within, points, pieces)
+        for joined, firsts in reversed(rounds):
+            dendrogram = dendrogram._after(joined, firsts)
+        return dendrogram
+
+    def _after(self, pieces: Array, firsts: Array) -> "Paris":
+        """Return the dendrogram that first joins finer nodes into the `pieces`, which are ours."""
+        gone = np.delete(np.arange(len(pieces)), firsts)
+        return Paris(
+            len(pieces),
+            np.r_[firsts[pieces[gone]], firsts[self.kept]],
+            np.r_[gone, firsts[self.gone]],
+            np.r_[np.full(len(gone), self.strengths.max(initial=1)), self.strengths],
+            np.r_[np.zeros(len(gone)), self.gains],
+        )
+
+    @classmethod
+    def _of_small(cls, graph: Graph, within: Array, points: Points | None, nodes: Array) -> "Paris":
+        """`nodes` has the node of each of the `points`."""
+        n, links = graph.shape[0], scipy.sparse.coo_array(graph)
         shares = links.data / (links.data.sum(dtype=np.float64) or 1)
         volumes = np.bincount(links.row, shares, n).astype(np.float64)
         used = (links.row < links.col) & (within[links.row] == within[links.col]) & (shares > 0)
         joins = _join_linked(links.row[used], links.col[used], shares[used], volumes)
         linked = cls._sorted(n, joins)
-        pieces = linked.cut(n - len(joins))
+        pieces = linked.cut(n - len(joins))[nodes]
         roots = np.setdiff1d(np.arange(n), linked.gone)
         return cls._sorted(n, np.r_[joins, _join_unlinked(pieces, roots, volumes, within, points)])
 
@@ -66,6 +99,12 @@ class Paris:
             owners = higher
         return (np.cumsum(owners == np.arange(self.n_nodes)) - 1)[owners]
 
+    def above(self, count: int) -> "Paris":
+        """Return the dendrogram among the pieces of that cut."""
+        pieces, rest = self.cut(count), slice(self.n_nodes - count, None)
+        kept, gone = pieces[self.kept[rest]], pieces[self.gone[rest]]
+        return Paris(count, kept, gone, self.strengths[rest], self.gains[rest])
+
     def modularity(self, counts: Array) -> Array:
         """Return the modularity of the cut into each count of groups.
 
@@ -73,10 +112,18 @@ class Paris:
         """
         return np.r_[0, -np.cumsum(self.gains[::-1])][counts - 1]
 
-    def gap(self, counts: Array) -> Array:
-        """Return how much stronger each cut's last join is than the next, as a logarithm."""
+    def gap(self, counts: Array, reach: Array | int = 0) -> Array:
+        """Return how much stronger each cut's last join is than the next, as a logarithm.
+
+        With a `reach`, it compares the joins that are so many further away on each side.
+        """
         padded = np.log(np.r_[self.strengths[:1], self.strengths, 0] + WEAK)
-        return padded[self.n_nodes - counts] - padded[self.n_nodes - counts + 1]
+        last = self.n_nodes - counts
+        return padded[np.maximum(last - reach, 0)] - padded[last + 1 + reach]
+
+    def broad_gap(self, counts: Array) -> Array:
+        """Among hundreds of clusters a few are always less clear, so this spans a tenth of them."""
+        return self.gap(counts, counts // 10)
 
 
 def _join_linked(first: Array, second: Array, shares: Array, volumes: Array) -> Array:

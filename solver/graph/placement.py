@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.algebra.linalg import Array, unit_rows
+from solver.algebra.linalg import Array, row_blocks, unit_rows
 from solver.algebra.rows import DenseRows
-from solver.algebra.sparse import Matrix
+from solver.algebra.sparse import Matrix, entries
 from solver.graph.embeddings import EMBEDDINGS
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
-from solver.machine.threads import cached
+from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.threads import cached, in_parallel
+from solver.prepare.prepared import Prepared
 from solver.prepare.scaling import Scaling, directions
 
 
@@ -29,6 +31,11 @@ class Placement:
 
     @classmethod
     def in_embedding(cls, name: str, nodes: Nodes) -> "Placement":
+        nodes = nodes.part(MAX_EXACT_SAMPLES)
+        return nodes.remember(("placement", name), lambda: cls._fitted(name, nodes))
+
+    @classmethod
+    def _fitted(cls, name: str, nodes: Nodes) -> "Placement":
         embedding, prepared, n = EMBEDDINGS[name], nodes.prepared, len(nodes.rows)
         features, unit = embedding.features(
             prepared.scaling, prepared.X[nodes.rows]
@@ -52,6 +59,13 @@ class Placement:
         if isinstance(features, DenseRows):
             return embedding.finish((features[:] / self.unit - self.centre) @ self.projection)
         return embedding.finish(features.times(self.projection) / self.unit - self._placed_centre)
+
+    def place_rows(self, prepared: Prepared, rows: Array) -> Points:
+        X, scaling = prepared.X, prepared.scaling
+        blocks = row_blocks(len(rows), max(self.projection.shape[1], entries(X).size // X.shape[0]))
+        parts = in_parallel(lambda block: self.place(scaling, X[rows[block]]), blocks)
+        parts = parts or [self.place(scaling, X[rows])]
+        return Points(np.vstack([each.rows for each in parts]), parts[0].metric)
 
     @cached
     def _placed_centre(self) -> Array:

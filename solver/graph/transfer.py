@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,16 @@ import numpy as np
 from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.sparse import entries
 from solver.graph.affinity import as_lines
-from solver.graph.cuts import AffinityGraph
-from solver.graph.landmarks import N_NEIGHBOURS, agreement, majority, nearest_landmarks
+from solver.graph.catalogue import approximate_projection
+from solver.graph.cuts import AffinityGraph, Origin
+from solver.graph.index import Index
 from solver.graph.neighbours import Points
 from solver.graph.nodes import Nodes
 from solver.graph.placement import Placement
+from solver.graph.voting import N_NEIGHBOURS, agreement, majority, nearest_landmarks
 from solver.machine.threads import in_parallel
 from solver.models import Model, Solution
+from solver.streams.matrices import LONG_BLOCK_ENTRIES
 
 _LEAST_WIDTH = 200
 
@@ -34,7 +38,7 @@ class LabelTransfer(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
-    """Where samples meet the landmarks: an embedding, or else the solved Z.
+    """Where samples meet the landmarks: that of the best graph, or else the solved Z.
 
     `locate` gives the points of rows of the prepared matrix.
     """
@@ -42,20 +46,22 @@ class Space:
     nodes: Nodes
     locate: Callable[[Array], Points]
     placement: Placement
-    landmarks: Points
+    landmarks: Index
 
     @classmethod
     def of(
         cls, nodes: Nodes, model: Model, solution: Solution, graph: AffinityGraph | None
     ) -> "Space":
         """A sparse Z places no new sample, so its graph has the space of the cosines."""
-        if graph and graph.origin.source == "samples":
-            return cls.in_embedding(nodes, graph.affinity)
+        source, _, rank = graph.origin if graph else Origin("solved")
+        if graph and source == "samples":
+            return cls._placed(nodes, Placement.in_embedding(graph.affinity, nodes), graph)
+        if graph and source == "approximate" and rank:
+            return cls._placed(nodes, Placement(approximate_projection(nodes, rank)), graph)
         if model.has_embedding:
+            placement = Placement(model.projection(solution, nodes.samples))
             return cls._located(
-                nodes,
-                lambda rows: as_lines(model.embedding(solution, rows)),
-                Placement(model.projection(solution, nodes.samples)),
+                nodes, lambda x: as_lines(model.embedding(solution, x)), placement, graph
             )
         if graph:
             return cls.in_embedding(nodes, "cosine")
@@ -66,33 +72,45 @@ class Space:
         return cls._placed(nodes, Placement.in_embedding(name, nodes))
 
     @classmethod
-    def _placed(cls, nodes: Nodes, placement: Placement) -> "Space":
-        X, scaling = nodes.prepared.X, nodes.prepared.scaling
-        return cls._located(nodes, lambda rows: placement.place(scaling, X[rows]), placement)
+    def _placed(
+        cls, nodes: Nodes, placement: Placement, graph: AffinityGraph | None = None
+    ) -> "Space":
+        return cls._located(nodes, partial(placement.place_rows, nodes.prepared), placement, graph)
 
     @classmethod
     def _located(
-        cls, nodes: Nodes, locate: Callable[[Array], Points], placement: Placement
+        cls,
+        nodes: Nodes,
+        locate: Callable[[Array], Points],
+        placement: Placement,
+        graph: AffinityGraph | None,
     ) -> "Space":
-        return cls(nodes, locate, placement, locate(nodes.landmarks))
+        """A large `graph` was made in this very space, and so has its index."""
+        index = graph.index if graph and graph.is_large else Index.of(locate(nodes.rows))
+        return cls(nodes, locate, placement, index)
+
+    def vote(self, points: Points, labels: Array) -> LabelTransfer:
+        neighbours, weights = nearest_landmarks(points, self.landmarks)
+        return LabelTransfer(neighbours, *majority(neighbours, weights, labels))
 
     def transfer(self, labels: Array) -> LabelTransfer:
+        """Label each row of the prepared matrix. Among few nodes, each is its only neighbour."""
         nodes, prepared = self.nodes, self.nodes.prepared
-        X, n, landmarks = prepared.X, prepared.X.shape[0], np.arange(nodes.n_landmarks)
-        neighbours = np.zeros(
-            (n, min(N_NEIGHBOURS, len(landmarks))), np.min_scalar_type(len(landmarks))
-        )
+        X, n, landmarks = prepared.X, prepared.X.shape[0], np.arange(nodes.size)
+        neighbours = np.zeros((n, min(N_NEIGHBOURS, nodes.size)), np.int32)
         donors, confidence = np.zeros(n, np.int32), np.zeros(n)
-        neighbours[nodes.landmarks], donors[nodes.landmarks] = landmarks[:, None], landmarks
-        confidence[nodes.landmarks] = agreement(self.landmarks, labels)
-        others = np.delete(np.arange(n), nodes.landmarks)
+        neighbours[nodes.rows], donors[nodes.rows] = landmarks[:, None], landmarks
+        nearest, confidence[nodes.rows] = agreement(self.landmarks, labels)
+        if nodes.are_many:
+            neighbours[nodes.rows, 1:] = nearest[:, :-1]
+        others = np.delete(np.arange(n), nodes.rows)
 
         def label(block: slice) -> None:
-            points = self.locate(rows := others[block])
-            neighbours[rows], weights = nearest_landmarks(points, self.landmarks.rows)
-            donors[rows], confidence[rows] = majority(neighbours[rows], weights, labels)
+            rows = others[block]
+            neighbours[rows], donors[rows], confidence[rows] = self.vote(self.locate(rows), labels)
 
-        in_parallel(label, row_blocks(len(others), max(_LEAST_WIDTH, entries(X).size // n)))
+        width = max(_LEAST_WIDTH, entries(X).size // n)
+        in_parallel(label, row_blocks(len(others), width, LONG_BLOCK_ENTRIES))
         confidence[(prepared.samples.lengths == 0) | nodes.noise_points] = 0
         originals = prepared.repaired.originals
         copies = np.flatnonzero(originals != np.arange(n))
@@ -103,6 +121,6 @@ class Space:
 
 def labels_of_all_rows(nodes: Nodes, labels: Array) -> Array:
     """Spread the landmarks' labels over the prepared matrix, before any Z has been solved."""
-    if nodes.n_landmarks == len(nodes.noise_points):
+    if nodes.size == len(nodes.noise_points):
         return labels
     return labels[Space.in_embedding(nodes, "cosine").transfer(labels).donors]

@@ -5,7 +5,7 @@ import numpy as np
 from solver.algebra.linalg import Array, row_norms
 from solver.algebra.rows import pieces, total
 from solver.algebra.tall import columns
-from solver.machine.threads import in_parallel
+from solver.machine.threads import in_parallel, once
 from solver.prepare.basis import Basis
 from solver.prepare.samples import Samples
 
@@ -29,7 +29,7 @@ def smallest_useful_mu(samples: Samples) -> float:
         return pull.T @ pull
 
     norm = np.linalg.eigvalsh(total(gram, pieces(*B.shape)))[-1] ** 0.5
-    return 1 / float(norm * S[0]) / samples.scale
+    return samples.share / float(norm * S[0]) / samples.scale
 
 
 def exact_fit_mu(basis: Basis) -> float:
@@ -37,14 +37,18 @@ def exact_fit_mu(basis: Basis) -> float:
 
     Y = B is then dual feasible.
     """
-    B, S = basis.B, basis.S
-    return max(in_parallel(lambda rows: float(row_norms(B[rows] / S).max()), pieces(*B.shape)))
+
+    def longest(rows: slice) -> float:
+        return float(row_norms(basis.B[rows] / basis.S).max())
+
+    return once(vars(basis), "exact mu", lambda: max(in_parallel(longest, pieces(*basis.B.shape))))
 
 
 def mu_range(samples: Samples) -> tuple[float, float]:
     """Both are 0 if every sample is, as no mu then makes a difference.
 
     The high end errs low where the weakest directions of a large matrix were never computed.
+    Of a tall matrix, both ends are estimated from the samples that were drawn.
     """
     if not samples.lengths.any():
         return 0.0, 0.0
@@ -56,4 +60,4 @@ def mu_range(samples: Samples) -> tuple[float, float]:
     high = max(high, (basis.rest / n) ** 0.5 / float(basis.S[-1]) ** 2)
     largest = float(np.finfo(np.float64).max)
     low = min(smallest_useful_mu(samples), largest)
-    return low, max(low, min(high / samples.scale, largest))
+    return low, max(low, min(high * samples.share / samples.scale, largest))

@@ -33,7 +33,6 @@ from solver.algebra.tall import TallSvd, kept_if_small, qr, times
 from solver.lrr import dual
 from solver.lrr.prox import project_on_ellipsoid
 from solver.lrr.truncation import TruncatedBasis
-from solver.machine.spill import rows_of, spillable
 from solver.machine.threads import in_parallel
 
 RELAXATION = 1.5
@@ -65,7 +64,7 @@ class PreconditionedSplitting:
         self._relaxation, self._newton_accuracy = relaxation, min(0.01, tol**0.5)
         n, q = self._B.shape
         self._pieces, self._long_pieces = pieces(n, q), pieces(n, q, for_gram=True)
-        self._fit, self._dual = spillable((n, q), dtype), spillable((n, q), dtype)
+        self._fit, self._dual = np.empty((n, q), dtype), np.empty((n, q), dtype)
         self._roots, self._beta = np.empty(n, dtype), 1.0
         self._seen, self._directions = np.zeros((n, 0), dtype), np.zeros((q, 0), dtype)
         self._shrinkage = np.zeros(0, dtype)
@@ -91,7 +90,7 @@ class PreconditionedSplitting:
         self._beta = beta
         self._shrink(total(self._gram_of_point, self._long_pieces))
         if self._seen.shape[1] != self.rank:
-            self._seen = spillable((len(self._fit), self.rank), self._dtype)
+            self._seen = np.empty((len(self._fit), self.rank), self._dtype)
         infeasibility, change, error_cost = total(self._sweep, self._pieces)
         self.objective += float(error_cost)
         q = len(self._axes)
@@ -135,7 +134,7 @@ class PreconditionedSplitting:
         """
         squared_axes = self._axes.astype(np.float64) ** 2
         some = np.arange(0, len(self._fit), -(-len(self._fit) // _WARM_START_SAMPLES))
-        leverage, length = rows_of(self._B, some).astype(self._dtype) ** 2, np.inf
+        leverage, length = self._B[some].astype(self._dtype) ** 2, np.inf
         outside = 0 if self._tails is None else self._tails[some] ** 2
         for _ in range(_WARM_START_STEPS):
             left_over = np.minimum(squared_axes, length**2 / squared_axes).astype(self._dtype)

@@ -110,8 +110,14 @@ def truncated_bases(samples: Samples, mu: float) -> Iterator[TruncatedBasis]:
 
 def likely_rank(basis: Basis, mu: float) -> int:
     """Return the rank that Z would have if all errors were equally long."""
-    squares, length = basis.S**2, np.inf
+    length = usual_error(basis.S, basis.rest, basis.B.shape[0], mu)
+    return int((mu * basis.S**2 > length).sum())
+
+
+def usual_error(S: Array, rest: float, n_samples: int, mu: float) -> float:
+    """Return the length of the errors, were all equal. `rest` is the energy beyond S."""
+    length = np.inf
     for _ in range(30):
-        left = np.minimum(basis.S, length / mu / basis.S)
-        length = float(np.sqrt((left @ left + basis.rest) / basis.B.shape[0]))
-    return int((mu * squares > length).sum())
+        left = np.minimum(S, length / mu / S)
+        length = float(np.sqrt((left @ left + rest) / n_samples))
+    return length

@@ -6,8 +6,11 @@ from ladmap._errors import InputError
 from solver.machine.control_groups import control_group_limits
 
 GIB = 2**30
-# Up to this many samples the whole graph is always built. Above it, samples may link to landmarks.
+# Up to this many samples, every pair may be compared.
 MAX_EXACT_SAMPLES = 5_000
+# A graph has at most this many nodes. A dense matrix with more samples is tall, and is read in
+# passes, unless it has more features than this. No photos that an encoder would get have so few.
+MAX_NODES, _MOST_FEATURES_IN_PASSES = 100_000, 1_600
 # A larger sparse matrix is never made dense for an SVD, whatever the tolerance.
 MOST_FOR_AN_SVD = 10_000_000
 
@@ -15,9 +18,10 @@ _ALWAYS_DENSE, _LARGE_ENTRIES = 250_000, 50_000_000
 # A wider basis than this checks for its own memory.
 _USUAL_WIDTH = 560
 
-# Of the matrix. A clean job holds one, but gross errors or counts show only once it has begun.
-_PLAIN_COPIES, _MOST_COPIES = 5.25, 8
-_BYTES_A_SAMPLE, _MOST_NODES = 250, 40_000
+# Of the matrix. A clean job holds fewer, but gross errors or counts show only once it has begun.
+_MOST_COPIES, _DRAWN_COPIES = 8, 6
+_BYTES_A_SAMPLE, _BYTES_A_TALL_SAMPLE, _BYTES_A_NODE = 250, 80, 3000
+_IDLE_BYTES = 2**28
 
 _SPREADING_BYTES = 200
 
@@ -29,6 +33,10 @@ def stays_sparse(n_samples: int, n_features: int, stored: int) -> bool:
     """Dense arithmetic is quicker, unless few entries are stored, and worth some memory."""
     size = n_samples * n_features
     return size > _ALWAYS_DENSE and stored < size / (3 if size > _LARGE_ENTRIES else 10)
+
+
+def is_tall(n_samples: int, n_features: int, max_nodes: int = MAX_NODES) -> bool:
+    return n_samples > max_nodes and n_features <= _MOST_FEATURES_IN_PASSES
 
 
 def basis_bytes(n_samples: int, n_features: int, width: int) -> int:
@@ -47,25 +55,22 @@ def solve_bytes(n_samples: int, n_features: int, solver: str, stored: int | None
     return 8 * entries
 
 
-def job_bytes(
-    n_samples: int,
-    n_features: int,
-    solver: str,
-    stored: int | None,
-    *,
-    is_plain: bool,
-    spills: bool,
-) -> int:
-    """A plain job has no missing values and no option that copies the matrix. A worker `spills`."""
+def job_bytes(n_samples: int, n_features: int, solver: str, stored: int | None) -> int:
+    """Estimate the memory of a job that holds its matrix."""
     graph = 16 * min(n_samples, MAX_EXACT_SAMPLES) ** 2 + _BYTES_A_SAMPLE * n_samples
-    whole, q = solve_bytes(n_samples, n_features, solver, stored), min(n_samples, n_features)
+    graph += _BYTES_A_NODE * min(n_samples, MAX_NODES)
+    solve = solve_bytes(n_samples, n_features, solver, stored)
     if stored is not None and stays_sparse(n_samples, n_features, stored):
-        return whole + 16 * stored + graph
-    copies = (_PLAIN_COPIES if is_plain else _MOST_COPIES) * n_samples * n_features
-    copies += min(n_samples, 2 * MAX_EXACT_SAMPLES) * n_features  # Threads copy the nodes at once.
-    spilled = int(8 * (copies + 7 * min(n_samples, _MOST_NODES) * q + 6 * q * q))
-    whole = max(spilled, whole + 8 * n_samples * n_features)
-    return (spilled if spills and solver == "ladmap" else whole) + graph
+        return solve + 16 * stored + graph
+    return (
+        max(8 * _MOST_COPIES * n_samples * n_features, solve + 8 * n_samples * n_features) + graph
+    )
+
+
+def tall_job_bytes(n_samples: int, n_features: int) -> int:
+    """Estimate the memory of a job that holds only its nodes, and a few numbers for each sample."""
+    drawn = MAX_NODES * (_BYTES_A_NODE + 8 * _DRAWN_COPIES * n_features)
+    return _IDLE_BYTES + drawn + _BYTES_A_TALL_SAMPLE * n_samples
 
 
 def steering_bytes(n_nodes: int, n_features: int, n_known: int, n_clusters: int) -> int:

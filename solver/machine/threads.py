@@ -15,7 +15,6 @@ from typing import Any, Generic, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from solver.machine.pool import Pool, Task, here
-from solver.machine.spill import release
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -134,15 +133,10 @@ def blas_threads() -> AbstractContextManager[Any]:
 
 def as_they_come(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
     """The results, in the order of the pieces. A piece may have pieces of its own."""
-
-    def do(piece: T) -> R:
-        release()
-        return work(piece)
-
     pieces = list(pieces)
     if here.pool is None or len(pieces) < 2:
-        return map(do, pieces)
-    return _shared(here.pool, deque(Task(partial(do, each)) for each in pieces))
+        return map(work, pieces)
+    return _shared(here.pool, deque(Task(partial(work, each)) for each in pieces))
 
 
 def _shared(pool: Pool, tasks: deque[Task[R]]) -> Iterator[R]:
@@ -158,6 +152,25 @@ def _shared(pool: Pool, tasks: deque[Task[R]]) -> Iterator[R]:
                 _alone.threads = threads
             if untried and untried[0] is tasks[0]:
                 untried.popleft()
+            yield tasks.popleft().take()
+    finally:
+        for each in tasks:
+            each.claim()
+
+
+def as_they_are_read(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
+    """Do as `as_they_come` does, but read only as many pieces ahead as there are threads."""
+    if (pool := here.pool) is None:
+        yield from map(work, pieces)
+        return
+    tasks = deque[Task[R]]()
+    try:
+        for piece in pieces:
+            tasks.append(Task(partial(work, piece)))
+            pool.offer([tasks[-1]])
+            if len(tasks) > pool.size:
+                yield tasks.popleft().take()
+        while tasks:
             yield tasks.popleft().take()
     finally:
         for each in tasks:

@@ -13,12 +13,15 @@ from solver.algebra.linalg import Array
 from solver.algebra.rows import Rows
 from solver.convex.trace import Tracer
 from solver.notices import HasNotices, Notice
+from solver.prepare.passes import Passes
 from solver.prepare.samples import Samples
 from solver.streams.named import Stream
 
 # Each call is a pass over the matrix that was solved.
 Blocks: TypeAlias = Callable[[], Iterator[Rows]]
 
+# A fit that has this stream was solved in passes.
+TALL_STREAM = "passes"
 WARNING_CODES = ("all_zero", "mu_too_small", "stopped_at_zero", "not_converged")
 ALL_ZERO = Notice(
     "all_zero", "Every sample is zero, so Z = 0 and the labels mean nothing. Check the matrix."
@@ -85,6 +88,10 @@ class Model(ABC):
         """Return mu by the rule of the model's authors. Some sample is not zero."""
         raise InputError(f"{options.model} needs a number for mu. `cluster` can choose one.")
 
+    def solves_in_passes(self, options: Options) -> bool:
+        """Return whether it can solve a tall matrix without holding it."""
+        return False
+
     def extra_bytes(self, n_samples: int, n_features: int, stored: int | None) -> int:
         """Estimate the memory that it needs beyond LRR's. A sparse matrix has `stored` entries."""
         return 0
@@ -96,6 +103,12 @@ class Model(ABC):
     @abstractmethod
     def streams(self, solution: Any) -> dict[str, Stream]:
         """Encode the fields that `array_names` lists."""
+
+    def made_streams(
+        self, streams: Mapping[str, Stream], passes: Passes, n_samples: int
+    ) -> dict[str, Stream]:
+        """Return those of `array_names` that are not stored, but made from the solved matrix."""
+        return {}
 
     @abstractmethod
     def fields(self, streams: Mapping[str, Stream], n_samples: int) -> dict[str, Any]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.tall import cross, times
-from solver.machine.spill import rows_of
 from solver.models.interface import Blocks, Model, Solution
 from solver.prepare.order import gathered
 from solver.prepare.samples import Samples
@@ -46,7 +45,7 @@ class LowRankModel(Model):
         return np.sqrt(load("s"))
 
     def embedding(self, solution: Any, rows: Array) -> Array:
-        return rows_of(solution.U, rows) * self.weights(partial(getattr, solution))
+        return solution.U[rows] * self.weights(partial(getattr, solution))
 
     def stored_embedding(self, load: Callable[[str], Array], rows: Array) -> Array:
         return load("U")[rows] * self.weights(load)
@@ -75,14 +74,14 @@ class LowRankModel(Model):
         return (solution.U[rows] * solution.s) @ solution.V[rows].T
 
     def diagonal_reaches(self, solution: LowRankSolution, total: float) -> bool:
-        U, s, V = solution.U, solution.s, solution.V
         # The trace is at most the sum of the singular values, which needs no pass over U and V.
-        return bool(s.sum() >= total and np.einsum("ij,ij,j->", U, V, s) >= total)
+        if solution.s.sum() < total:
+            return False
+        return bool(np.einsum("ij,ij,j->", solution.U, solution.V, solution.s) >= total)
 
     def reordered(self, solution: Any, places: Array) -> Solution:
-        is_shared = solution.U is solution.V  # It may then be the data's own basis, and must stay.
-        V = gathered(solution.V, places, in_place=not is_shared)
-        U = V if is_shared else gathered(solution.U, places, in_place=True)
+        V = gathered(solution.V, places)
+        U = V if solution.U is solution.V else gathered(solution.U, places)
         return replace(solution, U=U, V=V, error_lengths=gathered(solution.error_lengths, places))
 
     def errors(self, streams: Mapping[str, Stream], blocks: Blocks) -> Iterator[Array]:

@@ -3,23 +3,30 @@
 This module is the only way to the solvers in `solver.lrr`.
 """
 
-import time
-from typing import get_args
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
 from ladmap._schema.options import Options, SolverName
-from solver.algebra.linalg import EPSILON, Array
+from solver.algebra.linalg import EPSILON, Array, row_blocks
+from solver.algebra.rows import Rows
 from solver.algebra.tall import formed
 from solver.convex.trace import Tracer
 from solver.lrr.certificate import Certificate
 from solver.lrr.certified import solve_certified
 from solver.lrr.limits import exact_fit_mu, mu_range, smallest_useful_mu
 from solver.lrr.published.run import solve_published
+from solver.lrr.tall import TallCertificate, TallZ, solve_tall
+from solver.machine.memory import is_tall
 from solver.machine.threads import blas_threads
 from solver.models.interface import (
     ALL_ZERO,
     STOPPED_AT_ZERO,
+    TALL_STREAM,
+    Blocks,
     Solution,
     not_converged,
     safe_mu,
@@ -27,20 +34,133 @@ from solver.models.interface import (
 from solver.models.low_rank import LowRankModel, LowRankSolution
 from solver.notices import Notice
 from solver.prepare.basis import GRAM_FLOOR, Basis
+from solver.prepare.order import gathered
+from solver.prepare.passes import Passes
 from solver.prepare.samples import Samples
+from solver.streams.matrices import ArrayMatrix
+from solver.streams.named import ArchiveStream, ArrayStream, Stream
+from solver.streams.npy import npy_header
+
+_Proof: TypeAlias = Certificate | TallCertificate
+
+# Sums in float64 do not always prove a smaller gap.
+_TIGHTEST_IN_PASSES = 1e-6
 
 
 class LrrSolution(LowRankSolution):
     """What `solve_lrr` returns."""
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class _TallSolution(LrrSolution):
+    """Its U and V are made from the `factors` when they are first read.
+
+    One that has just been solved has `held`, the rows of the `Samples` that it was given.
+    """
+
+    U: Array = field(init=False)
+    V: Array = field(init=False)
+    factors: Mapping[str, Stream]
+    tall: TallZ
+    held: Rows | None = None
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in ("U", "V"):
+            raise AttributeError(f"'LrrSolution' object has no attribute {name!r}")
+        return vars(self).setdefault(name, self.factors[name].array())
+
+    def __repr__(self) -> str:
+        return f"<LrrSolution of rank {self.rank}, with a duality gap of {self.duality_gap:.2g}>"
+
+
+@dataclass(frozen=True)
+class _Factor(Stream):
+    """U or V of a tall matrix, as a .npy. `rows_of` gives those for a block of samples."""
+
+    rows_of: Callable[[Array], Array]
+    passes: Passes
+    shape: tuple[int, int]
+
+    @property
+    def size(self) -> int:
+        return len(npy_header(np.float64, self.shape)) + 8 * math.prod(self.shape)
+
+    def pieces(self) -> Iterator[bytes]:
+        yield npy_header(np.float64, self.shape)
+        yield from (rows.tobytes() for rows in self.passes.map(self.rows_of))
+
+
+def _factors(Z: TallZ, passes: Passes, n_samples: int) -> dict[str, Stream]:
+    shape = n_samples, len(Z.s)
+    return {"U": _Factor(Z.left, passes, shape), "V": _Factor(Z.right, passes, shape)}
+
+
+def _solution_of(**fields: Any) -> LrrSolution:
+    return (_TallSolution if "tall" in fields else LrrSolution)(**fields)
+
+
 class Lrr(LowRankModel):
-    solution_type = LrrSolution
+    """Of a tall matrix's Z, it stores only s and the small stream `passes`."""
+
+    solution_type = staticmethod(_solution_of)
     has_approximations = True
     solvers = get_args(SolverName)
 
     def solve(self, samples: Samples, mu: float, options: Options, tracer: Tracer) -> Solution:
-        return _solve(samples, mu, options, tracer)
+        # Beyond this bound, mu times the data leaves the range in which float64 can square it.
+        scaled_mu = safe_mu(mu, samples, power=1, bound=1e140)
+        if samples.whole:
+            passes = replace(samples.whole(), scale=samples.scale)
+            return _solve_tall(samples, passes, mu, scaled_mu, options, tracer)
+        if is_tall(*samples.shape) and self.solves_in_passes(options) and not samples.is_sparse:
+            passes = Passes(ArrayMatrix(samples.rows[:]))
+            found = _solve_tall(samples, passes, mu, scaled_mu, options, tracer)
+            if found.converged or found.iterations == options.max_iter:
+                return found
+            options = options.model_copy(update={"max_iter": options.max_iter - found.iterations})
+        return _solve(samples, mu, scaled_mu, options, tracer)
+
+    def solves_in_passes(self, options: Options) -> bool:
+        return options.solver == "ladmap" and options.tol >= _TIGHTEST_IN_PASSES
+
+    def embedding(self, solution: Any, rows: Array) -> Array:
+        if not (isinstance(solution, _TallSolution) and solution.held):
+            return super().embedding(solution, rows)
+        return solution.held.take(rows).times(solution.tall.to_u * solution.s**0.5)
+
+    def projection(self, solution: Any, samples: Samples) -> Array:
+        if not isinstance(solution, _TallSolution):
+            return super().projection(solution, samples)
+        return solution.tall.to_u * solution.s**0.5
+
+    def reordered(self, solution: Any, places: Array) -> Solution:
+        if not isinstance(solution, _TallSolution):
+            return super().reordered(solution, places)
+        if solution.held and len(solution.error_lengths) > solution.held.shape[0]:
+            return solution  # The passes have read the samples in their own order.
+        return replace(solution, error_lengths=gathered(solution.error_lengths, places))
+
+    def streams(self, solution: Any) -> dict[str, Stream]:
+        if not isinstance(solution, _TallSolution):
+            return super().streams(solution)
+        return {"s": ArrayStream(solution.s), TALL_STREAM: ArchiveStream(solution.tall.to_arrays())}
+
+    def made_streams(
+        self, streams: Mapping[str, Stream], passes: Passes, n_samples: int
+    ) -> dict[str, Stream]:
+        return _factors(_stored_z(streams), passes, n_samples) if TALL_STREAM in streams else {}
+
+    def fields(self, streams: Mapping[str, Stream], n_samples: int) -> dict[str, Any]:
+        if TALL_STREAM not in streams:
+            return super().fields(streams, n_samples)
+        Z = _stored_z(streams)
+        return {"s": Z.s, "factors": {name: streams[name] for name in "UV"}, "tall": Z}
+
+    def errors(self, streams: Mapping[str, Stream], blocks: Blocks) -> Iterator[Array]:
+        if TALL_STREAM not in streams:
+            return super().errors(streams, blocks)
+        Z = _stored_z(streams)
+        return (Z.errors(X[rows]) for X in blocks() for rows in row_blocks(*X.shape))
 
     def mu_range(self, samples: Samples) -> tuple[float, float]:
         return mu_range(samples)
@@ -49,27 +169,44 @@ class Lrr(LowRankModel):
         return solution.mu * total_length + float(solution.s.sum())
 
 
-def approximate(
-    samples: Samples, basis: Basis, coordinates: Array, rank: int
-) -> tuple[Array, float]:
-    """Return the embedding of a closed-form Z of that rank, and the mu that gives the rank.
+def approximate(samples: Samples, basis: Basis, rank: int) -> tuple[Array, float]:
+    """Return the weights of the basis that embed a closed-form Z, and the mu that gives its rank.
 
-    `coordinates` are the wanted samples' rows of the basis. This Z is exact if all errors are
-    equally long. Direction j of the data then enters it at mu = sqrt(sum(S[j:]^2) / n) / S[j]^2.
+    This Z is exact if all errors are equally long. Direction j of the data then enters it at
+    mu = sqrt(sum(S[j:]^2) / n) / S[j]^2.
     """
     S = basis.S
     if not len(tail := S[rank:]):
-        return coordinates, 1.02 * exact_fit_mu(basis) / samples.scale
+        margin = 2 if samples.whole else 1.02  # Samples that were not drawn may need more.
+        return np.ones(rank), margin * exact_fit_mu(basis) * samples.share / samples.scale
     mu = float(np.sqrt((tail @ tail + basis.rest) / samples.shape[0]) / tail[0] ** 2)
     if tail[0] ** 2 < GRAM_FLOOR * S[0] ** 2:  # What is left is rounding, and need not be fitted.
         mu = min(mu, 1 / float(S[rank - 1]))
-    return coordinates[:, :rank] * np.sqrt(1.001 - (S[rank] / S[:rank]) ** 2), mu / samples.scale
+    weights = np.sqrt(1.001 - (S[rank] / S[:rank]) ** 2)
+    return weights, mu * samples.share / samples.scale
 
 
-def _solve(samples: Samples, mu: float, options: Options, tracer: Tracer) -> LrrSolution:
-    started = time.perf_counter()
-    # Beyond this bound, mu times the data leaves the range in which float64 can square it.
-    scaled_mu = safe_mu(mu, samples, power=1, bound=1e140)
+def _stored_z(streams: Mapping[str, Stream]) -> TallZ:
+    return TallZ.from_arrays(streams[TALL_STREAM].arrays(), streams["s"].array())
+
+
+def _solve_tall(
+    samples: Samples, passes: Passes, mu: float, scaled_mu: float, options: Options, tracer: Tracer
+) -> LrrSolution:
+    certificate = solve_tall(passes, scaled_mu, options.tol, options.max_iter, tracer)
+    Z = certificate.Z
+    return _TallSolution(
+        factors=_factors(Z, passes, len(certificate.error_lengths)),
+        **_outcome(samples, mu, options, certificate, tracer),
+        s=Z.s,
+        tall=replace(Z, unit=Z.unit * samples.scale),
+        held=samples.rows,
+    )
+
+
+def _solve(
+    samples: Samples, mu: float, scaled_mu: float, options: Options, tracer: Tracer
+) -> LrrSolution:
     tol, max_iter = options.tol, options.max_iter
     if options.solver == "ladmap":
         certificate = solve_certified(samples, scaled_mu, tol, max_iter, tracer)
@@ -78,23 +215,27 @@ def _solve(samples: Samples, mu: float, options: Options, tracer: Tracer) -> Lrr
             certificate = solve_published(options.solver, samples, scaled_mu, tol, max_iter, tracer)
     Z = certificate.Z
     V = formed(Z.V)
-    return LrrSolution(
-        U=V if Z.U is Z.V else formed(Z.U),
-        s=Z.s,
-        V=V,
-        error_lengths=certificate.error_lengths * samples.scale,
-        mu=mu,
-        objective=certificate.upper,
-        duality_gap=certificate.gap,
-        converged=certificate.gap <= tol,
-        trace=tracer.rows,
-        seconds=time.perf_counter() - started,
-        notices=_notices(samples, mu, options, certificate, len(tracer.rows)),
-    )
+    U = V if Z.U is Z.V else formed(Z.U)
+    return LrrSolution(U=U, s=Z.s, V=V, **_outcome(samples, mu, options, certificate, tracer))
+
+
+def _outcome(
+    samples: Samples, mu: float, options: Options, certificate: _Proof, tracer: Tracer
+) -> dict[str, Any]:
+    return {
+        "error_lengths": certificate.error_lengths * samples.scale,
+        "mu": mu,
+        "objective": certificate.upper,
+        "duality_gap": certificate.gap,
+        "converged": certificate.gap <= options.tol,
+        "trace": tracer.rows,
+        "seconds": tracer.seconds,
+        "notices": _notices(samples, mu, options, certificate, len(tracer.rows)),
+    }
 
 
 def _notices(
-    samples: Samples, mu: float, options: Options, certificate: Certificate, iterations: int
+    samples: Samples, mu: float, options: Options, certificate: _Proof, iterations: int
 ) -> list[Notice]:
     if not samples.lengths.any():
         return [ALL_ZERO]
@@ -112,10 +253,17 @@ def _notices(
             notices.append(STOPPED_AT_ZERO)
     if certificate.gap <= options.tol:
         return notices
-    rounding_cost = mu * samples.scale * float(samples.lengths.sum()) * 100 * EPSILON
+    rounding_cost = (
+        mu * samples.scale * float(samples.lengths.sum()) * 100 * EPSILON / samples.share
+    )
     cause = ""
     if options.solver != "ladmap":
         cause = f"{options.solver} met the paper's stopping rule. The default solver goes further."
     elif rounding_cost > options.tol * certificate.lower:
         cause = "mu is so large that it magnifies the rounding in X - XZ. Lower mu or raise tol."
+    elif samples.whole:
+        cause = (
+            "the matrix is too ill-conditioned for a solve in passes. Lower mu, or give a tol "
+            f"under {_TIGHTEST_IN_PASSES:g}, with which the whole matrix is held in memory."
+        )
     return [*notices, not_converged(certificate.gap, options, iterations, cause)]

@@ -5,28 +5,32 @@ root of what is usual around those. Each fitted sample leaves itself out, and so
 new one will be.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.linalg import Array, row_blocks, unit_rows
 from solver.algebra.rows import as_rows
 from solver.algebra.sparse import Matrix, dense, is_sparse
+from solver.graph.index import Index
+from solver.graph.neighbours import Points
+from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.prepare.scaling import Scaling
 
 # A sample with a higher novelty is a noise point, if the job allows those.
 NOVEL = 0.95
 _NEAREST, _AROUND = 3, 10
-_MOST_SAMPLES, _MOST_ENTRIES, _FEWEST_SAMPLES = 5000, 2**24, 500
+_PER_CLUSTER, _MOST_ENTRIES, _FEWEST_SAMPLES = 40, 2**24, 500
 # Cosine distances under this are rounding.
 _CLOSE = 1e-5
 
 
-def reference_size(n_features: int, *, are_sparse: bool) -> int:
+def reference_size(n_features: int, n_clusters: int, *, are_sparse: bool) -> int:
     """Return how many of the fitted samples new ones are compared with."""
     affordable = max(_FEWEST_SAMPLES, _MOST_ENTRIES // n_features)
-    return _MOST_SAMPLES if are_sparse else min(_MOST_SAMPLES, affordable)
+    wanted = max(MAX_EXACT_SAMPLES, _PER_CLUSTER * n_clusters)
+    return MAX_EXACT_SAMPLES if are_sparse else min(wanted, affordable)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Novelty:
     """`rows` are fitted samples at length 1, and cosines are taken around their `centre`.
 
     `distances` has each one's mean distance from its nearest, and `strangeness` is sorted.
+    Many rows have an `index`.
     """
 
     scaling: Scaling
@@ -41,6 +46,7 @@ class Novelty:
     centre: Array
     distances: Array
     strangeness: Array
+    index: Index | None = None
 
     @classmethod
     def of(cls, X: Matrix, *, by_length: bool) -> Self:
@@ -51,9 +57,11 @@ class Novelty:
         bare = cls(scaling, unit, unit.mean(axis=0), np.zeros(0), np.zeros(0))
         if X.shape[0] < 2:
             return bare
+        if X.shape[0] > MAX_EXACT_SAMPLES:
+            bare = replace(bare, index=Index.of(bare._points(unit)))
         neighbours, distances = bare._nearest(unit, skip_own=True)
         strangeness = np.sort(_strangeness(distances, distances[neighbours]))
-        return cls(scaling, unit, bare.centre, distances, strangeness)
+        return replace(bare, distances=distances, strangeness=strangeness)
 
     def __call__(self, X: Matrix) -> tuple[Array, Array]:
         """Return each sample's novelty, and the nearest of the fitted ones. X has no NaN."""
@@ -71,6 +79,13 @@ class Novelty:
 
     def _nearest(self, queries: Matrix, *, skip_own: bool = False) -> tuple[Array, Array]:
         """Return the neighbours, nearest first, and the mean distance from the first few."""
+        if index := self.index:
+            neighbours, closeness = (
+                index.nearest_others(_AROUND, roughly=True)
+                if skip_own
+                else index.nearest(self._points(queries), _AROUND)
+            )
+            return neighbours, np.maximum(0.5 - closeness[:, :_NEAREST].mean(axis=1), _CLOSE)
         n, count = self.rows.shape[0], min(_AROUND, self.rows.shape[0] - 1)
         neighbours, distances = (
             np.empty((queries.shape[0], count), np.intp),
@@ -90,6 +105,10 @@ class Novelty:
             neighbours[block] = np.take_along_axis(near, found.argsort(axis=1), axis=1)
             distances[block] = np.sort(found, axis=1)[:, :_NEAREST].mean(axis=1)
         return neighbours, np.maximum(distances, _CLOSE)
+
+    def _points(self, rows: Array) -> Points:
+        """Their closeness is their cosine, less a half."""
+        return Points(unit_rows(rows - self.centre).astype(np.float32), "distance")
 
     def _around_centre(self, rows: Matrix) -> tuple[Array, Array]:
         """Return each row's product with the centre, and its distance from it."""

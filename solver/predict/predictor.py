@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.algebra.linalg import Array, row_blocks
+from solver.algebra.partitions import groups
 from solver.algebra.sparse import Matrix, entries, is_sparse
 from solver.explain.subspaces import Subspace, distances_from
-from solver.graph.landmarks import vote
+from solver.graph.voting import vote
 from solver.machine.threads import in_parallel
 from solver.predict.novelty import Novelty
 from solver.predict.transform import Transform
+from solver.streams.matrices import LONG_BLOCK_ENTRIES
 
 
 class Assignment(NamedTuple):
@@ -54,7 +56,7 @@ class Predictor:
                     whole if is_sparse(whole) else np.nan_to_num(whole)
                 )
 
-        in_parallel(assign, row_blocks(n, width))
+        in_parallel(assign, row_blocks(n, width, LONG_BLOCK_ENTRIES))
         return found
 
     def distances(self, X: Matrix) -> Array:
@@ -67,10 +69,10 @@ class Predictor:
         if self.by_distance or len(self.subspaces) == 1 or cannot_impute:
             return distances_from(self.subspaces, X).argmin(axis=1)
         points = transform.place(transform.imputed(X))
-        return labels[vote(points, transform.landmarks.rows, labels)[0]]
+        return labels[vote(points, transform.landmarks, labels)[0]]
 
     def _residuals(self, X: Matrix, labels: Array) -> Array:
         residuals = np.empty(X.shape[0])
-        for label in np.unique(labels):
-            residuals[labels == label] = self.subspaces[label].distances(X[labels == label])
+        for rows in groups(labels):
+            residuals[rows] = self.subspaces[labels[rows[0]]].distances(X[rows])
         return residuals

@@ -9,9 +9,11 @@ import numpy as np
 from solver.algebra.linalg import Array, safe_scale
 from solver.algebra.rows import as_rows
 from solver.algebra.sparse import Matrix, dense, entries, is_sparse
+from solver.graph.index import Index
 from solver.graph.neighbours import Points
 from solver.graph.placement import Placement
 from solver.graph.transfer import Space
+from solver.machine.memory import MAX_EXACT_SAMPLES
 from solver.prepare.factors import Factors
 from solver.prepare.forms.form import Form
 from solver.prepare.recoding import NO_RECODING, Recoding
@@ -33,15 +35,15 @@ class Transform:
     factors: Factors | None
     scaling: Scaling
     placement: Placement
-    landmarks: Points
+    landmarks: Index
 
     @classmethod
     def to_space(cls, space: Space) -> Self:
         """The model that imputes new samples takes its directions from the job's decomposition."""
-        nodes, prepared = space.nodes, space.nodes.prepared
-        scores = nodes.coordinates[: nodes.n_landmarks, :_IMPUTING_DIRECTIONS]
+        nodes, prepared = space.nodes.part(MAX_EXACT_SAMPLES), space.nodes.prepared
+        scores = nodes.coordinates[:, :_IMPUTING_DIRECTIONS]
         factors = nodes.remember(
-            "factors", lambda: Factors.along(as_rows(prepared.X[nodes.landmarks]), scores)
+            "factors", lambda: Factors.along(as_rows(prepared.X[nodes.rows]), scores)
         )
         form, units = prepared.repaired.form, prepared.repaired.units
         return cls(form, units, factors, prepared.scaling, space.placement, space.landmarks)
@@ -75,11 +77,11 @@ class Transform:
             "centre_and_lift": np.zeros(0) if centre is None else np.r_[centre, self.scaling.lift],
             "units": np.array([self.units.features, self.units.shifts, self.units.factors]),
             "factors": (self.factors.W / self.factors.noise**0.5).astype(np.float32),
-            "landmarks": self.landmarks.rows,
+            "landmarks": self.landmarks.points.rows,
         }
         if self.units.recoding:
             own["recoding"] = self.units.recoding.to_array()
-        return own | self.placement.to_arrays() | self.form.to_arrays()
+        return own | self.landmarks.to_arrays() | self.placement.to_arrays() | self.form.to_arrays()
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
@@ -94,7 +96,7 @@ class Transform:
             if len(lifted)
             else Scaling(normalize),
             Placement.from_arrays(arrays),
-            landmarks_of(arrays),
+            Index.from_arrays(landmarks_of(arrays), arrays),
         )
 
 

@@ -5,7 +5,6 @@ Samples are rows here, so X = B diag(S) A^T with B of shape (n_samples, q).
 
 from contextlib import nullcontext
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
@@ -13,16 +12,13 @@ from scipy.linalg.lapack import dpstrf
 from solver.algebra.linalg import EPSILON, Array, descending_eigh, thin_svd, unit_rows
 from solver.algebra.rows import Rows
 from solver.algebra.tall import Product, Tall, kept_if_small
-from solver.machine.spill import release, spillable
-from solver.machine.threads import WORTH_BLAS_THREADS, blas_threads, in_parallel
+from solver.machine.threads import WORTH_BLAS_THREADS, blas_threads
 
 # A Gram matrix resolves eigenvalues down to about this share of the largest, to six digits.
 GRAM_FLOOR = 1e-9
 _ROUNDING = 4 * EPSILON
 # SciPy's wrapper holds the GIL. A longer call would stall a worker's other threads.
 _LARGEST_CHOLESKY = 4096
-# In rows for each feature.
-SLAB_HEIGHT = 50
 
 
 @dataclass(frozen=True)
@@ -64,36 +60,19 @@ def svd_basis(X: Array) -> Basis:
     return Basis(np.ascontiguousarray(left[:, :rank]), values[:rank], exact=True)
 
 
-def tall_svd_basis(rows: Rows) -> Basis:
-    """Find the same basis as `svd_basis`, in less memory.
+def gram_basis(rows: Rows, *, is_lazy: bool = False) -> Basis:
+    """Several times cheaper than an SVD, but blind below 3e-5 of the top singular value.
 
-    It takes a QR of each slab of rows, and an SVD of their triangles.
+    If it `is_lazy`, only the rows of B that are used are ever made.
     """
-    (n, d), Q = rows.shape, spillable(rows.shape)
-    slabs = [slice(*x) for x in pairwise(np.linspace(0, n, n // (SLAB_HEIGHT * d) + 1).astype(int))]
-
-    def factor(slab: slice) -> Array:
-        Q[slab], triangle = np.linalg.qr(rows[slab])
-        return triangle
-
-    left, values, _ = thin_svd(np.vstack(in_parallel(factor, slabs)))
-    rank = int((values > values[0] * EPSILON * np.sqrt(n + d)).sum())
-    B = Q if rank == d else spillable((n, rank))
-    for slab, turn in zip(slabs, np.split(left[:, :rank], len(slabs)), strict=True):
-        B[slab] = Q[slab] @ turn
-        release()
-    return Basis(B, values[:rank], exact=True)
-
-
-def gram_basis(rows: Rows) -> Basis:
-    """Several times cheaper than an SVD, but blind below 3e-5 of the top singular value."""
     gram = rows.gram()
     with blas_threads() if len(gram) > WORTH_BLAS_THREADS else nullcontext():
         squares, vectors = _eigenpairs(gram)
     rank = int((squares > squares[0] * GRAM_FLOOR).sum())
     values, vectors = np.sqrt(squares[:rank]), vectors[:, :rank]
     wide = rows.shape[0] <= rows.shape[1]
-    left = np.ascontiguousarray(vectors) if wide else kept_if_small(Product(rows, vectors / values))
+    left: Tall = np.ascontiguousarray(vectors) if wide else Product(rows, vectors / values)
+    left = left if wide or is_lazy else kept_if_small(left)
     return Basis(left, values, False, float(np.sqrt(squares[rank:].max(initial=0))))
 
 

@@ -8,8 +8,6 @@ import scipy
 
 from solver.algebra.linalg import Array, row_norms
 from solver.algebra.rows import Index, Rows, stacked
-from solver.algebra.tall import Product, kept_if_small
-from solver.machine.spill import rows_of
 from solver.prepare.scaling import FEW_DIMENSIONS, directions
 
 Project: TypeAlias = Callable[[Index], Array]
@@ -42,15 +40,13 @@ def find_originals(X: Rows, *, affine: bool) -> Array:
 
 
 def _projector(X: Rows, *, by_direction: bool) -> Project:
-    """All the projections of many samples would take more memory than the rest of a job."""
-    axes = np.random.default_rng(0).standard_normal((X.shape[1], _PROJECTIONS))
-    projected = kept_if_small(Product(X, axes)) if X.shape[0] <= _SLAB else Product(X, axes)
-    some = rows_of(projected, np.arange(0, X.shape[0], -(-X.shape[0] // _SLAB)))
+    projected = X.times(np.random.default_rng(0).standard_normal((X.shape[1], _PROJECTIONS)))
+    some = projected[:: -(-X.shape[0] // _SLAB)]
     centre = np.median(some, axis=0)
     unit = np.median(row_norms(some - centre)) or 1
 
     def project(rows: Index) -> Array:
-        points = rows_of(projected, rows)
+        points = projected[rows]
         if by_direction:
             return directions(points) * np.where(points[:, :1] < 0, -1, 1)
         return (points - centre) / unit

@@ -3,15 +3,15 @@
 A sample's neighbours lie in its own subspace, whose rank is far lower than that of the matrix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from solver.algebra.linalg import Array, in_safe_units, row_blocks, row_norms, safe_scale, unit_rows
-from solver.algebra.sparse import surveyed
+from solver.algebra.sparse import Matrix, dense, surveyed
 from solver.machine.threads import in_parallel
-from solver.prepare.factors import fit_factors
+from solver.prepare.factors import Factors, fit_factors
 from solver.prepare.forms.projection import N_COMPONENTS, Projection
 
 # One known entry in so many is held out, to choose the ridge and to tell when to stop.
@@ -36,8 +36,7 @@ def impute(X: Array, suspects: Array | None) -> tuple[Array, Array | None]:
     np.copyto(filled, safe, where=known)
     usual_error = _improve(filled, known)
     if suspects is not None:
-        limits = _GROSS * usual_error * row_norms(filled)[:, None]
-        guessed |= suspects & (np.abs(safe - filled) > limits)
+        guessed |= suspects & _are_gross(safe, filled, usual_error)
     if not guessed.any():
         return X, None
     filled *= safe_scale(X)
@@ -45,29 +44,66 @@ def impute(X: Array, suspects: Array | None) -> tuple[Array, Array | None]:
     return filled, guessed
 
 
+def _are_gross(X: Array, guesses: Array, usual_error: float) -> Array:
+    return np.abs(X - guesses) > _GROSS * usual_error * row_norms(guesses)[:, None]
+
+
 def _improve(X: Array, known: Array) -> float:
     """Guess the other entries again, by a ridge regression of the known ones on the neighbours'.
 
     Return the median error of a guess, in a sample of length 1.
     """
-    pool = surveyed(np.arange(len(X)))
-    trial = pool[:_TRIAL_SAMPLES]
-    held_out = np.random.default_rng(0).integers(_HELD_OUT_EVERY, size=known[trial].shape) == 0
-    held_out &= known[trial]
-    if len(pool) <= 2 or not held_out.any():
+    pool, before = surveyed(np.arange(len(X))), np.inf
+    if len(pool) <= 2:
         return 0.0
-    seen, before = known[trial] & ~held_out, np.inf
     for _ in range(_MOST_ROUNDS):
-        donors, truth = _Donors.of(X, pool), unit_rows(X[trial])
-        errors = np.abs(donors.guess(truth, seen, trial, _RIDGES) - truth)[:, held_out]
-        best = int(errors.mean(axis=1).argmin())
-        donors.fill(X, known, pool, _RIDGES[best])
-        if errors[best].mean() > _PROGRESS * before:
+        donors = _Donors.of(X, pool)
+        ridge, errors = donors.best_ridge(known)
+        if not len(errors):
+            return 0.0
+        donors.fill(X, known, pool, ridge)
+        if errors.mean() > _PROGRESS * before:
             break
-        before = errors[best].mean()
+        before = errors.mean()
     if len(others := np.setdiff1d(np.arange(len(X)), pool)):
-        _Donors.of(X, pool).fill(X, known, others, _RIDGES[best])
-    return float(np.median(errors[best]))
+        _Donors.of(X, pool).fill(X, known, others, ridge)
+    return float(np.median(errors))
+
+
+@dataclass(frozen=True)
+class Imputer:
+    """It imputes further samples, each by itself, from a matrix that has been imputed."""
+
+    scale: float
+    factors: Factors
+    donors: "_Donors"
+    ridge: float
+    usual_error: float
+
+    @classmethod
+    def fit(cls, X: Matrix, guessed: Array | None) -> Self:
+        some = dense(surveyed(X))
+        known = np.ones(some.shape, bool) if guessed is None else ~surveyed(guessed)
+        safe = in_safe_units(some)
+        donors = _Donors.of(safe, np.arange(len(safe)))
+        ridge, errors = donors.best_ridge(known)
+        usual_error = float(np.median(errors)) if len(errors) else 0.0
+        others = replace(donors, rows=np.full(len(safe), -1))  # No further sample is a donor.
+        return cls(safe_scale(some), fit_factors(safe, known), others, ridge, usual_error)
+
+    def impute(self, X: Array, suspects: Array | None) -> tuple[Array, Array]:
+        """Do as the function `impute` does."""
+        guessed = np.isnan(X)
+        known = ~guessed if suspects is None else ~(guessed | suspects)
+        if not len(rows := np.flatnonzero(~known.all(axis=1))):
+            return X, guessed
+        safe, filled = X / self.scale, X / self.scale
+        guesses = self.factors.estimate(safe[rows], known[rows])
+        filled[rows] = np.where(known[rows], safe[rows], guesses)
+        self.donors.fill(filled, known, rows, self.ridge)
+        if suspects is not None:
+            guessed |= suspects & _are_gross(safe, filled, self.usual_error)
+        return np.where(guessed, filled * self.scale, X), guessed
 
 
 @dataclass(frozen=True)
@@ -84,6 +120,16 @@ class _Donors:
         points = unit_rows(X[rows])
         projection = Projection.fit(points, N_COMPONENTS, _POWER, centred=False)
         return cls(rows, points, projection, unit_rows(projection.apply(points)))
+
+    def best_ridge(self, known: Array) -> tuple[float, Array]:
+        """Return the ridge that best guesses some entries that are held out, and its errors."""
+        rows, truth = self.rows[:_TRIAL_SAMPLES], self.points[:_TRIAL_SAMPLES]
+        held_out = np.random.default_rng(0).integers(_HELD_OUT_EVERY, size=truth.shape) == 0
+        held_out &= known[rows]
+        guesses = self.guess(truth, known[rows] & ~held_out, rows, _RIDGES)
+        errors = np.abs(guesses - truth)[:, held_out]
+        best = errors.sum(axis=1).argmin()
+        return _RIDGES[best], errors[best]
 
     def fill(self, X: Array, known: Array, rows: Array, ridge: float) -> None:
         """Guess the unknown entries of those rows, in place."""

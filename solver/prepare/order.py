@@ -5,9 +5,11 @@ import numpy as np
 from solver.algebra.linalg import Array, row_blocks, safe_scale
 from solver.algebra.rows import stacked
 from solver.algebra.sparse import Matrix, entries, is_sparse, with_entries
-from solver.machine.spill import is_spilled, release, rows_of, spillable
+from solver.machine.threads import as_they_are_read
+from solver.streams.matrices import MatrixSource
 
-_PASSES = 32
+# Times this, the entries of a row of a tall matrix cannot add up to more than float64 holds.
+_SHRINKING = 2.0**-16
 
 
 def content_order(X: Matrix) -> Array:
@@ -16,13 +18,7 @@ def content_order(X: Matrix) -> Array:
     direction = np.random.default_rng(0).standard_normal(d)
 
     def keys(rows: slice) -> Array:
-        block = X[rows] if scale == 1 else X[rows] / scale
-        # BLAS would round a row differently by where it stands.
-        along, missing = np.einsum("ij,j->i", block, direction), np.zeros(len(block))
-        if np.isnan(along).any():
-            along = np.einsum("ij,j->i", np.nan_to_num(block), direction)
-            missing = np.einsum("ij,j->i", np.isnan(block).astype(float), direction)
-        return np.c_[missing, along]
+        return np.column_stack(_keys(X[rows] if scale == 1 else X[rows] / scale, direction))
 
     by = [X @ (direction / scale)] if is_sparse(X) else stacked(keys, (n, 2), d).T
     if n == d:  # The columns may be the samples too, and be in their order.
@@ -32,6 +28,34 @@ def content_order(X: Matrix) -> Array:
     return np.lexsort(by)[np.random.default_rng(0).permutation(n)].astype(np.int32)
 
 
+def draw_by_content(matrix: MatrixSource, n_features: int, count: int) -> Array:
+    """Return `count` ascending samples that have a known entry. It takes one pass.
+
+    They are evenly spread in the order of their keys, so a sample is drawn as often as it occurs.
+    """
+    direction = np.random.default_rng(0).standard_normal(n_features) * _SHRINKING
+
+    def keys(block: Array) -> Array:
+        missing, along = _keys(block, direction)
+        if missing.any():
+            along[np.isnan(block).all(axis=1)] = np.inf
+        return along * (1 + missing)
+
+    found = np.concatenate([*as_they_are_read(keys, matrix.dense_blocks())])
+    order = np.argsort(found)[: np.isfinite(found).sum()]
+    return np.sort(order[np.linspace(0, len(order), min(count, len(order)), False, dtype=int)])
+
+
+def _keys(block: Array, direction: Array) -> tuple[Array, Array]:
+    """Return each row's place along the direction: that of its holes, and that of its values."""
+    # BLAS would round a row differently by where it stands.
+    along, missing = np.einsum("ij,j->i", block, direction), np.zeros(len(block))
+    if np.isnan(along).any():
+        along = np.einsum("ij,j->i", np.nan_to_num(block), direction)
+        missing = np.einsum("ij,j->i", np.isnan(block).astype(float), direction)
+    return missing, along
+
+
 def reorder_in_place(array: Array, order: Array) -> Array:
     """Turn the array into array[order], using room for only a sixteenth of it."""
     for columns in row_blocks(array.shape[1], 1, -(-array.shape[1] // 16)):
@@ -39,24 +63,8 @@ def reorder_in_place(array: Array, order: Array) -> Array:
     return array
 
 
-def gathered(array: Array, places: Array, *, in_place: bool = False) -> Array:
+def gathered(array: Array, places: Array) -> Array:
     """Return array[places], with a row of zeros wherever the place is -1."""
-    if is_spilled(array):
-        return _gathered_from_file(array, places)
-    if in_place and len(array) == len(places):
-        return reorder_in_place(array, places)
     taken = array[places]
     taken[places < 0] = 0
-    return taken
-
-
-def _gathered_from_file(array: Array, places: Array) -> Array:
-    """Work in a few large parts, since each costs a pass over the array's file."""
-    taken = spillable((len(places), array.shape[1]))
-    for rows in row_blocks(len(places), 1, -(-len(places) // _PASSES)):
-        part = rows_of(array, places[rows].clip(0))
-        part[places[rows] < 0] = 0
-        for piece in row_blocks(*part.shape):
-            taken[rows][piece] = part[piece]
-            release()
     return taken

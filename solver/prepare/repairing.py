@@ -36,6 +36,7 @@ class Repaired:
     `originals` has the first of each sample's copies. `guessed` marks any entries that were
     imputed. Above a `window` of 1, each sample has been mixed with its neighbours. If X holds
     features that describe the samples, `described` is the repaired matrix that they were made from.
+    It `has_spikes` if there was evidence of gross errors.
     """
 
     X: Matrix
@@ -47,6 +48,7 @@ class Repaired:
     form: Form
     window: int = 1
     described: "Repaired | None" = None
+    has_spikes: bool = False
 
     @property
     def is_changed(self) -> bool:
@@ -113,7 +115,8 @@ def repair(
         units = find_units(X) if is_searched else AS_GIVEN
     X = units.apply(X)
     n_kept_missing = n_missing - (len(places) - len(X)) * X.shape[1]
-    X, guessed = impute(X, find_suspects(in_safe_units(X)) if is_searched else None)
+    suspects = find_suspects(in_safe_units(X)) if is_searched else None
+    X, guessed = impute(X, suspects)
     n_guessed = 0 if guessed is None else int(guessed.sum())
     repairs = Repairs(
         missing_entries=n_missing,
@@ -121,7 +124,8 @@ def repair(
         rescaled_features=units.features.tolist() if is_searched else [],
     )
     units = replace(units, recoding=recoding)
-    return _with_copies(Repaired(X, places, units, guessed, order[:0], repairs, form), options)
+    repaired = Repaired(X, places, units, guessed, order[:0], repairs, form)
+    return _with_copies(replace(repaired, has_spikes=suspects is not None), options)
 
 
 def without_batches(repaired: Repaired, codes: Array, options: Options) -> Repaired:

@@ -1,6 +1,6 @@
 """The samples as they are solved, and the decompositions that all solves on them share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 
 import numpy as np
@@ -10,27 +10,37 @@ from solver.algebra.linalg import Array
 from solver.algebra.rows import Rows, SparseRows
 from solver.machine.memory import GIB, basis_bytes, machine_bytes
 from solver.machine.threads import cached, once
-from solver.prepare.basis import SLAB_HEIGHT, Basis, gram_basis, svd_basis, tall_svd_basis
+from solver.prepare.basis import Basis, gram_basis, svd_basis
 from solver.prepare.leading import short_basis
+from solver.prepare.passes import Passes
 
 # Below this size an SVD costs too little to be worth avoiding.
 _SMALLEST_GRAM_ENTRIES = 20_000
 # With more directions than this (sparse, dense), a short basis is tried first.
 _MOST_FOR_A_WHOLE_BASIS = 1000, 2500
-_FIRST_WIDTH, _FEWEST_FOR_SLABS = 280, 20_000
+_FIRST_WIDTH = 280
 
 
 class Samples:
     """`rows` is the given matrix over `scale`, which puts it in safe units.
 
     `unknown` marks any entries that were imputed. If they are affine, the last feature is the lift.
+    Of a tall matrix they are only a `share`, and `whole` gives the passes over all of it.
     """
 
-    def __init__(self, rows: Rows, unknown: Array | None = None, is_affine: bool = False) -> None:
-        self.unknown, self.is_affine = unknown, is_affine
+    def __init__(
+        self,
+        rows: Rows,
+        unknown: Array | None = None,
+        is_affine: bool = False,
+        whole: Callable[[], Passes] | None = None,
+        share: float = 1.0,
+    ) -> None:
+        self.unknown, self.is_affine, self.whole, self.share = unknown, is_affine, whole, share
         self.rows: Rows
         self.rows, self.scale = rows.in_safe_units()
         self.shape, self.is_sparse = rows.shape, isinstance(rows, SparseRows)
+        self.mu_ranges: dict[Hashable, tuple[float, float] | None] = {}
         self._short: dict[int, Basis] = {}
 
     @property
@@ -44,8 +54,7 @@ class Samples:
 
     @cached
     def exact_basis(self) -> Basis:
-        is_tall = self.shape[0] > max(_FEWEST_FOR_SLABS, 2 * SLAB_HEIGHT * self.shape[1])
-        return tall_svd_basis(self.rows) if is_tall else svd_basis(self.rows[:])
+        return svd_basis(self.rows[:])
 
     @cached
     def whole_basis(self) -> Basis:
@@ -54,7 +63,7 @@ class Samples:
         if self.shape[0] * self.n_used_features < _SMALLEST_GRAM_ENTRIES:
             return self.exact_basis
         self._require_room(min(self.shape))
-        return gram_basis(self.rows)
+        return gram_basis(self.rows, is_lazy=self.whole is not None)
 
     def bases(self) -> Iterator[Basis]:
         """Ever wider ones, up to the whole. Each is the same whoever asks for it first."""

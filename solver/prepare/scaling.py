@@ -72,18 +72,19 @@ class Scaling:
             spread = frobenius(np.subtract(centred, centre, out=centred))
         return cls(normalize, centre * scale, (spread / n**0.5 or 1) * scale)
 
-    def apply(self, X: Matrix) -> Rows:
+    def apply(self, X: Matrix, *, is_lazy: bool = False) -> Rows:
+        """A large X is not copied to be normalised, nor is any if it `is_lazy`."""
         if self.centre is not None:
             return self._affine_sparse(X) if is_sparse(X) else self._affine_dense(X)
         if not self.normalize:
             return as_rows(X)
-        large = not is_sparse(X) and X.size > MOST_KEPT_ENTRIES // 4
-        if large and (lengths := _lengths_if_safe(X)) is not None:
+        is_lazy = not is_sparse(X) and (is_lazy or X.size > MOST_KEPT_ENTRIES // 4)
+        if is_lazy and (lengths := _lengths_if_safe(X)) is not None:
             return DenseRows(X, 1 / np.where(lengths > 0, lengths, 1))
         return as_rows(directions(X))
 
     def directions(self, X: Matrix) -> Rows:
-        return replace(self, normalize=True).apply(X)
+        return replace(self, normalize=True).apply(X, is_lazy=True)
 
     def relative_lengths(self, X: Matrix) -> Array:
         """Return the samples' lengths before `normalize`, over the longest."""

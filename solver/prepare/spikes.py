@@ -3,7 +3,8 @@
 The evidence is taken from a small part of the matrix, so that clean data costs little.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -49,6 +50,36 @@ def find_suspects(X: Array) -> Array | None:
         stuck = _stuck(X[block]) & has_stuck
         suspects[block] = _robust_fit(X[block], stuck).are_far | stuck
     return suspects
+
+
+@dataclass(frozen=True)
+class SpikeFinder:
+    """It finds suspects in further samples, each by itself, from a matrix that has been repaired.
+
+    `usual` has each feature's median distance from the fit in the `axes`.
+    """
+
+    centre: Array
+    axes: Array
+    usual: Array
+    has_stuck: bool
+
+    @classmethod
+    def fit(cls, X: Array) -> Self:
+        some = surveyed(X)
+        centred = some - (centre := typical(some, 0.5))
+        axes = thin_svd(centred)[2][:, : min(_RANKS[-1], min(some.shape) // 4)]
+        usual = typical(np.abs(centred - centred @ axes @ axes.T), 0.5)
+        return cls(centre, axes, usual, bool(_stuck(some).mean() < _MOST_SHARE))
+
+    def suspects(self, X: Array) -> Array:
+        stuck, centred, fit = _stuck(X) & self.has_stuck, X - self.centre, np.zeros(X.shape)
+        for rank in (*_RANKS, 0):
+            sizes = np.abs(centred - fit)
+            usual = np.maximum(self.usual, typical(np.where(stuck, np.nan, sizes).T, 0.5)[:, None])
+            suspects, axes = (sizes > _FAR * usual) | stuck, self.axes[:, :rank]
+            fit = np.where(suspects | np.isnan(X), fit, centred) @ axes @ axes.T
+        return suspects
 
 
 def _part_of(X: Array) -> tuple[Array, Array]:

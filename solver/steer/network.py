@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from solver.algebra.linalg import Array
+from solver.algebra.sparse import for_each_entry
 from solver.graph.neighbours import Graph
 
 
@@ -16,7 +17,7 @@ class Network:
 
     `neighbours` has each sample's nearest nodes, best first. `landmark_nodes` is the node that
     stands for each of the model's landmarks, and `noise` is the level that outliers are scored
-    against.
+    against. In a large job, each of the `nodes` stands for a piece of the graph.
     """
 
     nodes: Array
@@ -42,6 +43,8 @@ class Network:
         """Stored results hold these, so `from_arrays` must always read them."""
         index = np.min_scalar_type(len(self.nodes))
         upper = scipy.sparse.vstack([scipy.sparse.triu(x) for x in self.graphs], format="csr")
+        rows = for_each_entry(upper, np.arange(upper.shape[0]) % len(self.nodes))
+        upper.data[rows == upper.indices] /= 2  # Reading adds the transpose.
         return {
             "nodes": self.nodes,
             "n_links": np.diff(upper.indptr).astype(index),

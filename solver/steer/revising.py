@@ -9,7 +9,7 @@ import numpy as np
 from ladmap._schema.options import LONGEST_CLUSTER_NAME
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import overlaps
-from solver.graph.landmarks import majority
+from solver.graph.voting import majority
 from solver.steer.edits import Edits
 from solver.steer.grouping import Clusters, Grouping, doubt_at_borders, free_name
 from solver.steer.identity import at_level, inherited_ids, with_clusters

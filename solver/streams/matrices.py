@@ -8,6 +8,8 @@ import math
 import os
 import shutil
 import tempfile
+import threading
+import weakref
 import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -26,6 +28,8 @@ from solver.streams.npy import RowReader, npy_header, read_entries, read_header
 # A block that is scattered over the file costs a read for each run, so it should be larger.
 _SCATTERED_ENTRIES = 4 * PRODUCT_ENTRIES
 _MOST_ROWS = 8192
+# Work that loops over clusters or cells for each block needs long blocks.
+LONG_BLOCK_ENTRIES = 2**22
 
 
 class MatrixSource(ABC):
@@ -40,6 +44,26 @@ class MatrixSource(ABC):
     def dense_blocks(self) -> Iterator[Array]:
         for block in self.blocks():
             yield from (dense(block[rows]) for rows in row_blocks(*block.shape))
+
+    def long_blocks(self) -> Iterator[Array]:
+        """Yield dense blocks of about `LONG_BLOCK_ENTRIES`."""
+        parts = []
+        for block in self.dense_blocks():
+            parts.append(block)
+            if sum(each.size for each in parts) >= LONG_BLOCK_ENTRIES:
+                yield np.vstack(parts)
+                parts = []
+        if parts:
+            yield np.vstack(parts)
+
+    def among(self, samples: Array) -> Matrix:
+        """Return those samples, which ascend, without holding the others."""
+        parts, start = [], 0
+        for block in self.blocks():
+            first, last = np.searchsorted(samples, [start, start + block.shape[0]])
+            parts.append(block[samples[first:last] - start])
+            start += block.shape[0]
+        return scipy.sparse.vstack(parts, "csr") if is_sparse(parts[0]) else np.vstack(parts)
 
     def rows(self) -> tuple[Matrix, Array]:
         """Return the samples in whichever order costs no copy, and the row of each sample."""
@@ -74,6 +98,71 @@ class HeldMatrix(MatrixSource):
 
     def rows(self) -> tuple[Matrix, Array]:
         return super().rows() if self.places is None else (self.X, self.places)
+
+
+@dataclass(frozen=True)
+class ArrayMatrix(MatrixSource):
+    """A user's array of any real type and layout, which may be mapped from a file."""
+
+    array: Array
+
+    @classmethod
+    def of(cls, array: Array) -> "ArrayMatrix":
+        """Later passes must read the same numbers, so an array that may change is copied."""
+        return cls(array if is_fixed(array) else array.copy())
+
+    def whole(self) -> Matrix:
+        return np.array(self.array, np.float64, order="C")
+
+    def blocks(self) -> Iterator[Matrix]:
+        return map(self._taken, row_blocks(*self.array.shape))
+
+    def long_blocks(self) -> Iterator[Array]:
+        n, d = self.array.shape
+        return map(self._taken, row_blocks(n, d, LONG_BLOCK_ENTRIES))
+
+    def among(self, samples: Array) -> Matrix:
+        return self._taken(samples)
+
+    def some(self, start: int, count: int) -> Array:
+        return self._taken(slice(start, start + count))
+
+    def _taken(self, rows: Array | slice) -> Array:
+        return np.ascontiguousarray(self.array[rows], np.float64)
+
+
+def is_fixed(array: Array) -> bool:
+    """Return whether the array is mapped from a file, or cannot be written to."""
+    return isinstance(array, np.memmap) or not array.flags.writeable
+
+
+class SpooledMatrix(MatrixSource):
+    """Blocks that were costly to make, kept in a temporary file. Threads may share it."""
+
+    def __init__(self, blocks: Iterable[Array]) -> None:
+        self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._n_rows = self.width = 0
+        for block in blocks:
+            self._file.write(np.ascontiguousarray(block, np.float64).data)
+            self._n_rows, self.width = self._n_rows + len(block), block.shape[1]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ArrayMatrix, (self.whole(),)
+
+    def whole(self) -> Matrix:
+        return self.some(0, self._n_rows)
+
+    def blocks(self) -> Iterator[Matrix]:
+        for rows in row_blocks(self._n_rows, self.width):
+            yield self.some(rows.start, rows.stop - rows.start)
+
+    def some(self, start: int, count: int) -> Array:
+        block = np.empty((min(count, self._n_rows - start), self.width))
+        with self._lock:
+            self._file.seek(start * block.strides[0])
+            self._file.readinto(block.data)
+        return block
 
 
 @dataclass(frozen=True)
@@ -179,13 +268,3 @@ def as_uploaded(
         moved.write(npy_header(dtype, [shape[axis] for axis in order]))
         moved.writelines(block.astype(dtype, copy=False).tobytes() for block in blocks)
         yield from (slab.tobytes() for slab in _slabs(moved, np.argsort(order).tolist()))
-
-
-def rows_among(matrix: MatrixSource, samples: Array) -> Matrix:
-    """Return those samples, which ascend, without holding the others."""
-    parts, start = [], 0
-    for block in matrix.blocks():
-        first, last = np.searchsorted(samples, [start, start + block.shape[0]])
-        parts.append(block[samples[first:last] - start])
-        start += block.shape[0]
-    return scipy.sparse.vstack(parts, "csr") if is_sparse(parts[0]) else np.vstack(parts)

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.lib import format as npy
 
 from solver.algebra.linalg import Array, row_blocks
-from solver.machine.spill import release
 
 _PIECE_BYTES = 2**20
 _TRIAL_BYTES, _WORTH_DEFLATING = 2**16, 0.85
@@ -36,7 +35,6 @@ def npy_pieces(array: Array) -> Iterator[bytes]:
     array = np.atleast_1d(array)
     for rows in row_blocks(len(array), math.prod(array.shape[1:])):
         yield array[rows].tobytes()
-        release()
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

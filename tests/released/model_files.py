@@ -28,7 +28,7 @@ def _points():
     edits = {"known_labels": {0: "Ann"}, "assign": {"few": [1, 2]}}
     return {
         "revised": (cluster(SMALL, n_clusters=3).revise(**edits), SMALL),
-        "landmarks": (run_job(SMALL, {"n_clusters": 3}, max_landmarks=45), SMALL),
+        "landmarks": (run_job(SMALL, {"n_clusters": 3}, max_nodes=45), SMALL),
         "missing": _fit(kinds.with_holes(), kinds.with_holes()[6:]),
         "repaired": _fit(spiked * np.r_[1000, np.ones(15)]),
         "noise": _fit(kinds.WITH_NOISE, kinds.WITH_NOISE[::-1], allow_noise=True),

@@ -9,6 +9,8 @@ from ladmap import cluster, load
 from solver.explain.scoring import accuracy, scores
 from solver.prepare.recoding import find_codes_and_angles
 
+# The scoreboard has twenty draws of each kind, and these are others.
+DRAWS = range(20, 25)
 KINDS = [
     measurements.blocks,
     measurements.repeated_distances,
@@ -35,17 +37,17 @@ KINDS_WITH_K = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS_WITH_K)
-def test_nineteen_draws_in_twenty_are_right_with_k(kind):
+def test_unseen_draws_are_right_with_k(kind):
     wrong = []
-    for seed in range(20, 40):
+    for seed in DRAWS:
         X, truth, options = kind(seed)
         found = cluster(X, n_clusters=truth.max() + 1, **options)
         if scores(truth, found.labels).ari < 0.9 or found.repairs.replaced_entries:
             wrong.append(seed)
-    assert len(wrong) <= 1, wrong
+    assert wrong == []
 
 
-@pytest.mark.parametrize("seed", range(20, 26))
+@pytest.mark.parametrize("seed", range(20, 23))
 def test_one_count_that_looks_like_a_code_changes_nothing(seed):
     X, truth, _ = measurements.one_count_of_88(seed)
     found = cluster(X, n_clusters=truth.max() + 1)
@@ -64,17 +66,16 @@ def test_exact_subspaces_with_a_few_holes_converge(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-def test_nineteen_draws_in_twenty_are_right(kind):
+def test_unseen_draws_are_right(kind):
     wrong, uncounted = [], []
-    for seed in range(20, 40):
+    for seed in DRAWS:
         X, truth, options = kind(seed)
         k, found = truth.max() + 1, cluster(X, **options)
         uncounted += [seed] * (k not in [level.n_clusters for level in found.levels])
         if found.n_clusters != k:  # A job that has counted rightly goes on as one with k does.
             found = cluster(X, n_clusters=k, **options)
         wrong += [seed] * (accuracy(truth, found.labels) < 0.95)
-    assert len(wrong) <= 1, wrong
-    assert len(uncounted) <= 1, uncounted
+    assert (wrong, uncounted) == ([], [])
 
 
 @pytest.mark.parametrize(

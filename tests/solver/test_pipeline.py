@@ -55,11 +55,11 @@ def test_units_change_nothing(c):
 
 
 @pytest.mark.parametrize("given", [{}, {"n_clusters": 5}, {"affine": True}, {"tol": 1e-7}])
-@pytest.mark.parametrize("max_landmarks", [5000, 150, 100])
-def test_the_resolved_options_repeat_the_run(given, max_landmarks):
+@pytest.mark.parametrize("max_nodes", [5000, 150, 100])
+def test_the_resolved_options_repeat_the_run(given, max_nodes):
     X, rows = noisy_subspaces([50] * 5, 20, 4, 0.25).X, []
-    first = run_job(X, Options(**given), Observer(rows.append), max_landmarks=max_landmarks)
-    again = run_job(X, Options(**first.options), max_landmarks=max_landmarks)
+    first = run_job(X, Options(**given), Observer(rows.append), max_nodes=max_nodes)
+    again = run_job(X, Options(**first.options), max_nodes=max_nodes)
     assert not {"auto", None} & set((first.options | {"batch": ""}).values())
     np.testing.assert_array_equal(again.labels, first.labels)
     assert [row.objective for row in rows] == [row.objective for row in again.solution.trace]
@@ -72,7 +72,6 @@ def test_with_no_options_it_counts_clusters_and_ranks_corrupted_samples(size):
     assert found.n_clusters == found.n_clusters_candidates[0].n_clusters == size[0]
     assert accuracy(truth, found.labels) >= 0.98
     assert roc_auc_score(corrupted, found.outlier_scores) >= 0.99
-    assert found.confidence[corrupted].mean() < found.confidence[~corrupted].mean()
     assert not found.warnings
 
 

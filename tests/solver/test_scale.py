@@ -1,4 +1,4 @@
-"""Sparse input, threads, and more samples than the graph has nodes."""
+"""Sparse input, threads, shared work and progress."""
 
 import tracemalloc
 
@@ -62,18 +62,12 @@ def test_threads_change_nothing(n_features, noise):
     assert found[0].solution.objective == found[1].solution.objective
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_cluster_too_small_for_chance_to_draw_is_found(seed):
-    X, truth, _ = noisy_subspaces([40, 4000, 4000, 4000], 40, 3, 0.02, seed)
-    found = run_job(X, Options(n_clusters=4, seed=seed), max_landmarks=600)
-    assert accuracy(truth, found.labels) > 0.99
-    assert np.mean(found.labels[truth == 0] == np.bincount(found.labels).argmin()) > 0.9
-
-
 def test_jobs_of_a_pipeline_share_one_decomposition_and_equal_lone_ones(monkeypatch):
     X, made, gram_basis = noisy_subspaces([100] * 3, 90, 4, 0.1).X, [], samples.gram_basis
     monkeypatch.setattr(
-        samples, "gram_basis", lambda rows: made.append(rows.shape) or gram_basis(rows)
+        samples,
+        "gram_basis",
+        lambda rows, **how: made.append(rows.shape) or gram_basis(rows, **how),
     )
     pipeline, settings = Pipeline(dataset_of(X)), [Options(mu=mu) for mu in (0.03, 0.06, 0.1)]
     shared, count = [run_job(pipeline, settings[0])], len(made)

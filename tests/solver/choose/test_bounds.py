@@ -64,7 +64,7 @@ def test_a_count_that_is_not_settled_names_the_other_levels():
     curve = np.exp(-(((along[:, None] - np.linspace(0, 1, 60)) / 0.03) ** 2))
     found = cluster(curve + np.random.default_rng(0).normal(0, 0.1, curve.shape))
     others = ", ".join(str(level.n_clusters) for level in found.levels if not level.chosen)
-    assert f"levels have {others} " in found.warnings[found.warning_codes.index("uncertain_count")]
+    assert f"which have {others} " in found.warnings[found.warning_codes.index("uncertain_count")]
     assert "uncertain_count" not in found.revise(level=found.levels[0].n_clusters).warning_codes
 
 

@@ -70,13 +70,13 @@ def test_nested_clusters_are_not_counted_by_their_coarsest_split():
     assert 8 <= cluster(load_digits().data[::2]).n_clusters <= 14
 
 
-@pytest.mark.parametrize("max_landmarks", [5000, 100])
+@pytest.mark.parametrize("max_nodes", [5000, 100])
 @pytest.mark.parametrize("affinity", get_args(Affinity))
-def test_a_given_affinity_is_obeyed_and_labels_every_sample(affinity, max_landmarks):
+def test_a_given_affinity_is_obeyed_and_labels_every_sample(affinity, max_nodes):
     centres = 4 * np.eye(3, 6) + 1
     X, truth = make_blobs(270, centers=centres, cluster_std=0.1, random_state=0)
     options = Options(n_clusters=3, affinity=affinity, normalize=True, mu=0.1)
-    found = run_job(X, options, max_landmarks=max_landmarks)
+    found = run_job(X, options, max_nodes=max_nodes)
     assert found.options["affinity"] == affinity
     assert affinity == "blend" or {each.affinity for each in found.candidates} == {affinity}
     assert accuracy(truth, found.labels) == 1

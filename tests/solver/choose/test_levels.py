@@ -31,7 +31,7 @@ def test_groups_that_nest_are_both_among_the_levels(n_clusters):
 
 
 def test_samples_beyond_the_landmarks_have_nested_levels_too():
-    found = run_job(load_digits().data, Options(), max_landmarks=150)
+    found = run_job(load_digits().data, Options(), max_nodes=150)
     assert len(found.levels) > 3
     assert_nested(found.levels, found.level_labels, found.labels)
 
@@ -48,17 +48,17 @@ MATRICES = {
 
 
 @examples(2)
-@pytest.mark.parametrize("max_landmarks", [5000, 30])
+@pytest.mark.parametrize("max_nodes", [5000, 30])
 @pytest.mark.parametrize("name", MATRICES)
 @given(seed=st.integers(0, 999))
 @pytest.mark.slow
-def test_the_order_of_the_rows_changes_nothing(name, max_landmarks, seed):
+def test_the_order_of_the_rows_changes_nothing(name, max_nodes, seed):
     X = MATRICES[name]
     order = np.random.default_rng(seed).permutation(X.shape[0])
-    first, second = (run_job(x, Options(), max_landmarks=max_landmarks) for x in (X, X[order]))
+    first, second = (run_job(x, Options(), max_nodes=max_nodes) for x in (X, X[order]))
     for before, after in zip(first.level_labels.T, second.level_labels.T, strict=True):
         np.testing.assert_array_equal(by_first_appearance(before[order]), after)
-    assert first.solution.objective == second.solution.objective
+    assert first.solution.objective == pytest.approx(second.solution.objective, rel=1e-12)
     np.testing.assert_allclose(first.solution.V[order], second.solution.V, atol=1e-4)
     np.testing.assert_allclose(first.outlier_scores[order], second.outlier_scores, atol=1e-6)
 

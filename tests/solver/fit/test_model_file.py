@@ -133,7 +133,7 @@ def far_links(saved):
         ({"labels.npy": npy(SMALL_TRUTH[::-1])}, False, "'labels.npy' has been altered"),
         ({"labels.npy": None}, False, "'labels.npy' has been added to it or taken out"),
         ({"extra.npy": npy([1])}, False, "'extra.npy' has been added"),
-        ({"ladmap.json": '{"version": 2}'}, True, "version 2, from a newer ladmap"),
+        ({"ladmap.json": '{"version": 3}'}, True, "version 3, from a newer ladmap"),
         ({"ladmap.json": "{}"}, True, "no format version"),
         ({"ladmap.json": "[1"}, True, "damaged"),
         ({"ladmap.json": None}, True, "not a model file"),

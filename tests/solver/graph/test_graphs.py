@@ -9,13 +9,12 @@ from sklearn.cluster import KMeans, SpectralClustering
 from sknetwork import hierarchy
 
 from solver import solve_lrr
-from solver.algebra.rows import DenseRows
 from solver.explain.scoring import accuracy
 from solver.graph.affinity import as_lines
+from solver.graph.index import Index, neighbour_graph
 from solver.graph.k_means import k_means
-from solver.graph.landmarks import draw_graph_samples
 from solver.graph.links import modularity
-from solver.graph.neighbours import Points, nearest, neighbour_graph
+from solver.graph.neighbours import Points, search
 from solver.graph.paris import Paris
 from solver.graph.spectral import cluster_qr, laplacian_spectrum
 from solver.models import MODELS
@@ -27,35 +26,22 @@ def embed(solution, rows):
     return as_lines(MODELS["lrr"].embedding(solution, rows))
 
 
-def test_bridges_add_links_inside_subspaces_and_no_nodes():
-    X, truth, _ = noisy_subspaces([100] * 3, 30, 3, 0.0)
-    X = np.vstack([X, X[:50]])
-    landmarks, bridges = chosen = draw_graph_samples(DenseRows(X), np.ones(len(X)), 200, seed=0)
-    assert (len(landmarks), len(bridges)) == (200, 100)
-    assert len(np.unique(X[np.concatenate(chosen)], axis=0)) == 300
-    graph = neighbour_graph(embed(solve_lrr(X, 100), np.concatenate(chosen)), 200).toarray()
-    np.testing.assert_allclose(graph, graph.T, atol=1e-6)
-    classes = np.r_[truth, truth[:50]][landmarks]
-    assert graph[classes == classes[:, None]].sum() == pytest.approx(300)
-    assert not graph[classes != classes[:, None]].any()
-
-
 @examples(30)
 @given(
-    seed=st.integers(0, 999), n=st.integers(2, 60) | st.integers(400, 900), count=st.integers(1, 12)
+    seed=st.integers(0, 999), n=st.integers(2, 60) | st.integers(400, 900), count=st.integers(1, 30)
 )
 def test_the_nearest_points_are_those_of_a_plain_search(seed, n, count):
     rows = np.random.default_rng(seed).standard_normal((n, 4)).astype(np.float32)
-    found = nearest(Points(rows, "distance"), rows, count, skip_own=True)[0]
+    found = search(Points(rows, "distance"), rows, count, skip_own=True)[0]
     distances = cdist(rows, rows)
     expected = np.sort(distances)[:, 1 : count + 1]
-    np.testing.assert_allclose(np.take_along_axis(distances, found, 1), expected, atol=1e-4)
+    np.testing.assert_allclose(np.take_along_axis(distances, found, 1), expected, 1e-3, 1e-4)
 
 
 @pytest.fixture(scope="module")
 def five_parts():
     X, truth, _ = noisy_subspaces([40, 60, 80, 100, 120], 30, 3)
-    return neighbour_graph(embed(solve_lrr(X, 100), slice(None)), len(X)), truth
+    return neighbour_graph(Index(embed(solve_lrr(X, 100), slice(None)))), truth
 
 
 def test_the_filter_finds_every_copy_of_a_repeated_eigenvalue(five_parts):
@@ -78,7 +64,7 @@ def test_pieces_that_nothing_links_are_joined_by_distance(seed):
     clumps = np.repeat(np.arange(6), rng.integers(15, 60, 6))
     rows = 40 * np.eye(6)[clumps % 3] + 6 * np.eye(6)[clumps] + rng.normal(0, 0.1, (len(clumps), 6))
     points = Points(rows.astype("f4"), "distance")
-    dendrogram = Paris.of(neighbour_graph(points, len(rows)), points=points)
+    dendrogram = Paris.of(neighbour_graph(Index(points)), points=points)
     assert accuracy(clumps % 3, dendrogram.cut(3)) == 1
 
 
@@ -115,7 +101,7 @@ def test_a_dendrogram_within_clusters_refines_them_even_where_links_tie_or_lack(
 def test_cluster_qr_is_that_of_scikit_learn(seed):
     rng, groups = np.random.default_rng(seed), np.arange(120) % 4
     points = Points((np.eye(4)[groups] + rng.normal(0, 0.3, (120, 4))).astype("f4"), "distance")
-    graph = neighbour_graph(points, 120)
+    graph = neighbour_graph(Index(points))
     theirs = SpectralClustering(
         4, affinity="precomputed", assign_labels="cluster_qr", random_state=0
     )

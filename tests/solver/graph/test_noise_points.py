@@ -16,18 +16,18 @@ def among_strays(seed, size=90, n_strays=150):
     return np.r_[X, noise_points], np.r_[truth, np.full(n_strays, -1)]
 
 
-@pytest.mark.parametrize(("n_clusters", "max_landmarks"), [("auto", 5000), (4, 5000), (4, 300)])
+@pytest.mark.parametrize(("n_clusters", "max_nodes"), [("auto", 5000), (4, 5000), (4, 300)])
 @pytest.mark.parametrize("seed", range(2))
-def test_noise_points_get_no_cluster_and_add_none(seed, n_clusters, max_landmarks):
-    X, truth = among_strays(seed, size=90 if max_landmarks == 5000 else 250)
+def test_noise_points_get_no_cluster_and_add_none(seed, n_clusters, max_nodes):
+    X, truth = among_strays(seed, size=90 if max_nodes == 5000 else 250)
     options = Options(n_clusters=n_clusters, allow_noise=True)
-    found = run_job(X, options, max_landmarks=max_landmarks)
+    found = run_job(X, options, max_nodes=max_nodes)
     assert found.n_clusters == 4
     assert np.mean(found.labels[truth < 0] == -1) >= 0.95
     assert accuracy(truth[truth >= 0], found.labels[truth >= 0]) >= 0.98
     assert sum(each.size for each in found.subspaces) == (found.labels >= 0).sum()
     assert_nested(found.levels, found.level_labels, found.labels)
-    again = run_job(X, Options(**found.options), max_landmarks=max_landmarks)
+    again = run_job(X, Options(**found.options), max_nodes=max_nodes)
     np.testing.assert_array_equal(again.labels, found.labels)
 
 

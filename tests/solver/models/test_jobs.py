@@ -61,7 +61,7 @@ def test_an_affine_sparse_code_sums_to_one(model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_more_samples_than_landmarks(model):
-    found = run_job(X, {"model": model, "n_clusters": 3}, max_landmarks=60)
+    found = run_job(X, {"model": model, "n_clusters": 3}, max_nodes=60)
     assert accuracy(TRUTH, found.labels) > 0.98
 
 

@@ -102,12 +102,10 @@ def test_a_label_that_the_data_contradict_is_obeyed_and_reported_and_spreads_no_
     assert found.revise({wrong: None}).warnings == []
 
 
-@pytest.mark.parametrize("max_landmarks", [5000, 200])
-def test_answered_questions_beat_the_first_guess(max_landmarks):
+@pytest.mark.parametrize("max_nodes", [5000, 200])
+def test_answered_questions_beat_the_first_guess(max_nodes):
     digits, truth = (each[::2] for each in load_digits(return_X_y=True))
-    found = first = run_job(
-        digits, Options(n_clusters=10, features="raw"), max_landmarks=max_landmarks
-    )
+    found = first = run_job(digits, Options(n_clusters=10, features="raw"), max_nodes=max_nodes)
     asked = []
     for _ in range(4):
         batch = found.questions(10)

@@ -117,7 +117,7 @@ def start(kind):
         odd = np.random.default_rng(0).normal(0, X.std(), (9, 40))
         return cluster(np.r_[odd, X[:80], X[:10], np.full((1, 40), np.nan)], allow_noise=True)
     options = Options(n_clusters=4, mu=1e-6 if kind == "no graph" else "auto")
-    return run_job(blurred, options, max_landmarks=12 if kind == "few nodes" else 5000)
+    return run_job(blurred, options, max_nodes=12 if kind == "few nodes" else 5000)
 
 
 @examples(25)
@@ -165,10 +165,10 @@ def test_any_conversation_keeps_the_promises(kind, data):
             np.testing.assert_array_equal(names[others], names_of(before)[others])
 
 
-@pytest.mark.parametrize("max_landmarks", [5000, 300])
-def test_clusters_that_are_apart_in_the_graph_are_apart_on_the_map(max_landmarks):
+@pytest.mark.parametrize("max_nodes", [5000, 300])
+def test_clusters_that_are_apart_in_the_graph_are_apart_on_the_map(max_nodes):
     many, truth, _ = noisy_subspaces([150] * 5, 40, 3, 0.02)
-    found = run_job(many, Options(n_clusters=5), max_landmarks=max_landmarks)
+    found = run_job(many, Options(n_clusters=5), max_nodes=max_nodes)
     points = found._fit.layout()
     distances = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(len(many))
     alike = truth[:, None] == truth
