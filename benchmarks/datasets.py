@@ -1,5 +1,6 @@
 """The public benchmark sets, one sample a row. docs/benchmarks.md says where they come from."""
 
+import gzip
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
@@ -74,6 +75,18 @@ def scene(folder: Path, name: str) -> tuple[Array, Array, tuple[int, int]]:
     cube, truth = content[variable], content[f"{variable}_gt"].ravel()
     labels = np.unique(np.r_[0, truth], return_inverse=True)[1][1:] - 1
     return cube.reshape(len(truth), -1).astype(float), labels, cube.shape[:2]
+
+
+def fashion(folder: Path) -> Labelled:
+    """All 70,000 pictures of Fashion-MNIST, from the four files that its authors publish."""
+
+    def joined(kind: str, header: int) -> Array:
+        files = (folder / f"{part}-{kind}-ubyte.gz" for part in ("train", "t10k"))
+        return np.frombuffer(
+            b"".join(gzip.decompress(x.read_bytes())[header:] for x in files), "u1"
+        )
+
+    return _labelled(joined("images-idx3", 16).reshape(-1, 28 * 28), joined("labels-idx1", 8))
 
 
 def is_picture(name: str) -> bool:

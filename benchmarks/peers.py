@@ -124,3 +124,21 @@ def _least_squares_graphs(X: Array) -> Iterator[scipy.sparse.csr_array]:
                 parts = top.ravel(), order[:, :kept].ravel(), np.arange(n + 1) * kept
                 links = scipy.sparse.csr_array(parts, (n, n))
                 yield (links + links.T) / 2
+
+
+def evoc(X: Array) -> Array:
+    """EVoC takes no count, and gives -1 to what it finds to be noise. It gets one thread."""
+    import numba
+    from evoc import EVoC
+
+    numba.set_num_threads(1)
+    return EVoC(random_state=0).fit_predict(X.astype(np.float32))
+
+
+def faiss_k_means(X: Array, k: int) -> Array:
+    import faiss
+
+    faiss.omp_set_num_threads(1)
+    points, model = X.astype(np.float32), faiss.Kmeans(X.shape[1], int(k), seed=0)
+    model.train(points)
+    return model.assign(points)[1]

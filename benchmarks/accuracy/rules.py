@@ -108,8 +108,6 @@ RULES = {
         lambda originals: (originals != np.arange(len(originals))).any(),
     ),
     "Lone copies": Rule("graph.nodes.lone_copies", lambda rows, *_: rows[:0], len),
-    "Rare groups": Rule("graph.nodes.find_rare", lambda rows, *_: rows[:0], len),
-    "More landmarks": Rule("graph.coverage._are_enough", _always(True), _is_false),
     "Flats": _geometry("is_flat", "is_tight"),
     "Tight flats": _geometry("is_tight"),
     "Few dimensions": _geometry("has_few_dimensions"),

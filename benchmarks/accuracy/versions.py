@@ -37,23 +37,26 @@ class Version:
         switched_off = sorted(name for name, is_on in rules.items() if not is_on)
         kept = self._folder / joblib.hash([task.data, task.jobs, switched_off])
         if not kept.exists():
-            outcomes = [self._ask(task, options, rules) for options in task.jobs]
+            outcomes = [self.outcome(task.data, options, rules) for options in task.jobs]
             kept.write_bytes(pickle.dumps(outcomes))
         return pickle.loads(kept.read_bytes())
 
-    def _ask(self, task: Task, options: dict[str, Any], rules: Mapping[str, bool]) -> Any:
+    def outcome(
+        self, data: Any, options: dict[str, Any], rules: Mapping[str, bool] | None = None
+    ) -> dict[str, Any]:
+        """Run one job afresh."""
         try:
             process = self._idle.get_nowait()
         except queue.Empty:
             process = self._start()
         assert process.stdin
         assert process.stdout
-        pickle.dump((task.data, options, rules), process.stdin)
+        pickle.dump((data, options, rules or {}), process.stdin)
         process.stdin.flush()
         try:
             outcome = pickle.load(process.stdout)
         except EOFError:
-            raise RuntimeError(f"The job on {task.name} has failed.") from None
+            raise RuntimeError(f"A job with {options} has failed.") from None
         self._idle.put(process)
         return outcome
 

@@ -1,9 +1,15 @@
+from pathlib import Path
+
 from benchmarks import harness, parts, speed
 from benchmarks.parts import Part
-from benchmarks.speed import jobs, models, release, scale, solves, sweep, table1, table2
+from benchmarks.speed import jobs, large, models, release, scale, solves, sweep, table1, table2
 
 DATA = ("data",)
+# Debian's package dataset-fashion-mnist puts it here.
+FASHION = Path("/usr/share/datasets/fashion-mnist")
 PARTS = {
+    "large": Part(large.against_peers),
+    "large-ratios": Part(large.ratios),
     "solve": Part(solves.against_an_svd),
     "published": Part(solves.against_the_paper),
     "tall": Part(solves.growth_and_memory),
@@ -21,15 +27,15 @@ PARTS = {
     "scale": Part(scale.dense),
     "huge": Part(scale.huge),
     "documents": Part(scale.documents),
-    "pictures": Part(scale.pictures, DATA),
+    "topics": Part(scale.many_topics),
     "small-cluster": Part(scale.small_cluster),
-    "landmarks": Part(scale.landmarks, DATA),
     "table1": Part(table1.reproduce),
     "table2": Part(table2.reproduce, DATA, is_long=True),
 }
 
 if __name__ == "__main__":
     flags = harness.parser(speed.__doc__, data=True)
-    flags.add_argument("--commit", help="the commit that `release` compares with")
+    flags.add_argument("--commit", help="the commit that `large` and `release` compare with")
+    flags.add_argument("--fashion", type=Path, default=FASHION, help="Fashion-MNIST's folder")
     flags.add_argument("--cap", type=float, help="seconds a run: 60 in table1 and 5 in table2")
     parts.run(flags, PARTS)

@@ -1,29 +1,26 @@
-"""Many samples and sparse documents through HTTP, and what landmarks cost in accuracy."""
+"""Many samples and sparse documents through HTTP, and a small cluster among many."""
 
 import time
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from functools import partial
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import affine_transform
 from scipy.sparse import issparse, save_npz
 
-from benchmarks import datasets, harness, peers
+from benchmarks import harness, peers
 from benchmarks.deployment import serving
 from ladmap import cluster
 from ladmap._schema.options import ScoredOptions
+from solver.admission import admit
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.dataset import dataset_of
 from solver.explain.scoring import accuracy
-from solver.fit import Fit, Pipeline
-from solver.progress import UNOBSERVED
-from solver.synthetic import noisy_subspaces, topic_corpus
+from solver.synthetic import noisy_subspaces, topic_corpus, topics
 
-_HEADINGS = ["Accuracy, %", "Seconds", "÷ the first", "Worker's peak, GiB"]
+_HEADINGS = ["Accuracy, %", "Seconds", "÷ the first", "Worker's peak, GiB", "Admitted ÷ peak"]
 
 
 class _Job(NamedTuple):
@@ -32,11 +29,12 @@ class _Job(NamedTuple):
     accuracy: float
     seconds: float
     peak_bytes: int
-    idle_bytes: int
+    admitted_bytes: int
 
     def cells(self, first: "_Job") -> list[str]:
         growth = self.seconds / first.seconds
-        return harness.figures(100 * self.accuracy, self.seconds, growth, self.peak_bytes / 2**30)
+        memory = self.peak_bytes / 2**30, self.admitted_bytes / self.peak_bytes
+        return harness.figures(100 * self.accuracy, self.seconds, growth, *memory)
 
 
 def _through_http(X: Matrix, truth: Array, threads: int) -> _Job:
@@ -48,10 +46,11 @@ def _through_http(X: Matrix, truth: Array, threads: int) -> _Job:
             np.save(path, X)
         client.cluster(harness.ten_subspaces(200).X, n_clusters=10, progress=False)
         pid = service.pool()[0].pid
-        idle, started = harness.peak_bytes(pid, "VmRSS"), time.perf_counter()
+        started = time.perf_counter()
         labels = client.cluster(path, n_clusters=truth.max() + 1, progress=False).labels
         seconds = time.perf_counter() - started
-        return _Job(accuracy(truth, labels), seconds, harness.peak_bytes(pid), idle)
+        admitted = admit(dataset_of(X), ScoredOptions(n_clusters=truth.max() + 1)).memory_bytes
+        return _Job(accuracy(truth, labels), seconds, harness.peak_bytes(pid), admitted)
 
 
 def _dense_table(sizes: Iterable[int], d: int, dtype: type, threads: int) -> None:
@@ -59,13 +58,11 @@ def _dense_table(sizes: Iterable[int], d: int, dtype: type, threads: int) -> Non
         first = None
         for n in sizes:
             X, truth, _ = harness.ten_subspaces(n, d)
-            X, size = X.astype(dtype, copy=False), X.nbytes
-            job = _through_http(X, truth, threads)
+            job = _through_http(X.astype(dtype, copy=False), truth, threads)
             first = first or job
-            shares = job.peak_bytes / size, (job.peak_bytes - job.idle_bytes) / size
-            yield [f"{n:,} x {d}", *job.cells(first), *harness.figures(*shares)]
+            yield [f"{n:,} x {d}", *job.cells(first)]
 
-    harness.table(["Matrix", *_HEADINGS, "÷ the float64 matrix", "The same, above idle"], rows())
+    harness.table(["Matrix", *_HEADINGS], rows())
 
 
 def dense(flags: Namespace) -> None:
@@ -97,31 +94,11 @@ def documents(flags: Namespace) -> None:
     harness.table(["Documents", *_HEADINGS, "Time ÷ KMeans"], rows())
 
 
-def _warped(digits: Array, rng: np.random.Generator) -> Array:
-    """Return each one turned, scaled and moved a little, as a row of 28 x 28 pixels."""
-    X = np.empty((len(digits), 28, 28), np.uint8)
-    for picture, digit in zip(X, digits, strict=True):
-        warp = 0.8 * np.eye(2) + rng.normal(0, 0.05, (2, 2))
-        offset = 7.5 - warp @ [13.5, 13.5] + rng.normal(0, 0.5, 2)
-        picture[:] = affine_transform(digit, warp, offset, (28, 28), order=1)
-    return X.reshape(len(X), -1)
-
-
-def pictures(flags: Namespace) -> None:
-    """Warped USPS digits through HTTP."""
-    digits, classes = datasets.load(flags.data, "USPS all")
-    digits = (255 * (digits - digits.min()) / np.ptp(digits)).reshape(-1, 16, 16)
-    truth, rng = np.unique(classes, return_inverse=True)[1], np.random.default_rng(0)
-
-    def rows() -> Iterator[list[str]]:
-        first = None
-        for n in (300, 600) if flags.quick else (10_000, 70_000):
-            drawn = rng.integers(len(digits), size=n)
-            job = _through_http(_warped(digits[drawn], rng), truth[drawn], flags.threads)
-            first = first or job
-            yield [f"{n:,}", *job.cells(first)]
-
-    harness.table(["Pictures", *_HEADINGS], rows())
+def many_topics(flags: Namespace) -> None:
+    """Generated embeddings in 500 clusters through HTTP."""
+    X, truth, _ = topics(2000, 32, 10) if flags.quick else topics(200_000)
+    job = _through_http(X, truth, flags.threads)
+    harness.table(["Topics", *_HEADINGS], [[f"{len(X):,}", *job.cells(job)]])
 
 
 def small_cluster(flags: Namespace) -> None:
@@ -133,24 +110,3 @@ def small_cluster(flags: Namespace) -> None:
         found = labels == np.bincount(labels[is_small]).argmax()
         overlaps.append((found & is_small).sum() / (found | is_small).sum())
     print(f"\nAmong {n:,} samples, the lowest overlap (Jaccard) is {min(overlaps):.1%}.")
-
-
-def _labels_of_the_exact_graph(X: Array) -> Array:
-    """No public option makes every sample a landmark."""
-    return Fit.run(Pipeline(dataset_of(X), len(X)), ScoredOptions(n_clusters=10), UNOBSERVED).labels
-
-
-def landmarks(flags: Namespace) -> None:
-    """The accuracy of a graph on landmarks, by seed, against that of the exact graph."""
-    names, n_seeds = (["pendigits"], 1) if flags.quick else (["pendigits", "USPS all"], 10)
-
-    def row(name: str) -> list[str]:
-        X, truth = datasets.load(flags.data, name)
-        if flags.quick:
-            X, truth = X[:5500], truth[:5500]
-        exact = accuracy(truth, _labels_of_the_exact_graph(X))
-        scores = [accuracy(truth, cluster(X, n_clusters=10, seed=x).labels) for x in range(n_seeds)]
-        figures = exact, min(scores), fmean(scores), max(scores)
-        return [f"{name}, {len(X):,} samples", *(f"{100 * each:.1f}" for each in figures)]
-
-    harness.table(["Accuracy, %", "Exact graph", "Worst seed", "Mean", "Best"], map(row, names))
