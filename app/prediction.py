@@ -28,10 +28,13 @@ class Assigned(NamedTuple):
     nearest: Array
     warnings: list[str]
 
-    def as_json(self) -> Iterator[bytes]:
-        for place, (name, value) in enumerate(self._asdict().items()):
+    def as_json(self, job_id: str | None = None) -> Iterator[bytes]:
+        fields = self._asdict() | ({"job_id": job_id} if job_id else {})
+        for place, (name, value) in enumerate(fields.items()):
             yield f'{"," if place else "{"}"{name}":'.encode()
-            yield from [json.dumps(value).encode()] if isinstance(value, list) else _listed(value)
+            yield from (
+                _listed(value) if isinstance(value, np.ndarray) else [json.dumps(value).encode()]
+            )
         yield b"}"
 
 
@@ -49,9 +52,9 @@ def _listed(values: Array) -> Iterator[bytes]:
     yield b"]"
 
 
-def write_apart(fit: Fit, new: Dataset, target: IO[bytes], caps: Caps) -> None:
+def write_apart(fit: Fit, new: Dataset, job_id: str, target: IO[bytes], caps: Caps) -> None:
     """Have a process of its own write the `Prediction`."""
-    request = {"dataset": new.description(), "feature_names": new.feature_names}
+    request = {"dataset": new.description(), "feature_names": new.feature_names, "job_id": job_id}
     with tempfile.TemporaryDirectory() as folder:
         with Path(folder, _MODEL).open("wb") as file:
             file.writelines(fit.predictor_file())
@@ -64,7 +67,9 @@ def _answer(
     with (folder / _MODEL).open("rb") as file:
         fit = Fit.load(file, is_whole=False)
     streams = {"matrix": FileStream(source), "feature_names": JsonStream(request["feature_names"])}
-    target.writelines(assign(fit, Dataset(streams=streams, **request["dataset"])).as_json())
+    target.writelines(
+        assign(fit, Dataset(streams=streams, **request["dataset"])).as_json(request["job_id"])
+    )
     target.flush()
     return {}
 

@@ -1,5 +1,6 @@
 """Request bodies, read by hand: FastAPI would read them before the key had been checked."""
 
+import re
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
@@ -26,12 +27,13 @@ from solver.dataset import Dataset, TrueLabels, first_known
 T = TypeVar("T")
 IdempotencyKey = Annotated[str | None, Header(min_length=1, max_length=255)]
 
-# For JSON, or the fields beside a file: room for a few million true labels.
 _MAX_FIELDS = 100
+# For JSON, or the fields beside a file: room for a few million true labels.
 _MAX_FIELD_BYTES = 16 * 2**20
 _MULTIPART_OVERHEAD_BYTES = 2**16
 _SPOOL_BYTES = 2**20
 SMALL_BYTES = 2 * 2**20
+_HAS_SAMPLES = re.compile(rb'\s*\{\s*("current"\s*:\s*\w+\s*,\s*)?"samples"\s*:')
 
 
 @dataclass
@@ -111,6 +113,26 @@ async def json_body(request: Request, advice: str) -> Body:
     return Body(_once_each(pairs))
 
 
+def take_samples(request: Request, body: Body) -> Any:
+    """Return the `samples` of a raw body that is a JSON object with them, and otherwise None.
+
+    Any other body is a file, whatever its Content-Type says.
+    """
+    file, kind = body.values.get("file"), request.headers.get("content-type", "").lower()
+    if not (isinstance(file, UploadFile) and kind.startswith("application/json")):
+        return None
+    file.file.seek(0)
+    if not _HAS_SAMPLES.match(content := file.file.read(_MAX_FIELD_BYTES + 1)):
+        return None
+    if len(content) > _MAX_FIELD_BYTES:
+        detail = f"A JSON body may be {size_text(_MAX_FIELD_BYTES)} at most. Send more as a file."
+        raise Problem(413, "too_large", detail)
+    fields = _json_object(content, 'Send {"samples": [...]}.')
+    del body.values["file"]
+    body.values = _once_each([*body.values.items(), *fields.items()])
+    return body.values.pop("samples") or []
+
+
 async def with_upload(
     service: Service,
     file: UploadFile,
@@ -175,13 +197,17 @@ async def _json_pairs(request: Request, advice: str) -> list[tuple[str, Any]]:
     except Problem:
         detail = f"A JSON body may be {size_text(_MAX_FIELD_BYTES)} at most. {advice}"
         raise Problem(413, "too_large", detail) from None
+    return list(_json_object(content, advice).items())
+
+
+def _json_object(content: bytes, advice: str) -> dict[str, Any]:
     try:
         document = storable_json(content or "{}", object_pairs_hook=_once_each)
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict):
         raise Problem(400, "invalid_body", f"The body is not a JSON object. {advice}")
-    return list(document.items())
+    return document
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -52,6 +52,21 @@ def _file_body(**more: Any) -> dict[str, Any]:
 
 
 FILE_BODY = _file_body()
+_SAMPLES = {
+    "type": "array",
+    "minItems": 1,
+    "items": {
+        "anyOf": [
+            {"type": "array", "items": {"type": ["number", "null"]}},
+            {"type": "object"},
+            {"type": "string"},
+        ]
+    },
+    "description": "Lists of numbers with null for missing, objects by column name, or texts.",
+}
+PREDICTION_BODY = FILE_BODY | {
+    "content": FILE_BODY["content"] | {"application/json": _object(["samples"], samples=_SAMPLES)}
+}
 DATASET_BODY = _file_body(true_labels=_FILE | {"description": _LABELS})
 
 _ONE_OR_SEVERAL = {

@@ -5,7 +5,6 @@ import math
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -14,11 +13,13 @@ from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from app import prediction
-from app.api.bodies import SMALL_BYTES, read_body, with_upload
-from app.api.openapi import FILE_BODY
+from app.api.bodies import SMALL_BYTES, Body, read_body, take_samples, with_upload
+from app.api.openapi import FILE_BODY, PREDICTION_BODY
+from app.api.queries import PredictionQuery
 from app.api.result_routes import SucceededJob, require_room
 from app.api.service import Service, ServiceDep
 from app.readers.axes import Arrangement
+from app.readers.json_samples import read_samples
 from app.readers.upload import Upload, helper_killed, invalid_matrix
 from app.runtime.apart import Caps, Killed
 from app.store import datasets, fits
@@ -28,6 +29,7 @@ from ladmap._schema.datasets import DatasetDocument
 from ladmap._schema.results import Prediction
 from solver.dataset import Dataset, subset
 from solver.fit import NOVEL, Fit
+from solver.streams.named import FileStream
 from solver.streams.npy import file_pieces
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
@@ -37,10 +39,35 @@ T = TypeVar("T")
 _FEW_SAMPLES = 10_000
 
 
-@router.post("/predict", response_model=Prediction, openapi_extra={"requestBody": FILE_BODY})
-async def predict(request: Request, job: SucceededJob, service: ServiceDep) -> Response:
-    """Assign new samples to the job's clusters, with no new solve. Nothing is stored."""
-    return await _with_new_samples(request, service, job, partial(_assign, service))
+@router.post("/predict", response_model=Prediction, openapi_extra={"requestBody": PREDICTION_BODY})
+async def predict(
+    request: Request, job: SucceededJob, service: ServiceDep, current: bool = False
+) -> Response:
+    """Assign new samples to the job's clusters, with no new solve. Nothing is stored.
+
+    With `current`, the clusters are those of the current job of its family.
+    """
+    async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
+        samples = take_samples(request, body)
+        if PredictionQuery.parse(body.options(PredictionQuery)).current and not job.is_current:
+            job = await run_in_threadpool(fits.current_of, service.db, job)
+
+        def of_file(fit: Fit, upload: Upload) -> Response:
+            return _assign(service, job, fit, upload.dataset)
+
+        def of_json() -> Response:
+            fit = service.warm_fits.get(job)
+            return _assign(
+                service, job, fit, _checked(service, fit, read_samples(samples, fit.dataset))
+            )
+
+        if samples is None:
+            return await _with_file(body, service, job, of_file)
+        body.refuse_rest(["samples", "current"])
+        is_small = int(request.headers.get("content-length", 0)) <= SMALL_BYTES
+        return await (service.small_predictions if is_small else service.large_predictions).run(
+            of_json
+        )
 
 
 @router.post("/novel", status_code=201, openapi_extra={"requestBody": FILE_BODY})
@@ -62,43 +89,47 @@ async def store_novel_samples(
         )
         return datasets.create(service.db, job.owner, part)
 
-    return DatasetDocument.model_validate(await _with_new_samples(request, service, job, store))
+    async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
+        return DatasetDocument.model_validate(await _with_file(body, service, job, store))
 
 
-async def _with_new_samples(
-    request: Request, service: Service, job: Job, use: Callable[[Fit, Upload], T]
-) -> T:
-    fit = await run_in_threadpool(fits.fit_to_predict, service.db, job.id)
+async def _with_file(body: Body, service: Service, job: Job, use: Callable[[Fit, Upload], T]) -> T:
+    fit = await run_in_threadpool(service.warm_fits.get, job)
 
     def checked(upload: Upload) -> T:
-        room, advice = service.settings.max_in_memory_bytes, "Send them in several parts."
-        require_room(_size_of(upload.dataset), room, "The new samples", advice)
-        try:
-            fit.feature_order(upload.dataset)
-        except InputError as error:
-            raise invalid_matrix(str(error)) from None
+        _checked(service, fit, upload.dataset)
         return use(fit, upload)
 
     like = await run_in_threadpool(Arrangement.of, fit)
-    async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
-        return await with_upload(service, *body.file_and_options(), checked, like)
+    return await with_upload(service, *body.file_and_options(), checked, like)
+
+
+def _checked(service: Service, fit: Fit, new: Dataset) -> Dataset:
+    room, advice = service.settings.max_in_memory_bytes, "Send them in several parts."
+    require_room(_size_of(new), room, "The new samples", advice)
+    try:
+        fit.feature_order(new)
+    except InputError as error:
+        raise invalid_matrix(str(error)) from None
+    return new
 
 
 def _size_of(new: Dataset) -> int:
     return 8 * math.prod(new.shape) if new.n_stored is None else 12 * new.n_stored
 
 
-def _assign(service: Service, fit: Fit, upload: Upload) -> Response:
-    settings, new = service.settings, upload.dataset
+def _assign(service: Service, job: Job, fit: Fit, new: Dataset) -> Response:
+    settings = service.settings
     # An encoder is loaded once in this process, and takes its samples a few at a time.
     is_small = _size_of(new) <= SMALL_BYTES and new.n_samples <= _FEW_SAMPLES
-    if is_small or new.has_texts or fit.stored_summary.encoder:
-        answer = b"".join(prediction.assign(fit, new).as_json())
+    is_in_a_file = isinstance(new.streams["matrix"], FileStream)
+    if is_small or not is_in_a_file or new.has_texts or fit.stored_summary.encoder:
+        answer = b"".join(prediction.assign(fit, new).as_json(job.id))
         return Response(answer, media_type="application/json")
     file = tempfile.TemporaryFile()  # noqa: SIM115 (It outlives this call.)
     try:
         prediction.write_apart(
-            fit, new, file, Caps(settings.reader_memory_bytes, settings.time_limit)
+            fit, new, job.id, file, Caps(settings.reader_memory_bytes, settings.time_limit)
         )
     except (Killed, MemoryError) as error:
         raise helper_killed(str(error) or "LADMAP_READER_MEMORY_BYTES") from None

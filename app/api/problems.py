@@ -39,13 +39,22 @@ class ProblemDocument(Document):
 RESPONSES: dict[int | str, dict[str, Any]] = {
     statuses: {
         "description": description,
-        "content": {MEDIA_TYPE: {"schema": ProblemDocument.model_json_schema()}},
+        "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}},
     }
     for statuses, description in (("4XX", "Refused"), ("5XX", "Unavailable or out of space"))
 }
 
 
 def install(app: FastAPI) -> None:
+    """Answer every error, and declare its document once, so that a generated client has one."""
+    describe = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = describe()
+        document["components"]["schemas"]["ProblemDocument"] = ProblemDocument.model_json_schema()
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
     expected = Problem, InputError, RequestValidationError, HTTPException, ClientDisconnect
     for kind in (*expected, SQLAlchemyError, OSError, Exception):
         app.add_exception_handler(kind, _answer)

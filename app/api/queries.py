@@ -31,7 +31,8 @@ class PageQuery(Limited):
 
 
 class JobsQuery(PageQuery):
-    status: Status | None = None
+    status: list[Status] = []  # noqa: RUF012 (Pydantic copies it.)
+    """Give it several times for any of several."""
 
 
 class DatasetJobsQuery(JobsQuery):
@@ -52,6 +53,11 @@ class TraceQuery(Limited):
 class WaitQuery(OptionGroup):
     wait: Annotated[float, Field(ge=0, le=60, allow_inf_nan=False)] = 0
     """Hold the answer for up to this many seconds, until the job has finished."""
+
+
+class PredictionQuery(OptionGroup):
+    current: bool = False
+    """Use the current revision of the job's family."""
 
 
 class QuestionsQuery(OptionGroup):

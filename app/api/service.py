@@ -7,6 +7,7 @@ from joblib import cpu_count
 
 from app.api.lanes import Lane
 from app.api.metrics import Metrics
+from app.api.warm_fits import WarmFits
 from app.api.watcher import Watcher
 from app.runtime.broker import Broker
 from app.runtime.settings import Settings
@@ -18,6 +19,7 @@ class Service:
         self.settings, self.db = settings, db
         self.broker = Broker(settings)
         self.watcher = Watcher(db)
+        self.warm_fits = WarmFits(db)
         self.metrics = Metrics(db)
         self.storing = Lane("large uploads", 8)
         self.parsing = Lane("large files to read", min(4, cpu_count()))

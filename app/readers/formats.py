@@ -111,7 +111,8 @@ def _is_json_lines(head: str) -> bool:
     first, _, rest = re.sub(r"\A(\s|(#|//|```).*)*", "", head).partition("\n")
     first, is_long = first.rstrip(), not rest and len(head) > 60_000
     if re.match(r"\[\s*[-\d]", first):
-        return first.endswith("]") and first.count("[") == 1 and rest.lstrip().startswith("[")
+        goes_on = rest.lstrip().startswith("[") if rest.strip() else "," in first
+        return first.endswith("]") and first.count("[") == 1 and goes_on
     is_whole = re.match(r'\{\s*"', first) and (first.endswith("}") or is_long)
     return bool(is_whole and (rest.strip() or not re.search(r"\[\s*[\[{]", first)))
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from app.errors import Problem
 from app.readers.axes import Arrangement, sample_axes
-from app.readers.formats import sniff
+from app.readers.formats import sniff, unsupported
 from app.readers.labels import in_sample_order, of_missing_labels, parse_labels
 from app.readers.npy import check_npy, open_npy, with_missing
 from app.readers.parsers import refuse_unused
@@ -84,6 +84,8 @@ def read_upload(
                 marked = cleanup.enter_context(tempfile.TemporaryFile())
                 marked.writelines(with_missing(matrix, options.missing_numbers))
                 matrix, n_missing = marked, check_npy(marked, settings.max_decoded_bytes)[1]
+        if metadata.format == "jsonl" and shape[0] == 1 and not like:
+            raise unsupported("one JSON value", "Send JSON Lines, with a sample on each line.")
         if n_missing == math.prod(shape):
             raise invalid_matrix("Every entry of the array is missing.")
         if n_missing:

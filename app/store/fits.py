@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from operator import call
 from typing import Any
 
@@ -71,14 +71,10 @@ def open_fit(db: Database, job: Job) -> Fit:
     return Fit(dataset, own | rows)
 
 
-@lru_cache(2)
-def fit_to_predict(db: Database, job_id: str) -> Fit:
-    """A first prediction reads the whole matrix, so the latest two fits remember what they made."""
+def current_of(db: Database, job: Job) -> Job:
+    """Return the current job of its family."""
     with db.read() as session:
-        job = session.scalar(select(Job).filter_by(id=job_id))
-    if job is None:
-        raise not_found("job")
-    return open_fit(db, job)
+        return session.scalar(select(Job).filter_by(root_id=job.root_id, is_current=True)) or job
 
 
 def labels_of(db: Database, job: Job) -> tuple[TrueLabels | None, dict[int, str]]:

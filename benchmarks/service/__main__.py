@@ -4,6 +4,7 @@ from benchmarks.service import crowding, load, overhead, soak, steering, upkeep
 
 PARTS = {
     "latency": Part(overhead.latency),
+    "predict": Part(overhead.one_prediction),
     "tracing": Part(overhead.tracing),
     "api-memory": Part(overhead.api_memory),
     "pictures": Part(overhead.pictures),

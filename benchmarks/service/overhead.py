@@ -13,7 +13,7 @@ from sqlalchemy import delete
 from app.store import leases
 from app.store.tables import Iteration
 from benchmarks import harness
-from benchmarks.deployment import Deployment, on_postgresql
+from benchmarks.deployment import Deployment, on_postgresql, serving
 from benchmarks.servers import until
 from ladmap import Client, solve_lrr
 from solver.synthetic import paper_subspaces
@@ -122,3 +122,19 @@ def pictures(flags: Namespace) -> None:
         return [f"{1000 * each:.0f}" for each in times]
 
     harness.table([f"{n:,} samples, ms", *_PICTURES], _on_both(flags, measure))
+
+
+def one_prediction(flags: Namespace) -> None:
+    """One sample as JSON to a warm model, against reading its job."""
+
+    def row(n_samples: int) -> list[str]:
+        X = harness.ten_subspaces(n_samples).X
+        path = f"/v1/jobs/{client.cluster(X, n_clusters=10, progress=False).job_id}"
+        predict = partial(service.http.post, f"{path}/predict", json={"samples": X[:1].tolist()})
+        predict().raise_for_status()
+        times = harness.median_seconds(predict, partial(service.http.get, path), rounds=101)
+        return [f"{n_samples:,} x 100", *harness.with_ratio(*times)]
+
+    with serving(flags.threads) as (service, client):
+        sizes = (300,) if flags.quick else (2000, 50_000)
+        harness.table(["Model", "predict, s", "GET, s", "Ratio"], map(row, sizes))

@@ -223,3 +223,5 @@ class Prediction(Document):
     nearest: list[int] = Field(default_factory=list)
     """The index of a fitted sample that is most like it, or -1 if nothing is known of it."""
     warnings: list[str]
+    job_id: str | None = None
+    """The job whose clusters these are."""

@@ -37,7 +37,7 @@ from solver.machine.memory import machine_bytes
 from solver.machine.threads import cached, thread_budget
 from solver.pipeline import Pipeline
 from solver.predict.drift import samples_to_compare, why_unlike
-from solver.predict.novelty import NOVEL
+from solver.predict.novelty import NOVEL, reference_size
 from solver.predict.predictor import Assignment
 from solver.predict.transform import Transform
 from solver.progress import UNOBSERVED, Observer
@@ -182,6 +182,14 @@ class Fit(Contents):
         else:
             X = np.where(is_absent, np.nan, dense(X))
         return as_matrix(X, allow_nan=True)
+
+    @property
+    def predicting_bytes(self) -> int:
+        """An estimate of the memory that it keeps once it has predicted."""
+        n, d, k = self.dataset.n_samples, self.dataset.n_features, self.stored_summary.n_clusters
+        stored = sum(self.streams[x].size or 0 for x in ("model", "bases") if x in self.streams)
+        compared = min(n, reference_size(d, k, are_sparse=False)) + samples_to_compare(d)
+        return 4 * stored + 16 * (n + compared * d)
 
     def predict(self, new: Dataset) -> Assignment:
         """Assign new samples. If the job allows noise points, those that are novel get -1."""

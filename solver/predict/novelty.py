@@ -16,6 +16,7 @@ from solver.algebra.sparse import Matrix, dense, is_sparse
 from solver.graph.index import Index
 from solver.graph.neighbours import Points
 from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.threads import cached
 from solver.prepare.scaling import Scaling
 
 # A sample with a higher novelty is a noise point, if the job allows those.
@@ -92,7 +93,7 @@ class Novelty:
             np.empty(queries.shape[0]),
         )
         (along, lengths), (own, own_lengths) = (
-            self._around_centre(self.rows),
+            self._rows_around_centre,
             self._around_centre(queries),
         )
         for block in row_blocks(queries.shape[0], n):
@@ -109,6 +110,10 @@ class Novelty:
     def _points(self, rows: Array) -> Points:
         """Their closeness is their cosine, less a half."""
         return Points(unit_rows(rows - self.centre).astype(np.float32), "distance")
+
+    @cached
+    def _rows_around_centre(self) -> tuple[Array, Array]:
+        return self._around_centre(self.rows)
 
     def _around_centre(self, rows: Matrix) -> tuple[Array, Array]:
         """Return each row's product with the centre, and its distance from it."""

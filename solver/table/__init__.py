@@ -11,6 +11,7 @@ from solver.table.fields import (
     text_of,
 )
 from solver.table.layouts import Lines
+from solver.table.matching import match_features
 from solver.table.numbers import (
     Mark,
     bare,
@@ -67,6 +68,7 @@ __all__ = [
     "is_vector",
     "is_whole",
     "limit_warning",
+    "match_features",
     "of_numbers",
     "of_values",
     "parse",
