@@ -124,15 +124,20 @@ def _place_every_sample(
 
     def place(samples: slice, block: Array) -> _Placed:
         block = block[is_open[samples]]
-        if partition:
-            near, donors, shares = space.vote(space.placement.place(scaling, block), labels)
-            near = pieces.near(near)
-        else:
-            near, donors, shares = LabelTransfer.from_one_node(len(block))
-        is_zero = np.logical_not(block.any(axis=1) | (scaling.centre is not None))
-        return _Placed(
-            near, donors, shares * ~is_zero, scatters.scores(block, labels[donors]), is_zero
+        voted = (
+            space.vote(space.placement.place(scaling, block), labels)
+            if partition
+            else LabelTransfer.from_one_node(len(block))
         )
+        is_zero = np.logical_not(block.any(axis=1) | (scaling.centre is not None))
+        shares, outliers = voted.confidence * ~is_zero, scatters.scores(block, labels[voted.donors])
+        if not partition:
+            return _Placed(voted.neighbours, voted.donors, shares, outliers, is_zero)
+        # Which of a sample's copies was drawn depends on their order, so all get its figures.
+        is_twin = voted.neighbours[:, 0] == voted.neighbours[:, -1]
+        twins = nodes.rows[voted.donors[is_twin]]
+        shares[is_twin], outliers[is_twin] = transfer.confidence[twins], scores[twins]
+        return _Placed(pieces.near(voted.neighbours), voted.donors, shares, outliers, is_zero)
 
     for samples, part in prepared.whole.passes().map_unscaled(place):
         for whole, values in zip(placed, part, strict=True):

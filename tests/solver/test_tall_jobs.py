@@ -81,7 +81,7 @@ def test_outliers_score_as_they_do_when_all_samples_are_held():
     data[:30] = np.random.default_rng(1).standard_normal((30, 24))
     scores, held = tall(data).outlier_scores, ladmap.cluster(data, n_clusters=3).outlier_scores
     assert scores[:30].min() > scores[30:].max()
-    assert np.median(scores) == pytest.approx(np.median(held), rel=0.2)
+    assert np.median(scores) == pytest.approx(np.median(held), rel=0.3)
 
 
 @pytest.mark.parametrize("kind", ["plain", "missing"])

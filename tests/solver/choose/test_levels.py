@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -45,11 +47,14 @@ MATRICES = {
     "whole numbers": np.rint(BLURRED),
     "sparse": csr_array(topic_corpus(120, 3000, 6).X),
 }
+# In a pass, rounding decides between nodes that are exactly as near, as among whole numbers.
+UNTIED = [name for name in MATRICES if name != "whole numbers"]
 
 
 @examples(2)
-@pytest.mark.parametrize("max_nodes", [5000, 30])
-@pytest.mark.parametrize("name", MATRICES)
+@pytest.mark.parametrize(
+    ("name", "max_nodes"), [*product(MATRICES, [5000]), *product(UNTIED, [30])]
+)
 @given(seed=st.integers(0, 999))
 @pytest.mark.slow
 def test_the_order_of_the_rows_changes_nothing(name, max_nodes, seed):
