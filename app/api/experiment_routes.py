@@ -64,7 +64,7 @@ def list_experiments(
 ) -> ExperimentPage:
     """Newest first, and without their rows."""
     db, size = service.db, query.page_size(service.settings)
-    where = [experiments.STATUS.in_(query.status)] if query.status else []
+    where = [experiments.STATUS.in_(query.statuses)] if query.status else []
     found, cursor = owned.page(db, tables.Experiment, owner, size, query.cursor, *where)
     return ExperimentPage(items=[experiments.info(db, each) for each in found], next_cursor=cursor)
 

@@ -136,7 +136,7 @@ def list_jobs(
     filters = query.model_dump(include={"dataset_id", "root_id"}, exclude_none=True)
     filters |= {} if query.current is None else {"is_current": query.current}
     where = [jobs.named_like(query.q)] if query.q else []
-    where += [Job.status.in_(query.status)] if query.status else []
+    where += [Job.status.in_(query.statuses)] if query.status else []
     rows, cursor = owned.page(service.db, Job, owner, size, query.cursor, *where, **filters)
     return JobPage(items=_documents(service, rows), next_cursor=cursor)
 

@@ -31,8 +31,12 @@ class PageQuery(Limited):
 
 
 class JobsQuery(PageQuery):
-    status: list[Status] = []  # noqa: RUF012 (Pydantic copies it.)
+    status: Status | list[Status] | None = None
     """Give it several times for any of several."""
+
+    @property
+    def statuses(self) -> list[Status]:
+        return [self.status] if isinstance(self.status, str) else self.status or []
 
 
 class DatasetJobsQuery(JobsQuery):
