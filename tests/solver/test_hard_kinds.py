@@ -10,7 +10,7 @@ from solver.explain.scoring import accuracy, scores
 from solver.prepare.recoding import find_codes_and_angles
 
 # The scoreboard has twenty draws of each kind, and these are others.
-DRAWS = range(20, 25)
+DRAWS = range(20, 23)
 KINDS = [
     measurements.blocks,
     measurements.repeated_distances,

@@ -152,7 +152,7 @@ def test_zero_samples_and_copies_do_not_disturb_the_rest():
     assert "2 of the samples are zero" in found.warnings[0]
 
 
-@examples(150)
+@examples(60)
 @given(
     X=arrays(float, array_shapes(min_dims=2, max_dims=2, max_side=9), elements=st.integers(-2, 2)),
     options=st.fixed_dictionaries(

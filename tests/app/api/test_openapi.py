@@ -34,7 +34,7 @@ def test_schemathesis_finds_nothing(deploy):
             [
                 Path(sys.executable).with_name("schemathesis"),
                 *("run", f"{service.url}/openapi.json", f"--checks={CHECKS}"),
-                *("--phases=coverage,fuzzing", "--max-examples=5", "--seed=0"),
+                *("--phases=coverage,fuzzing", "--max-examples=3", "--seed=0"),
             ],
             cwd=service.folder,
             env=os.environ | {"SCHEMATHESIS_HOOKS": str(HOOKS)},

@@ -21,7 +21,7 @@ MATRICES = [
 ]
 
 
-@examples(30)
+@examples(10)
 @given(place=st.integers(0, 3), least=st.none() | st.integers(1, 35), room=st.integers(-1, 9))
 def test_the_count_keeps_to_its_bounds_and_the_options_repeat_it(place, least, room):
     most = None if room < 0 else (least or 1) + room

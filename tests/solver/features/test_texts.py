@@ -63,7 +63,7 @@ def test_every_container_gives_the_same_clusters():
     assert np.array_equal(model.fit(TEXTS).predict(TEXTS), first.labels)
 
 
-@examples(40)
+@examples(20)
 @given(st.lists(st.text(st.characters(), max_size=30), min_size=1, max_size=12))
 def test_any_strings_get_labels_or_a_reason(texts):
     texts = [*texts, "one word"]

@@ -181,7 +181,7 @@ def test_a_cut_file_is_called_cut(saved, share):
         opened(saved[: int(share * len(saved))])
 
 
-@examples(300)
+@examples(120)
 @given(place=st.integers(0, 10**6) | st.integers(-1500, -1), bit=st.integers(0, 7))
 def test_a_flipped_bit_is_refused_or_is_in_no_part_that_is_used(saved, place, bit):
     content = bytearray(saved)

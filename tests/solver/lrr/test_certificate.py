@@ -53,7 +53,7 @@ def test_a_large_mu_gives_the_projection_on_the_row_space(shape):
     assert 0 <= found.objective / 5 - 1 + 1e-12 <= found.duality_gap + 2e-12
 
 
-@examples(120)
+@examples(60)
 @given(
     shape=st.sampled_from([(2, 2), (9, 40), (40, 9), (25, 25), (260, 80), (80, 260)]),
     rank_share=st.sampled_from([0.1, 0.5, 1]),

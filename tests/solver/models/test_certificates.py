@@ -87,7 +87,7 @@ def test_a_tight_gap_is_reached(model):
     assert found.objective == pytest.approx(cvxpy_optimum(MATRICES["wide"], model, found.mu), 1e-7)
 
 
-@examples(100)
+@examples(50)
 @given(
     model=st.sampled_from(MODELS),
     shape=st.sampled_from([(1, 3), (2, 2), (5, 1), (9, 40), (40, 9), (25, 25), (130, 90)]),

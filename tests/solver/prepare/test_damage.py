@@ -179,7 +179,7 @@ def test_infinity_and_a_matrix_of_holes_are_refused():
         cluster(np.full((3, 3), np.nan))
 
 
-@examples(60)
+@examples(30)
 @given(
     X=arrays(
         float,

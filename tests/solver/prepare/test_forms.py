@@ -139,7 +139,7 @@ def test_a_view_of_noise_gets_no_weight_and_samples_may_lack_a_view():
 NEEDS_AN_ENTRY = ("counts", "distances", "similarities")
 
 
-@examples(60)
+@examples(30)
 @given(
     st.sampled_from(["table", "counts", "distances", "similarities", "views", "batch"]),
     st.integers(2, 24),

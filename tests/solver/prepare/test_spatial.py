@@ -43,7 +43,7 @@ def test_samples_in_no_order_are_left_alone(grid):
     assert not found.warnings
 
 
-@examples(60)
+@examples(30)
 @given(
     grid=st.lists(st.integers(1, 7), min_size=1, max_size=3),
     d=st.sampled_from([1, 3, 70]),

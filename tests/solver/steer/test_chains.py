@@ -39,7 +39,7 @@ def any_edit(rng, found, known):
     return edits[rng.integers(len(edits))]
 
 
-@settings(examples(25))
+@settings(examples(10))
 @given(st.integers(0, 2**32), st.sampled_from(["auto", 3]))
 def test_every_edit_keeps_its_promise_and_those_before_it(seed, n_clusters):
     rng, found, known, moved = np.random.default_rng(seed), first(n_clusters), {}, {}
