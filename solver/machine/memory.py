@@ -19,7 +19,7 @@ _ALWAYS_DENSE, _LARGE_ENTRIES = 250_000, 50_000_000
 _USUAL_WIDTH = 560
 
 # Of the matrix. A clean job holds fewer, but gross errors or counts show only once it has begun.
-_MOST_COPIES, _DRAWN_COPIES = 8, 6
+_MOST_COPIES, _DRAWN_COPIES = 8, 5
 _BYTES_A_SAMPLE, _BYTES_A_TALL_SAMPLE, _BYTES_A_NODE = 250, 80, 3000
 _IDLE_BYTES = 2**28
 
