@@ -76,12 +76,12 @@ def test_damage_is_mended_and_counted_in_the_samples_that_were_not_drawn():
     assert not found.solution.error_lengths[[5, 7, 900]].any()
 
 
-def test_outliers_score_as_they_do_when_all_samples_are_held():
+def test_outliers_come_first_and_the_drawn_samples_score_as_the_others_do():
     data = X.copy()
     data[:30] = np.random.default_rng(1).standard_normal((30, 24))
-    scores, held = tall(data).outlier_scores, ladmap.cluster(data, n_clusters=3).outlier_scores
+    scores, drawn = (found := tall(data)).outlier_scores, found._fit.network.nodes
     assert scores[:30].min() > scores[30:].max()
-    assert np.median(scores) == pytest.approx(np.median(held), rel=0.3)
+    assert np.median(np.delete(scores, drawn)) == pytest.approx(np.median(scores[drawn]), rel=0.1)
 
 
 @pytest.mark.parametrize("kind", ["plain", "missing"])
