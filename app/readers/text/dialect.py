@@ -54,6 +54,8 @@ def find_dialect(
         return with_vectors[0]
     heads[BLANKS] = first_rows(text, BLANKS)
     shares = {each: _share_of_numbers(rows) for each, rows in heads.items()}
+    if any(shares[x] >= 0.5 and evenness[x] > _evenness(heads[BLANKS]) for x in regular):
+        del shares[BLANKS]  # They would cut a name such as "site 1", and gain a number by it.
     best = max(shares, key=shares.__getitem__)
     return regular[0] if regular and shares[best] < 0.5 else best
 

@@ -71,6 +71,13 @@ def test_names_come_back(encoding):
     assert read(NAMED.to_csv().encode(encoding), apart=True)[1].names == NAMES
 
 
+def test_tabs_keep_a_name_that_ends_in_a_number_whole():
+    names = [f"site {place}" for place in range(len(X))]
+    samples, found = read(NAMED.set_axis(names).rename_axis("name").to_csv(sep="\t"))
+    np.testing.assert_array_equal(samples, X)
+    assert found.names == names
+
+
 @examples(100)
 @given(
     names=st.lists(st.text("aZ éüßñ€Š\u2019°µ", min_size=1, max_size=6), min_size=2, max_size=4),
