@@ -73,7 +73,8 @@ class Pipeline:
         in_passes = runs_in_passes(self.dataset, options, self._max_nodes)
         if not (self._last and self._last.key == (preparation(options), in_passes)):
             self._last = None  # Two decompositions may not fit in memory.
-            self._last = self._prepare(self._drawn if in_passes else self._all, options, observer)
+            held = self._drawn(observer) if in_passes else self._all
+            self._last = self._prepare(held, options, observer)
         _, described, notices = self._last
         known, race = self.dataset.known_labels, None
         if len(described) > 1:
@@ -95,10 +96,11 @@ class Pipeline:
         self.dataset = self.dataset.with_matrix(HeldMatrix(X, np.argsort(order).astype(np.int32)))
         return _Held(X, order)
 
-    @cached
-    def _drawn(self) -> _Held:
-        dataset, matrix = self.dataset, self.dataset.matrix
-        samples = draw_by_content(matrix, dataset.n_features, self._max_nodes)
+    def _drawn(self, observer: Observer) -> _Held:
+        dataset, matrix = self.dataset, self.dataset.matrix.by_rows
+        samples = draw_by_content(
+            matrix, self._max_nodes, lambda: observer.on_progress("preparing", None)
+        )
         if not len(samples):
             raise InputError("Every entry of the matrix is missing.")
         order = content_order(X := matrix.among(samples))

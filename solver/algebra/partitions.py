@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.algebra.linalg import Array
+from solver.algebra.linalg import Array, row_blocks
 
 _MOST_CELLS = 2**20
 
@@ -11,6 +11,23 @@ def groups(labels: Array) -> list[Array]:
     """The members of each non-empty cluster. -1 is none."""
     order = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def cluster_sizes(labels: Array) -> Array:
+    """-1 is in none. Counting all labels at once would copy them into int64."""
+    sizes = np.zeros(int(labels.max()) + 1, np.intp)
+    for block in row_blocks(len(labels), 1):
+        sizes += np.bincount(labels[block][labels[block] >= 0], minlength=len(sizes))
+    return sizes
+
+
+def first_members(labels: Array, count: int) -> Array:
+    """Return the ascending samples that are among the first `count` or so of their cluster."""
+    seen, found = np.zeros(int(labels.max()) + 2, np.intp), []
+    for block in row_blocks(len(labels), 1, count):
+        found.append(block.start + np.flatnonzero(seen[labels[block]] < count))
+        np.add.at(seen, labels[found[-1]], 1)
+    return np.concatenate(found)
 
 
 def by_first_appearance(labels: Array) -> Array:
@@ -22,7 +39,7 @@ def by_first_appearance(labels: Array) -> Array:
 
 def narrowed(labels: Array) -> Array:
     """Return the labels in the smallest type that holds them."""
-    return labels.astype(np.min_scalar_type(-1 - int(labels.max(initial=0))))
+    return labels.astype(np.min_scalar_type(-1 - int(labels.max(initial=0))), copy=False)
 
 
 def one_hot(labels: Array, count: int | None = None) -> Array:

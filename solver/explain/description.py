@@ -1,22 +1,21 @@
 """The stage's entry: from the landmarks' clusters to a clustering of every sample."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ladmap._schema.results import Level
-from solver.algebra.linalg import Array
+from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.partitions import by_first_appearance, groups
 from solver.dataset import Dataset
 from solver.explain.diagnosis import Symptoms, diagnose
-from solver.explain.outliers import ClusterScatters, is_inlier, noise_level, outlier_scores
-from solver.explain.subspaces import Subspace, distances_agree, subspaces_of
+from solver.explain.outliers import is_inlier, noise_level
+from solver.explain.placing import place_every_sample
+from solver.explain.subspaces import Subspace, distances_agree, subspaces_of, with_sizes
 from solver.graph.cuts import AffinityGraph
 from solver.graph.geometry import flatness
 from solver.graph.nodes import Nodes
-from solver.graph.transfer import LabelTransfer, Space
-from solver.machine.threads import in_parallel
+from solver.graph.transfer import Space
 from solver.notices import Notice
 from solver.progress import UNOBSERVED, Observer
 from solver.segmentation import Segmentation
@@ -52,16 +51,6 @@ class Labelling:
         return self.grouping.level_labels
 
 
-class _Placed(NamedTuple):
-    """For each sample: its nearest pieces, the landmark whose labels it takes or -1, and more."""
-
-    neighbours: Array
-    donors: Array
-    confidence: Array
-    outlier_scores: Array
-    is_zero: Array
-
-
 def describe(
     found: Segmentation, space: Space, dataset: Dataset, observer: Observer = UNOBSERVED
 ) -> tuple[Labelling, Network]:
@@ -70,18 +59,18 @@ def describe(
     levels = partition.levels if partition else [Level(n_clusters=1, score=0, chosen=True)]
     noise = noise_level(nodes, int(partition.labels.max()) + 1) if partition else 1e-2
     pieces = Pieces.of(partition, nodes.size)
-    placed = _place_every_sample(found, space, pieces, noise, observer)
+    placed, n_zero = place_every_sample(found, space, pieces, noise, observer)
     level_labels = _label_every_sample(found, placed.donors)
     labels = level_labels[:, partition.chosen if partition else 0]
-    places = prepared.spread(np.arange(len(prepared.held), dtype=np.int32), -1)
-    scores = placed.outlier_scores[prepared.held]
+    scores, rows = placed.outlier_scores[prepared.held], np.argsort(prepared.held)
     subspaces = subspaces_of(
-        prepared.X, places, labels, placed.outlier_scores, affine=found.resolved.affine
+        prepared.X, rows, labels[prepared.held[rows]], scores[rows], affine=found.resolved.affine
     )
+    subspaces = with_sizes(subspaces, labels)
     own = labels[prepared.held[nodes.rows]]
     network = _network(found, pieces, placed.neighbours, noise)
     stored = Network.from_arrays(network.to_arrays())  # Its links are rounded.
-    symptoms = Symptoms(found, dataset, subspaces, placed.confidence, int(placed.is_zero.sum()))
+    symptoms = Symptoms(found, dataset, subspaces, placed.confidence, n_zero)
     labelling = Labelling(
         grouping=Grouping.unguided(stored, levels, level_labels),
         outlier_scores=placed.outlier_scores,
@@ -94,67 +83,16 @@ def describe(
     return labelling, network
 
 
-def _place_every_sample(
-    found: Segmentation, space: Space, pieces: Pieces, noise: float, observer: Observer
-) -> _Placed:
-    """Of a tall matrix, the samples that are not held take one pass."""
-    nodes, partition, prepared = found.nodes, found.partition, found.nodes.prepared
-    X, scaling = prepared.X, prepared.scaling
-    labels = partition.labels if partition else np.zeros(1, np.intp)
-    transfer = space.transfer(labels) if partition else LabelTransfer.from_one_node(X.shape[0])
-    own, scores = (
-        np.where(nodes.noise_points, -1, labels[transfer.donors]),
-        1.0 * nodes.noise_points,
-    )
-
-    def score(rows: Array) -> None:
-        scores[rows] = outlier_scores(X, rows, scaling, noise)
-
-    in_parallel(score, groups(own))
-    neighbours = pieces.near(transfer.neighbours) if partition else transfer.neighbours
-    if partition:
-        neighbours[nodes.rows[pieces.heads]] = np.arange(len(pieces.heads))[:, None]
-    donors, is_zero = np.where(nodes.noise_points, -1, transfer.donors), nodes.samples.lengths == 0
-    held = _Placed(neighbours, donors, transfer.confidence, scores, is_zero)
-    placed = _Placed._make(map(prepared.spread, held, [0, -1, 0, 0, 0]))
-    if prepared.whole is None:
-        return placed
-    scatters, is_open = ClusterScatters.of(X, own, scaling, noise), placed.donors < 0
-    is_open[prepared.empty] = False
-
-    def place(samples: slice, block: Array) -> _Placed:
-        block = block[is_open[samples]]
-        voted = (
-            space.vote(space.placement.place(scaling, block), labels)
-            if partition
-            else LabelTransfer.from_one_node(len(block))
-        )
-        is_zero = np.logical_not(block.any(axis=1) | (scaling.centre is not None))
-        shares, outliers = voted.confidence * ~is_zero, scatters.scores(block, labels[voted.donors])
-        if not partition:
-            return _Placed(voted.neighbours, voted.donors, shares, outliers, is_zero)
-        # Which of a sample's copies was drawn depends on their order, so all get its figures.
-        is_twin = voted.neighbours[:, 0] == voted.neighbours[:, -1]
-        twins = nodes.rows[voted.donors[is_twin]]
-        shares[is_twin], outliers[is_twin] = transfer.confidence[twins], scores[twins]
-        return _Placed(pieces.near(voted.neighbours), voted.donors, shares, outliers, is_zero)
-
-    for samples, part in prepared.whole.passes().map_unscaled(place):
-        for whole, values in zip(placed, part, strict=True):
-            whole[samples][is_open[samples]] = values
-        observer.on_progress("describing", None)
-    return placed
-
-
 def _label_every_sample(found: Segmentation, donors: Array) -> Array:
     of_landmarks = found.partition.level_labels if found.partition else np.zeros((1, 1), np.intp)
     table = np.pad(of_landmarks, ((0, 1), (0, 0)), constant_values=-1)
     firsts = np.full(len(table), len(donors), np.int32)
-    np.minimum.at(firsts, donors, np.arange(len(donors), dtype=np.int32))
+    for block in row_blocks(len(donors), 1):
+        np.minimum.at(firsts, donors[block], np.arange(block.start, block.stop, dtype=np.int32))
     order = np.argsort(firsts, kind="stable")
     for level in table.T:
         level[order] = by_first_appearance(level[order])
-    return table.astype(np.promote_types(np.int16, np.min_scalar_type(-2 - table.max())))[donors]
+    return table.astype(np.min_scalar_type(-2 - table.max()))[donors]
 
 
 def _network(found: Segmentation, pieces: Pieces, neighbours: Array, noise: float) -> Network:

@@ -13,7 +13,7 @@ from solver.algebra.linalg import (
     row_norms,
     safe_scale,
 )
-from solver.algebra.partitions import groups
+from solver.algebra.partitions import cluster_sizes, groups
 from solver.algebra.rows import DenseRows, Rows, SparseRows, as_rows
 from solver.algebra.scatter import CLEAR_DROP
 from solver.algebra.sparse import Matrix, entries, is_sparse, with_entries
@@ -99,12 +99,16 @@ def subspaces_of(
     """Fit each cluster's subspace. Sample i is in row places[i] of X, unless that is -1."""
 
     def fit(members: Array) -> Subspace:
-        held = members[places[members] >= 0]
-        return replace(
-            fit_subspace(X, places[held], scores[held], affine=affine), size=len(members)
-        )
+        return fit_subspace(X, places[held[members]], scores[held[members]], affine=affine)
 
-    return in_parallel(fit, groups(labels))
+    held = np.flatnonzero(places >= 0)
+    return with_sizes(in_parallel(fit, groups(labels[held])), labels)
+
+
+def with_sizes(subspaces: list[Subspace], labels: Array) -> list[Subspace]:
+    """Count all members of each cluster, and not only those that it was fitted to."""
+    sizes = cluster_sizes(labels).tolist()
+    return [replace(each, size=size) for each, size in zip(subspaces, sizes, strict=True)]
 
 
 def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subspace:

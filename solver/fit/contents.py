@@ -343,14 +343,14 @@ class Contents:
     @cached
     def solution(self) -> Solution:
         summary, model = self.stored_summary, self.model
-        if "error_lengths" in self.streams:
-            lengths = self.values("error_lengths")
-        else:
-            lengths = np.concatenate([*map(row_norms, self.errors())])
+        fields = self.z_fields()
+        if "error_lengths" in self.streams and not self.is_tall:
+            fields["error_lengths"] = self.values("error_lengths")
+        elif not self.is_tall:
+            fields["error_lengths"] = np.concatenate([*map(row_norms, self.errors())])
         return model.solution_type(
-            **self.z_fields(),
+            **fields,
             **summary.model_dump(include={"mu", "objective", "duality_gap", "converged"}),
-            error_lengths=lengths,
             trace=self.trace,
             seconds=summary.seconds.solve or self.trace[-1].seconds,  # A revision solves nothing.
             notices=[each for each in self.notices if each.code in WARNING_CODES],

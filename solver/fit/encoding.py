@@ -15,6 +15,7 @@ from solver.dataset import Dataset
 from solver.explain.description import Labelling
 from solver.explain.subspaces import Subspace
 from solver.fit.reference import MOST_SAMPLES_REREAD, reference_samples, reference_streams
+from solver.models.interface import TALL_STREAM
 from solver.predict.transform import Transform
 from solver.prepare.repairing import Repaired, RepairedMatrix
 from solver.segmentation import Segmentation
@@ -39,18 +40,19 @@ def first_streams(
     solution = found.model.reordered(found.solution, repaired.places)
     predictor = transform.to_arrays() | _of_the_predictor(labelling, normalize)
     # The factors are apart because they are equal for every mu, and the store keeps them once.
-    arrays = {"factors": predictor.pop("factors"), "error_lengths": solution.error_lengths}
-    streams: dict[str, Stream] = {name: ArrayStream(x) for name, x in _in_c_order(arrays).items()}
+    streams: dict[str, Stream] = {"factors": ArrayStream(predictor.pop("factors").copy("C"))}
     streams |= (
         found.model.streams(solution)
-        | labelled_streams(labelling, normalize)
+        | _sample_streams(labelling)
+        | subspace_streams(labelling.subspaces)
         | {
             "model": ArchiveStream(_in_c_order(predictor)),
-            "network": ArchiveStream(network.to_arrays(), compress=True),
+            "network": ArchiveStream(network.to_arrays(), compress=not whole),
             "trace": JsonStream([*map(vars, solution.trace)]),
         }
     )
-    del streams["steering"]
+    if TALL_STREAM not in streams:
+        streams["error_lengths"] = ArrayStream(solution.error_lengths)
     if dataset.n_samples > MOST_SAMPLES_REREAD:
         held = np.argsort(prepared.held)
         rows = held[reference_samples(labelling.labels[prepared.held[held]], repaired.X)]
@@ -75,8 +77,6 @@ def _as_given(repaired: Repaired) -> MatrixSource:
 def labelled_streams(labelling: Labelling, normalize: bool) -> dict[str, Stream]:
     """Return those that are `LABELLED`. Parts of `steering` replace those of `model`."""
     grouping = labelling.grouping
-    arrays = {name: getattr(labelling, name) for name in SAMPLE_ARRAYS}
-    arrays = {name: x if x.dtype.kind == "f" else narrowed(x) for name, x in arrays.items()}
     edits = {
         "known": list(grouping.known.items()),
         "doubtful": grouping.doubtful,
@@ -97,11 +97,13 @@ def labelled_streams(labelling: Labelling, normalize: bool) -> dict[str, Stream]
         "weights": grouping.weights,
         "doubt": grouping.doubt.astype(np.float16),
     }
-    return (
-        {name: ArrayStream(x) for name, x in arrays.items()}
-        | subspace_streams(labelling.subspaces)
-        | {"steering": ArchiveStream(steering, compress=True)}
-    )
+    streams = _sample_streams(labelling) | subspace_streams(labelling.subspaces)
+    return streams | {"steering": ArchiveStream(steering, compress=True)}
+
+
+def _sample_streams(labelling: Labelling) -> dict[str, Stream]:
+    arrays = {name: getattr(labelling, name) for name in SAMPLE_ARRAYS}
+    return {x: ArrayStream(y if y.dtype.kind == "f" else narrowed(y)) for x, y in arrays.items()}
 
 
 def subspace_streams(subspaces: list[Subspace]) -> dict[str, Stream]:

@@ -19,6 +19,7 @@ from solver.algebra.validation import as_matrix
 from solver.choose.race import Race
 from solver.dataset import Dataset, as_option, label_streams
 from solver.explain.description import Labelling, describe
+from solver.explain.markers import GivenFeatures
 from solver.features.embedding import Embeddings, embed, kind_for, same_encoder
 from solver.fit import arrays, legacy, model_file, slimming
 from solver.fit.consistency import check_consistent
@@ -27,7 +28,6 @@ from solver.fit.encoding import first_streams, labelled_streams
 from solver.fit.revision import revised
 from solver.fit.summary import (
     first_summary,
-    given_features,
     revised_summary,
     with_examples,
     with_markers,
@@ -105,7 +105,8 @@ class Fit(Contents):
         summary = self.stored_summary
         if self.has_markers:
             return summary
-        return with_markers(summary, self.labels, self.dataset, self.transform.units.recoding)
+        labels = self.stored("labels").array()  # In int64, those of a tall fit would be large.
+        return with_markers(summary, labels, self.dataset, self.transform.units.recoding)
 
     @cached
     def options(self) -> dict[str, Any]:
@@ -117,7 +118,8 @@ class Fit(Contents):
     def summary(self) -> Summary:
         summary = self.summary_to_store
         if not summary.clusters[0].examples:  # An older result was stored without them.
-            clusters = with_examples(summary.clusters, self.labels, self.typical_first)
+            figures = map(self.values, ("confidence", "outlier_scores"))
+            clusters = with_examples(summary.clusters, self.labels, *figures)
             summary = summary.model_copy(update={"clusters": clusters})
         return summary.model_copy(update={"options": self.options})
 
@@ -319,7 +321,7 @@ class Fit(Contents):
 
     def effects(self) -> tuple[list[str], Array]:
         """Return the features' names, and each one's effect in each cluster, as for the markers."""
-        features = given_features(self.dataset, self.transform.units.recoding)
+        features = GivenFeatures(self.dataset, self.transform.units.recoding)
         are_counts = self.stored_summary.options["treat_as"] == "counts"
         return [*map(features.name, range(self.dataset.n_features))], features.effects(
             self.labels, are_counts=are_counts

@@ -1,14 +1,14 @@
 """A fit's labelling after edits: the clusters, and their outliers, subspaces and warnings."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ladmap._schema.options import Options
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
-from solver.algebra.partitions import groups
+from solver.algebra.partitions import groups, narrowed
 from solver.algebra.sparse import Matrix
 from solver.dataset import Dataset, dataset_of
 from solver.explain.description import Labelling, describe
@@ -23,7 +23,8 @@ from solver.steer.edits import Edits
 from solver.steer.grouping import Grouping
 from solver.steer.network import Network
 from solver.steer.revising import revise
-from solver.streams.matrices import SpooledMatrix
+from solver.streams.matrices import Among, RowFile
+from solver.streams.parts import LONG_BLOCK_ENTRIES, Pass
 
 # A split is clustered with these options of its job.
 _SPLIT_OPTIONS = ("model", "l1_ratio", "normalize", "affine", "seed")
@@ -98,27 +99,36 @@ def _outlier_scores(fit: Contents, labels: Array, X: Matrix, places: Array) -> A
     if not is_open.any():
         return scores
     scatters = ClusterScatters.of(X, of_rows, scaling, noise)
-
-    def score_block(samples: slice, block: Array) -> Array:
-        return scatters.scores(block[is_open[samples]], labels[samples][is_open[samples]])
-
-    for samples, found in fit.passes.map_unscaled(score_block):
+    scoring = _Scoring(scatters, narrowed(np.where(is_open, labels, -1)))
+    for samples, found in fit.passes.unscaled(Pass(scoring, LONG_BLOCK_ENTRIES)):
         scores[samples][is_open[samples]] = found
     return scores
 
 
+@dataclass(frozen=True)
+class _Scoring:
+    """It gives the outlier scores of those samples of a block whose label is not -1."""
+
+    scatters: ClusterScatters
+    labels: Array
+
+    def __call__(self, samples: slice, block: Array) -> Array:
+        labels = self.labels[samples]
+        return self.scatters.scores(block[labels >= 0], labels[labels >= 0])
+
+
 def _read(fit: Contents, is_member: Array) -> Dataset:
     """Return those samples of a tall fit, as they were clustered. They may be tall themselves."""
-    blocks = fit.passes.map_unscaled(lambda samples, block: block[is_member[samples]])
-    matrix = SpooledMatrix(block for _, block in blocks)
-    return Dataset([int(is_member.sum()), matrix.width], [0], {}).with_matrix(matrix)
+    blocks = fit.passes.unscaled(Pass(Among(np.flatnonzero(is_member)), is_bulky=True))
+    matrix = RowFile.spooled(block for _, block in blocks)
+    return Dataset([*matrix.shape], [0], {}).with_matrix(matrix)
 
 
 def _labels_of(members: Dataset, options: Options) -> Array:
     """A cluster that is split is clustered as a job of its own."""
     pipeline = Pipeline(members)
     found = pipeline.run(options.with_defaults())
-    return describe(found, found.space(), pipeline.dataset)[0].labels
+    return describe(found, found.space(), pipeline.dataset)[0].labels.astype(np.intp)
 
 
 def _confidence(grouping: Grouping, network: Network) -> Array:

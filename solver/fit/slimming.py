@@ -37,7 +37,8 @@ def roundable(found: Segmentation, transform: Transform) -> frozenset[str]:
 def of_first_job(fit: Contents, roundable: frozenset[str]) -> dict[str, Stream]:
     """Round the large arrays to float32 where that is harmless, and store the landmarks once."""
     streams, predictor = dict(fit.streams), fit.streams["model"].arrays()
-    del streams["summary"], streams["trace"], streams["error_lengths"]
+    for name in ("summary", "trace", "error_lengths"):
+        streams.pop(name, None)
     rounded = [name for name in fit.model.array_names if name in roundable and not fit.is_tall]
     rounded += [] if fit.by_distance else ["bases"]
     for name in rounded:

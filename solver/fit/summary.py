@@ -1,26 +1,24 @@
 """A fit's summary: the fields of its first job, and those that change with each revision."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, TypedDict
 
 import numpy as np
 
 from ladmap._schema.results import ClusterInfo, Level, Scores, Seconds, Summary
 from solver.algebra.linalg import Array
-from solver.algebra.partitions import groups
-from solver.algebra.sparse import Matrix, in_best_form
+from solver.algebra.partitions import first_members, groups
 from solver.dataset import Dataset
 from solver.explain.description import Labelling
 from solver.explain.markers import GivenFeatures
 from solver.explain.outliers import are_empty
 from solver.explain.scoring import scores
-from solver.machine.memory import is_tall
 from solver.notices import unlabelled
-from solver.prepare.passes import numbered
 from solver.prepare.recoding import Recoding
 from solver.segmentation import Segmentation
 
-_EXAMPLES = 3
+# A huge cluster's examples are chosen among only so many of its members.
+_EXAMPLES, _EXAMPLES_AMONG = 3, 100_000
 # A result lists these options only if they have a value.
 _OPTIONAL = ("image_shape", "l1_ratio", "ignore_label", "min_clusters", "max_clusters")
 
@@ -96,13 +94,12 @@ def _label_fields(labelling: Labelling, dataset: Dataset, ignore_label: Any) -> 
         scored = scores(truth.without(ignore_label), labels, left_out)
         notices += unlabelled(truth.codes)
     clusters = [ClusterInfo(size=x.size, dimension=x.dimension) for x in labelling.subspaces]
-    order = typical_first(labelling.confidence, labelling.outlier_scores)
     return _LabelFields(
         n_clusters=len(clusters),
         cluster_sizes=[each.size for each in clusters],
         cluster_names=grouping.clusters.names,
         cluster_ids=grouping.ids,
-        clusters=with_examples(clusters, labels, order),
+        clusters=with_examples(clusters, labels, labelling.confidence, labelling.outlier_scores),
         levels=grouping.levels,
         scores=scored,
         warnings=[each.text for each in notices],
@@ -121,28 +118,15 @@ def typical_first(confidence: Array, outlier_scores: Array) -> Array:
     return order[np.argsort(is_copy, kind="stable")]
 
 
-def with_examples(clusters: list[ClusterInfo], labels: Array, order: Array) -> list[ClusterInfo]:
+def with_examples(
+    clusters: list[ClusterInfo], labels: Array, confidence: Array, outlier_scores: Array
+) -> list[ClusterInfo]:
+    some = first_members(labels, _EXAMPLES_AMONG)
+    order = some[typical_first(confidence[some], outlier_scores[some])]
     return [
         each.model_copy(update={"examples": order[rows[:_EXAMPLES]].tolist()})
         for each, rows in zip(clusters, groups(labels[order]), strict=True)
     ]
-
-
-def given_features(dataset: Dataset, recoding: Recoding) -> GivenFeatures:
-    """A tall matrix is read in blocks, and any other at once."""
-
-    def parts() -> Iterator[tuple[Matrix, Array]]:
-        if dataset.n_stored is None and is_tall(dataset.n_samples, dataset.n_features):
-            for samples, block in numbered(dataset.matrix.long_blocks()):
-                yield recoding.without_codes(block), np.arange(samples.start, samples.stop)
-            return
-        X, places = dataset.matrix.rows()
-        X = recoding.without_codes(X)
-        if dataset.has_texts:  # A word marks a cluster by being there, however often.
-            X = (X > 0).astype(float)
-        yield in_best_form(X), np.argsort(places)
-
-    return GivenFeatures(parts, dataset.metadata(), dataset.has_texts)
 
 
 def with_markers(summary: Summary, labels: Array, dataset: Dataset, recoding: Recoding) -> Summary:
@@ -150,7 +134,7 @@ def with_markers(summary: Summary, labels: Array, dataset: Dataset, recoding: Re
     kind = summary.options["treat_as"]
     if summary.n_clusters < 2 or kind in ("distances", "similarities"):
         return summary
-    features = given_features(dataset, recoding)
+    features = GivenFeatures(dataset, recoding)
     pairs = zip(
         summary.clusters, features.markers(labels, are_counts=kind == "counts"), strict=True
     )

@@ -19,7 +19,7 @@ from solver.graph.placement import Placement
 from solver.graph.voting import N_NEIGHBOURS, agreement, majority, nearest_landmarks
 from solver.machine.threads import in_parallel
 from solver.models import Model, Solution
-from solver.streams.matrices import LONG_BLOCK_ENTRIES
+from solver.streams.parts import LONG_BLOCK_ENTRIES
 
 _LEAST_WIDTH = 200
 
@@ -34,6 +34,11 @@ class LabelTransfer(NamedTuple):
     @classmethod
     def from_one_node(cls, n: int) -> "LabelTransfer":
         return cls(np.zeros((n, 1), np.int32), np.zeros(n, np.intp), np.zeros(n))
+
+    @classmethod
+    def by_vote(cls, points: Points, landmarks: Index, labels: Array) -> "LabelTransfer":
+        neighbours, weights = nearest_landmarks(points, landmarks)
+        return cls(neighbours, *majority(neighbours, weights, labels))
 
 
 @dataclass(frozen=True)
@@ -89,10 +94,6 @@ class Space:
         index = graph.index if graph and graph.is_large else Index.of(locate(nodes.rows))
         return cls(nodes, locate, placement, index)
 
-    def vote(self, points: Points, labels: Array) -> LabelTransfer:
-        neighbours, weights = nearest_landmarks(points, self.landmarks)
-        return LabelTransfer(neighbours, *majority(neighbours, weights, labels))
-
     def transfer(self, labels: Array) -> LabelTransfer:
         """Label each row of the prepared matrix. Among few nodes, each is its only neighbour."""
         nodes, prepared = self.nodes, self.nodes.prepared
@@ -107,7 +108,8 @@ class Space:
 
         def label(block: slice) -> None:
             rows = others[block]
-            neighbours[rows], donors[rows], confidence[rows] = self.vote(self.locate(rows), labels)
+            voted = LabelTransfer.by_vote(self.locate(rows), self.landmarks, labels)
+            neighbours[rows], donors[rows], confidence[rows] = voted
 
         width = max(_LEAST_WIDTH, entries(X).size // n)
         in_parallel(label, row_blocks(len(others), width, LONG_BLOCK_ENTRIES))

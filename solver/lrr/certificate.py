@@ -5,6 +5,7 @@ counts whatever a decomposition cut. `dual` proves the lower one.
 """
 
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,12 +16,19 @@ from solver.convex.trace import Iteration, Tracer, relative_gap
 from solver.prepare.samples import Samples
 
 
+class _HasSingularValues(Protocol):
+    @property
+    def s(self) -> Array: ...
+
+
+Factored = TypeVar("Factored", bound=_HasSingularValues, covariant=True)
+
+
 @dataclass(frozen=True)
-class Certificate:
+class Bounds(Generic[Factored]):
     """The optimum lies between `lower` and `upper`, the objective of `Z`."""
 
-    Z: SkinnySvd | TallSvd
-    error_lengths: Array
+    Z: Factored
     upper: float
     lower: float
 
@@ -36,10 +44,15 @@ class Certificate:
         tracer.record(step, rank=self.rank, objective=self.upper, gap=self.gap)
 
 
+@dataclass(frozen=True)
+class Certificate(Bounds[SkinnySvd | TallSvd]):
+    error_lengths: Array
+
+
 def certify(samples: Samples, mu: float, Z: SkinnySvd | TallSvd, lower: float) -> Certificate:
     lengths = error_lengths(samples, Z)
     upper = float(Z.s.sum()) + mu * float(lengths.sum())
-    return Certificate(Z, lengths, upper, max(lower, _plain_lower_bound(samples, mu)))
+    return Certificate(Z, upper, max(lower, _plain_lower_bound(samples, mu)), lengths)
 
 
 def _plain_lower_bound(samples: Samples, mu: float) -> float:

@@ -11,12 +11,12 @@ Its error is t l, and Z gives it K l. What is added up here is all that the solv
 
 from dataclasses import dataclass
 from functools import reduce
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.algebra.linalg import Array, row_blocks, row_dots, row_norms
+from solver.streams.parts import plus
 
 # Newton's method squares the error of t, and the bounds square it again.
 _LAST_STEP, _MOST_STEPS = 0.03, 60
@@ -42,9 +42,6 @@ class Sums(NamedTuple):
     stiffness: float
     n_nonzero: int
 
-    def plus(self, other: "Sums") -> "Sums":
-        return Sums._make(map(add, self, other))
-
 
 class _Split(NamedTuple):
     """The samples' coordinates in the axes, the squares of what lies outside, and each one's t."""
@@ -69,23 +66,19 @@ class Kernel:
         inside, _, roots, _ = self._split(X)
         return inside * self.values / (self.values + roots[:, None])
 
-    def sums(self, X: Array) -> tuple[Sums, Array]:
-        """Return the block's sums, and the length of each of its samples' errors."""
-        parts = [
-            self._sums(X[rows])
-            for rows in row_blocks(len(X), 1, max(2 * X.shape[1], _CACHED_ENTRIES // X.shape[1]))
-        ]
-        sums, lengths = zip(*parts, strict=True)
-        total = reduce(Sums.plus, sums)
+    def __call__(self, X: Array) -> Sums:
+        """Return the sums over a block of samples."""
+        blocks = row_blocks(len(X), 1, max(2 * X.shape[1], _CACHED_ENTRIES // X.shape[1]))
+        total = Sums._make(reduce(plus, (self._sums(X[rows]) for rows in blocks)))
         if not self._has_tails:  # The multipliers were left in the axes, which spares a product.
             total = total._replace(multipliers=self.axes @ total.multipliers @ self.axes.T)
-        return total, np.concatenate(lengths)
+        return total
 
     @property
     def _has_tails(self) -> bool:
         return self.axes.shape[1] < len(self.axes)
 
-    def _sums(self, X: Array) -> tuple[Sums, Array]:
+    def _sums(self, X: Array) -> Sums:
         inside, tails, roots, squares = self._split(X)
         own = inside / (self.values + roots[:, None])
         fits, own_squares = own * self.values, row_dots(own, own)
@@ -102,7 +95,7 @@ class Kernel:
         multipliers *= factors[:, None]
         within = np.minimum(lengths, self.mu * self.floor)
         smoothed = self.mu * (lengths - within).sum() + within @ within / self.floor / 2
-        sums = Sums(
+        return Sums(
             multipliers=multipliers.T @ multipliers,
             fits=fits.T @ fits,
             value=float(np.vdot(multipliers, X if self._has_tails else inside)),
@@ -112,7 +105,6 @@ class Kernel:
             stiffness=float((squares > 0) @ (1 / roots)),
             n_nonzero=int(np.count_nonzero(squares)),
         )
-        return sums, lengths
 
     def _split(self, X: Array) -> _Split:
         inside, squares = X @ self.axes, row_dots(X, X)

@@ -16,24 +16,25 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from solver.algebra.linalg import EPSILON, Array, descending_eigh, frobenius, thin_svd
-from solver.convex.trace import Iteration, Tracer, relative_gap
+from solver.algebra.linalg import EPSILON, Array, descending_eigh, frobenius, row_norms, thin_svd
+from solver.convex.trace import Iteration, Tracer
+from solver.lrr.certificate import Bounds
 from solver.lrr.kernel import Kernel, Sums
 from solver.lrr.truncation import usual_error
 from solver.prepare.basis import GRAM_FLOOR
 from solver.prepare.passes import Passes
 
 # Smoothing the errors' lengths at 0 costs at most an eighth of this share of the tolerance.
-_SMOOTHING, _EASING = 0.5, 3
+_SMOOTHING, _EASING = 2, 3
 # Of mu times the top singular value. Beyond the first Z is 0, and beyond the second it fits all.
 _USEFUL_MU = 1e-12, 1e12
 # An eigenvalue of M under this is none.
 _NEGLIGIBLE = 1e-10
 _FIRST_STEP, _STEPS, _BACKTRACKING = 1.0, (1e-3, 1e3), 0.25
 # A step is taken back if it costs more than each of so many before it.
-_MEMORY = 5
+_MEMORY = 10
 # The solve ends if so many passes have not narrowed the gap by a tenth.
-_PATIENCE = 30
+_PATIENCE = 100
 _MOST_PROJECTIONS, _SETTLED = 100, 0.03
 
 
@@ -58,6 +59,9 @@ class TallZ:
 
     def errors(self, X: Array) -> Array:
         return X - self.kernel.fits(X / self.unit) @ self.kernel.axes.T * self.unit
+
+    def error_lengths(self, X: Array) -> Array:
+        return row_norms(self.errors(X) / self.unit) * self.unit
 
     def to_arrays(self) -> dict[str, Array]:
         """Stored fits hold these, so `from_arrays` must always read them."""
@@ -84,23 +88,6 @@ class TallZ:
         return cls(Kernel(axes, values, mu, floor), unit, to_u, s, to_v)
 
 
-class TallCertificate(NamedTuple):
-    """The optimum lies between `lower` and `upper`, the objective of `Z`."""
-
-    Z: TallZ
-    error_lengths: Array
-    upper: float
-    lower: float
-
-    @property
-    def rank(self) -> int:
-        return len(self.Z.s)
-
-    @property
-    def gap(self) -> float:
-        return relative_gap(self.upper, self.lower)
-
-
 @dataclass(frozen=True)
 class _Spectrum:
     """The singular values of n samples, over the largest, which is the `unit`, and their axes.
@@ -116,10 +103,7 @@ class _Spectrum:
 
     @classmethod
     def of(cls, passes: Passes, tracer: Tracer) -> Self:
-        n, gram = 0, np.zeros(())
-        for count, part in passes.map(_gram):
-            n, gram = n + count, gram + part
-            tracer.beat()
+        n, gram = passes.total(_Gram(), tracer.beat)
         squares, axes = descending_eigh(gram if gram.any() else np.eye(len(gram)))
         relative = np.maximum(squares, 0) / squares[0]
         return cls(n, squares[0] ** 0.5, relative**0.5, axes, int((relative > GRAM_FLOOR).sum()))
@@ -133,8 +117,10 @@ class _Spectrum:
         return self.axes[:, : self.rank]
 
 
-def _gram(X: Array) -> tuple[int, Array]:
-    return len(X), X.T @ X
+@dataclass(frozen=True)
+class _Gram:
+    def __call__(self, X: Array) -> tuple[int, Array]:
+        return len(X), X.T @ X
 
 
 class _Point(NamedTuple):
@@ -147,10 +133,10 @@ class _Point(NamedTuple):
 
 def solve_tall(
     passes: Passes, mu: float, tol: float, max_iter: int, tracer: Tracer
-) -> TallCertificate:
+) -> Bounds[TallZ]:
     """The result is in the units of the `passes`."""
     data = _Spectrum.of(passes, tracer)
-    mu, S = mu * data.unit, data.S
+    passes, mu, S = replace(passes, scale=passes.scale * data.unit), mu * data.unit, data.S
     useful_mu = float(np.clip(mu, *_USEFUL_MU))
     length = usual_error(S, float((data.values[data.rank :] ** 2).sum()), data.n, useful_mu)
     # This M is optimal if all errors are equally long.
@@ -161,17 +147,16 @@ def solve_tall(
     step, change = _FIRST_STEP, 0.0
     for iteration in range(1, max_iter + 1):
         kernel = _kernel_of(M, data, useful_mu, _SMOOTHING * smoothing * usual_root)
-        sums, lengths = _pass(passes, kernel, data.unit, tracer)
+        sums = Sums._make(passes.total(kernel, tracer.beat))
         Z = _factors(kernel, sums, data)
         rounding = 4 * EPSILON * data.n**0.5 * frobenius(Z.to_u)  # That of X - XZ.
         upper = float(Z.s.sum()) + mu * (sums.errors + rounding)
         lower = max(lower, _lower_bound(kernel, sums, data, min(1, mu / useful_mu)))
         if best is None or upper < best.upper:
-            best = TallCertificate(Z, lengths, upper, lower)
-        best = best._replace(lower=lower)
+            best = Bounds(Z, upper, lower)
+        best = replace(best, lower=lower)
         gaps.append(best.gap)
-        row = Iteration(iteration, 1 / step, 0.0, change)
-        tracer.record(row, rank=best.rank, objective=best.upper, gap=best.gap)
+        best.record(Iteration(iteration, 1 / step, 0.0, change), tracer)
         if best.gap <= tol or (len(gaps) > _PATIENCE and best.gap > 0.9 * gaps[-_PATIENCE]):
             break
         G = (data.A * S).T @ sums.multipliers @ (data.A * S)
@@ -196,16 +181,6 @@ def _kernel_of(M: Array, data: _Spectrum, mu: float, floor: float) -> Kernel:
     kept = weights > _NEGLIGIBLE
     turn, roots, _ = thin_svd(data.S[:, None] * vectors[:, kept] * np.sqrt(weights[kept]))
     return Kernel(data.A @ turn, roots**2, mu, floor)
-
-
-def _pass(passes: Passes, kernel: Kernel, unit: float, tracer: Tracer) -> tuple[Sums, Array]:
-    total, lengths = None, []
-    for sums, own in replace(passes, scale=passes.scale * unit).map(kernel.sums):
-        total = sums if total is None else total.plus(sums)
-        lengths.append(own * unit)
-        tracer.beat()
-    assert total is not None
-    return total, np.concatenate(lengths)
 
 
 def _factors(kernel: Kernel, sums: Sums, data: _Spectrum) -> TallZ:

@@ -6,7 +6,7 @@ This module is the only way to the solvers in `solver.lrr`.
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias, get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from solver.algebra.linalg import EPSILON, Array, row_blocks
 from solver.algebra.rows import Rows
 from solver.algebra.tall import formed
 from solver.convex.trace import Tracer
-from solver.lrr.certificate import Certificate
+from solver.lrr.certificate import Bounds
 from solver.lrr.certified import solve_certified
 from solver.lrr.limits import exact_fit_mu, mu_range, smallest_useful_mu
 from solver.lrr.published.run import solve_published
-from solver.lrr.tall import TallCertificate, TallZ, solve_tall
+from solver.lrr.tall import TallZ, solve_tall
 from solver.machine.memory import is_tall
 from solver.machine.threads import blas_threads
 from solver.models.interface import (
@@ -34,15 +34,13 @@ from solver.models.interface import (
 from solver.models.low_rank import LowRankModel, LowRankSolution
 from solver.notices import Notice
 from solver.prepare.basis import GRAM_FLOOR, Basis
-from solver.prepare.order import gathered
 from solver.prepare.passes import Passes
 from solver.prepare.samples import Samples
 from solver.streams.matrices import ArrayMatrix
 from solver.streams.named import ArchiveStream, ArrayStream, Stream
 from solver.streams.npy import npy_header
 
-_Proof: TypeAlias = Certificate | TallCertificate
-
+_MADE = ("U", "V", "error_lengths")
 # Sums in float64 do not always prove a smaller gap.
 _TIGHTEST_IN_PASSES = 1e-6
 
@@ -53,11 +51,12 @@ class LrrSolution(LowRankSolution):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _TallSolution(LrrSolution):
-    """Its U and V are made from the `factors` when they are first read.
+    """Its U, V and errors' lengths are made from the `factors` when they are first read.
 
     One that has just been solved has `held`, the rows of the `Samples` that it was given.
     """
 
+    error_lengths: Array = field(init=False)
     U: Array = field(init=False)
     V: Array = field(init=False)
     factors: Mapping[str, Stream]
@@ -65,7 +64,7 @@ class _TallSolution(LrrSolution):
     held: Rows | None = None
 
     def __getattr__(self, name: str) -> Array:
-        if name not in ("U", "V"):
+        if name not in _MADE:
             raise AttributeError(f"'LrrSolution' object has no attribute {name!r}")
         return vars(self).setdefault(name, self.factors[name].array())
 
@@ -75,11 +74,11 @@ class _TallSolution(LrrSolution):
 
 @dataclass(frozen=True)
 class _Factor(Stream):
-    """U or V of a tall matrix, as a .npy. `rows_of` gives those for a block of samples."""
+    """An array with a row for each sample, as a .npy. `rows_of` gives those of a block."""
 
     rows_of: Callable[[Array], Array]
     passes: Passes
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
 
     @property
     def size(self) -> int:
@@ -91,8 +90,11 @@ class _Factor(Stream):
 
 
 def _factors(Z: TallZ, passes: Passes, n_samples: int) -> dict[str, Stream]:
-    shape = n_samples, len(Z.s)
-    return {"U": _Factor(Z.left, passes, shape), "V": _Factor(Z.right, passes, shape)}
+    return {
+        "U": _Factor(Z.left, passes, (n_samples, len(Z.s))),
+        "V": _Factor(Z.right, passes, (n_samples, len(Z.s))),
+        "error_lengths": _Factor(Z.error_lengths, passes, (n_samples,)),
+    }
 
 
 def _solution_of(**fields: Any) -> LrrSolution:
@@ -110,10 +112,9 @@ class Lrr(LowRankModel):
         # Beyond this bound, mu times the data leaves the range in which float64 can square it.
         scaled_mu = safe_mu(mu, samples, power=1, bound=1e140)
         if samples.whole:
-            passes = replace(samples.whole(), scale=samples.scale)
-            return _solve_tall(samples, passes, mu, scaled_mu, options, tracer)
+            return _solve_tall(samples, samples.whole(), mu, scaled_mu, options, tracer)
         if is_tall(*samples.shape) and self.solves_in_passes(options) and not samples.is_sparse:
-            passes = Passes(ArrayMatrix(samples.rows[:]))
+            passes = Passes(ArrayMatrix(samples.rows[:]), scale=1 / samples.scale)
             found = _solve_tall(samples, passes, mu, scaled_mu, options, tracer)
             if found.converged or found.iterations == options.max_iter:
                 return found
@@ -134,11 +135,10 @@ class Lrr(LowRankModel):
         return solution.tall.to_u * solution.s**0.5
 
     def reordered(self, solution: Any, places: Array) -> Solution:
-        if not isinstance(solution, _TallSolution):
-            return super().reordered(solution, places)
-        if solution.held and len(solution.error_lengths) > solution.held.shape[0]:
-            return solution  # The passes have read the samples in their own order.
-        return replace(solution, error_lengths=gathered(solution.error_lengths, places))
+        """Nothing that is stored of a tall solution has a row for each sample."""
+        if isinstance(solution, _TallSolution):
+            return solution
+        return super().reordered(solution, places)
 
     def streams(self, solution: Any) -> dict[str, Stream]:
         if not isinstance(solution, _TallSolution):
@@ -148,13 +148,13 @@ class Lrr(LowRankModel):
     def made_streams(
         self, streams: Mapping[str, Stream], passes: Passes, n_samples: int
     ) -> dict[str, Stream]:
-        return _factors(_stored_z(streams), passes, n_samples) if TALL_STREAM in streams else {}
+        return _factors(_stored_z(streams), passes, n_samples)
 
     def fields(self, streams: Mapping[str, Stream], n_samples: int) -> dict[str, Any]:
         if TALL_STREAM not in streams:
             return super().fields(streams, n_samples)
         Z = _stored_z(streams)
-        return {"s": Z.s, "factors": {name: streams[name] for name in "UV"}, "tall": Z}
+        return {"s": Z.s, "factors": {name: streams[name] for name in _MADE}, "tall": Z}
 
     def errors(self, streams: Mapping[str, Stream], blocks: Blocks) -> Iterator[Array]:
         if TALL_STREAM not in streams:
@@ -193,13 +193,14 @@ def _stored_z(streams: Mapping[str, Stream]) -> TallZ:
 def _solve_tall(
     samples: Samples, passes: Passes, mu: float, scaled_mu: float, options: Options, tracer: Tracer
 ) -> LrrSolution:
-    certificate = solve_tall(passes, scaled_mu, options.tol, options.max_iter, tracer)
-    Z = certificate.Z
+    in_safe_units = replace(passes, scale=passes.scale * samples.scale)
+    bounds = solve_tall(in_safe_units, scaled_mu, options.tol, options.max_iter, tracer)
+    Z = replace(bounds.Z, unit=bounds.Z.unit * samples.scale)
     return _TallSolution(
-        factors=_factors(Z, passes, len(certificate.error_lengths)),
-        **_outcome(samples, mu, options, certificate, tracer),
+        factors=_factors(Z, passes, passes.n_samples),
+        **_outcome(samples, mu, options, bounds, tracer),
         s=Z.s,
-        tall=replace(Z, unit=Z.unit * samples.scale),
+        tall=Z,
         held=samples.rows,
     )
 
@@ -216,14 +217,14 @@ def _solve(
     Z = certificate.Z
     V = formed(Z.V)
     U = V if Z.U is Z.V else formed(Z.U)
-    return LrrSolution(U=U, s=Z.s, V=V, **_outcome(samples, mu, options, certificate, tracer))
+    lengths, found = certificate.error_lengths, _outcome(samples, mu, options, certificate, tracer)
+    return LrrSolution(U=U, s=Z.s, V=V, error_lengths=lengths * samples.scale, **found)
 
 
 def _outcome(
-    samples: Samples, mu: float, options: Options, certificate: _Proof, tracer: Tracer
+    samples: Samples, mu: float, options: Options, certificate: Bounds[Any], tracer: Tracer
 ) -> dict[str, Any]:
     return {
-        "error_lengths": certificate.error_lengths * samples.scale,
         "mu": mu,
         "objective": certificate.upper,
         "duality_gap": certificate.gap,
@@ -235,7 +236,7 @@ def _outcome(
 
 
 def _notices(
-    samples: Samples, mu: float, options: Options, certificate: _Proof, iterations: int
+    samples: Samples, mu: float, options: Options, certificate: Bounds[Any], iterations: int
 ) -> list[Notice]:
     if not samples.lengths.any():
         return [ALL_ZERO]

@@ -13,7 +13,7 @@ from solver.graph.voting import vote
 from solver.machine.threads import in_parallel
 from solver.predict.novelty import Novelty
 from solver.predict.transform import Transform
-from solver.streams.matrices import LONG_BLOCK_ENTRIES
+from solver.streams.parts import LONG_BLOCK_ENTRIES
 
 
 class Assignment(NamedTuple):

@@ -1,12 +1,13 @@
 """An order of the samples that follows from their content, so that the upload's order is moot."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from solver.algebra.linalg import Array, row_blocks, safe_scale
 from solver.algebra.rows import stacked
 from solver.algebra.sparse import Matrix, entries, is_sparse, with_entries
-from solver.machine.threads import as_they_are_read
-from solver.streams.matrices import MatrixSource
+from solver.streams.parts import Beat, Pass, RowSource
 
 # Times this, the entries of a row of a tall matrix cannot add up to more than float64 holds.
 _SHRINKING = 2.0**-16
@@ -28,22 +29,31 @@ def content_order(X: Matrix) -> Array:
     return np.lexsort(by)[np.random.default_rng(0).permutation(n)].astype(np.int32)
 
 
-def draw_by_content(matrix: MatrixSource, n_features: int, count: int) -> Array:
+def draw_by_content(matrix: RowSource, count: int, beat: Beat) -> Array:
     """Return `count` ascending samples that have a known entry. It takes one pass.
 
     They are evenly spread in the order of their keys, so a sample is drawn as often as it occurs.
     """
+    n_samples, n_features = matrix.shape
     direction = np.random.default_rng(0).standard_normal(n_features) * _SHRINKING
+    found = np.empty(n_samples)
+    for samples, keys in Pass(_SortKeys(direction)).over(matrix, beat):
+        found[samples] = keys
+    order = np.argsort(found)[: np.isfinite(found).sum()]
+    return np.sort(order[np.linspace(0, len(order), min(count, len(order)), False, dtype=int)])
 
-    def keys(block: Array) -> Array:
-        missing, along = _keys(block, direction)
+
+@dataclass(frozen=True)
+class _SortKeys:
+    """It gives each sample of a block one key, which is infinite if it has no known entry."""
+
+    direction: Array
+
+    def __call__(self, samples: slice, block: Array) -> Array:
+        missing, along = _keys(block, self.direction)
         if missing.any():
             along[np.isnan(block).all(axis=1)] = np.inf
         return along * (1 + missing)
-
-    found = np.concatenate([*as_they_are_read(keys, matrix.dense_blocks())])
-    order = np.argsort(found)[: np.isfinite(found).sum()]
-    return np.sort(order[np.linspace(0, len(order), min(count, len(order)), False, dtype=int)])
 
 
 def _keys(block: Array, direction: Array) -> tuple[Array, Array]:

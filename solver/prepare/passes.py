@@ -1,17 +1,17 @@
 """All the samples of a tall matrix, as they are solved. They are read afresh for each pass."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from solver.algebra.linalg import Array
-from solver.machine.threads import as_they_are_read
 from solver.prepare.scaling import Scaling
 from solver.prepare.units import AS_GIVEN, Units
-from solver.streams.matrices import MatrixSource
+from solver.streams.matrices import MatrixSource, within
+from solver.streams.parts import Beat, Pass, summed, unwatched
 
 R = TypeVar("R")
 
@@ -31,34 +31,45 @@ class Passes:
     scale: float = 1.0
     empty: Array = field(default_factory=partial(np.zeros, 0, np.intp))
 
+    @property
+    def n_samples(self) -> int:
+        return self.source.by_rows.shape[0]
+
     def map(self, work: Callable[[Array], R]) -> Iterator[R]:
-        """Yield the result of `work` for each block. It must depend on nothing that changes."""
-        blocks = numbered(self.source.dense_blocks())
-        return as_they_are_read(partial(self._on_block, work), blocks)
+        """Yield the result of `work` for each block."""
+        blocks = Pass(self._as_solved(work), is_bulky=True).over(self.source.by_rows)
+        return (result for _, result in blocks)
 
-    def map_unscaled(self, work: Callable[[slice, Array], R]) -> Iterator[tuple[slice, R]]:
-        """Do as `map` does, for long blocks before their scaling, each with its samples."""
-        blocks = numbered(self.source.long_blocks())
-        return as_they_are_read(partial(self._on_unscaled, work), blocks)
+    def total(self, work: Callable[[Array], tuple[Any, ...]], beat: Beat) -> tuple[Any, ...]:
+        """Add up the results of `work` for all blocks, term by term."""
+        return summed(self._as_solved(work), self.source.by_rows, beat)
 
-    def _on_block(self, work: Callable[[Array], R], piece: tuple[slice, Array]) -> R:
-        samples, block = piece
-        rows = self.scaling.apply(self.units.apply(block), is_lazy=True)
+    def unscaled(self, each: Pass[R], beat: Beat = unwatched) -> Iterator[tuple[slice, R]]:
+        """Make that pass over the samples as they are before their scaling."""
+        return replace(each, work=_InUnits(self.units, each.work)).over(self.source.by_rows, beat)
+
+    def _as_solved(self, work: Callable[[Array], R]) -> "_InUnits[R]":
+        return _InUnits(self.units, _Scaled(self.scaling, self.scale, self.empty, work))
+
+
+@dataclass(frozen=True)
+class _InUnits(Generic[R]):
+    units: Units
+    work: Callable[[slice, Array], R]
+
+    def __call__(self, samples: slice, block: Array) -> R:
+        return self.work(samples, self.units.apply(block))
+
+
+@dataclass(frozen=True)
+class _Scaled(Generic[R]):
+    scaling: Scaling
+    scale: float
+    empty: Array
+    work: Callable[[Array], R]
+
+    def __call__(self, samples: slice, block: Array) -> R:
+        rows = self.scaling.apply(block, is_lazy=True)
         X = rows.X * ((1.0 if rows.weights is None else rows.weights[:, None]) / self.scale)
-        first, last = np.searchsorted(self.empty, [samples.start, samples.stop])
-        X[self.empty[first:last] - samples.start] = 0
-        return work(X)
-
-    def _on_unscaled(
-        self, work: Callable[[slice, Array], R], piece: tuple[slice, Array]
-    ) -> tuple[slice, R]:
-        samples, block = piece
-        return samples, work(samples, self.units.apply(block))
-
-
-def numbered(blocks: Iterable[Array]) -> Iterator[tuple[slice, Array]]:
-    """Yield each block after its samples."""
-    start = 0
-    for block in blocks:
-        yield slice(start, start + len(block)), block
-        start += len(block)
+        X[within(self.empty, samples)] = 0
+        return self.work(X)

@@ -1,6 +1,6 @@
 """A tall matrix, of which a job holds only a part. The rest gets the repairs of that part."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import dense
-from solver.machine.threads import as_they_are_read, once
+from solver.machine.threads import once
 from solver.prepare.forms.step import Step
 from solver.prepare.imputation import Imputer
 from solver.prepare.passes import Passes
@@ -16,7 +16,8 @@ from solver.prepare.repairing import Repaired
 from solver.prepare.scaling import Scaling
 from solver.prepare.spikes import SpikeFinder
 from solver.prepare.units import Units
-from solver.streams.matrices import MatrixSource, SpooledMatrix
+from solver.streams.matrices import MatrixSource, RowFile
+from solver.streams.parts import Beat, Pass, unwatched
 
 
 class Drawn(NamedTuple):
@@ -44,14 +45,14 @@ class Whole:
     scaling: Scaling
     _made: dict[str, Any] = field(default_factory=dict, repr=False)
 
-    def entries(self, beat: Callable[[], None] = lambda: None) -> Mended:
+    def entries(self, beat: Beat = unwatched) -> Mended:
         """Return the matrix with its entries repaired, before any features describe it."""
         repaired, given = self.repaired.described or self.repaired, self.drawn.matrix
         if not repaired.is_changed:
             return Mended(given, np.zeros(0, np.intp))
         return once(self._made, "entries", lambda: _Mender.of(repaired).mend(given, beat))
 
-    def solved(self, beat: Callable[[], None] = lambda: None) -> Mended:
+    def solved(self, beat: Beat = unwatched) -> Mended:
         """Return the matrix that is solved. The first call makes it, and calls `beat` meanwhile."""
         entries, repaired = self.entries(beat), self.repaired
         if repaired.described is None:
@@ -85,23 +86,20 @@ class _Mender:
             repaired.form.step, repaired.units, Imputer.fit(X, repaired.guessed), spikes, mean
         )
 
-    def mend(self, source: MatrixSource, beat: Callable[[], None]) -> Mended:
+    def mend(self, source: MatrixSource, beat: Beat) -> Mended:
         """The result is kept in a file, as each pass would otherwise make it again."""
         empty, replaced = list[Array](), list[int]()
 
         def blocks() -> Iterator[Array]:
-            mended = as_they_are_read(self._mend_block, source.dense_blocks())
-            start = 0
-            for block, is_empty, n_replaced in mended:
-                empty.append(start + np.flatnonzero(is_empty))
+            mended = Pass(self, is_bulky=True).over(source.by_rows, beat)
+            for samples, (block, is_empty, n_replaced) in mended:
+                empty.append(samples.start + np.flatnonzero(is_empty))
                 replaced.append(n_replaced)
-                start += len(block)
-                beat()
                 yield block
 
-        return Mended(SpooledMatrix(blocks()), np.concatenate(empty), sum(replaced))
+        return Mended(RowFile.spooled(blocks()), np.concatenate(empty), sum(replaced))
 
-    def _mend_block(self, given: Array) -> tuple[Array, Array, int]:
+    def __call__(self, samples: slice, given: Array) -> tuple[Array, Array, int]:
         shaped = dense(self.step.apply(given)) if self.step else given
         X = self.units.apply(shaped)
         is_empty = np.isnan(X).all(axis=1)

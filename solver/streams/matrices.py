@@ -5,7 +5,6 @@ In a file, a dense one is a .npy in the upload's own layout. A sparse one is Sci
 """
 
 import math
-import os
 import shutil
 import tempfile
 import threading
@@ -14,7 +13,7 @@ import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
@@ -23,13 +22,13 @@ import scipy.sparse
 
 from solver.algebra.linalg import PRODUCT_ENTRIES, Array, row_blocks
 from solver.algebra.sparse import Matrix, dense, entries, is_sparse
-from solver.streams.npy import RowReader, npy_header, read_entries, read_header
+from solver.machine.threads import cached
+from solver.streams.npy import RowReader, npy_header, read_header
+from solver.streams.parts import Pass
 
 # A block that is scattered over the file costs a read for each run, so it should be larger.
 _SCATTERED_ENTRIES = 4 * PRODUCT_ENTRIES
 _MOST_ROWS = 8192
-# Work that loops over clusters or cells for each block needs long blocks.
-LONG_BLOCK_ENTRIES = 2**22
 
 
 class MatrixSource(ABC):
@@ -45,23 +44,24 @@ class MatrixSource(ABC):
         for block in self.blocks():
             yield from (dense(block[rows]) for rows in row_blocks(*block.shape))
 
-    def long_blocks(self) -> Iterator[Array]:
-        """Yield dense blocks of about `LONG_BLOCK_ENTRIES`."""
-        parts = []
-        for block in self.dense_blocks():
-            parts.append(block)
-            if sum(each.size for each in parts) >= LONG_BLOCK_ENTRIES:
-                yield np.vstack(parts)
-                parts = []
-        if parts:
-            yield np.vstack(parts)
+    @property
+    def by_rows(self) -> "RowMatrix":
+        """The matrix for passes. If its samples do not lie one after another, it is a copy."""
+        return self._in_place() or self._copy
+
+    @cached
+    def _copy(self) -> "RowMatrix":
+        return RowFile.spooled(self.dense_blocks())
+
+    def _in_place(self) -> "RowMatrix | None":
+        """Return the matrix where it is, if its samples lie one after another."""
+        return None
 
     def among(self, samples: Array) -> Matrix:
         """Return those samples, which ascend, without holding the others."""
         parts, start = [], 0
         for block in self.blocks():
-            first, last = np.searchsorted(samples, [start, start + block.shape[0]])
-            parts.append(block[samples[first:last] - start])
+            parts.append(block[within(samples, slice(start, start + block.shape[0]))])
             start += block.shape[0]
         return scipy.sparse.vstack(parts, "csr") if is_sparse(parts[0]) else np.vstack(parts)
 
@@ -79,8 +79,25 @@ class MatrixSource(ABC):
         raise IndexError(start)
 
 
+class RowMatrix(MatrixSource):
+    """A matrix of which any stretch of samples is quick to read, by several threads at once."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
+
+    def _in_place(self) -> "RowMatrix":
+        return self
+
+
+def within(samples: Array, block: slice) -> Array:
+    """Return the rows that those of the ascending `samples` which are in the block have there."""
+    first, last = np.searchsorted(samples, [block.start, block.stop])
+    return samples[first:last] - block.start
+
+
 @dataclass(frozen=True)
-class HeldMatrix(MatrixSource):
+class HeldMatrix(RowMatrix):
     """A matrix in memory. If its rows have been reordered, sample i is in row places[i]."""
 
     X: Matrix
@@ -99,9 +116,17 @@ class HeldMatrix(MatrixSource):
     def rows(self) -> tuple[Matrix, Array]:
         return super().rows() if self.places is None else (self.X, self.places)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.X.shape if self.places is None else (len(self.places), self.X.shape[1])
+
+    def some(self, start: int, count: int) -> Array:
+        rows = slice(start, start + count)
+        return dense(self.X[rows if self.places is None else self.places[rows]])
+
 
 @dataclass(frozen=True)
-class ArrayMatrix(MatrixSource):
+class ArrayMatrix(RowMatrix):
     """A user's array of any real type and layout, which may be mapped from a file."""
 
     array: Array
@@ -117,9 +142,9 @@ class ArrayMatrix(MatrixSource):
     def blocks(self) -> Iterator[Matrix]:
         return map(self._taken, row_blocks(*self.array.shape))
 
-    def long_blocks(self) -> Iterator[Array]:
-        n, d = self.array.shape
-        return map(self._taken, row_blocks(n, d, LONG_BLOCK_ENTRIES))
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
 
     def among(self, samples: Array) -> Matrix:
         return self._taken(samples)
@@ -136,33 +161,66 @@ def is_fixed(array: Array) -> bool:
     return isinstance(array, np.memmap) or not array.flags.writeable
 
 
-class SpooledMatrix(MatrixSource):
-    """Blocks that were costly to make, kept in a temporary file. Threads may share it."""
+@dataclass(frozen=True, eq=False)
+class RowFile(RowMatrix):
+    """A file in which the samples follow each other, from `offset` on. Threads may share it.
 
-    def __init__(self, blocks: Iterable[Array]) -> None:
-        self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-        self._n_rows = self.width = 0
+    `origin` is the stream that it was opened from, if any.
+    """
+
+    file: IO[bytes]
+    n_samples: int
+    n_features: int
+    dtype: np.dtype[Any]
+    offset: int = 0
+    origin: object = None
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @classmethod
+    def spooled(cls, blocks: Iterable[Array]) -> "RowFile":
+        """Keep blocks that were costly to make in a temporary file."""
+        file, n_samples, n_features = tempfile.TemporaryFile(), 0, 0  # noqa: SIM115
         for block in blocks:
-            self._file.write(np.ascontiguousarray(block, np.float64).data)
-            self._n_rows, self.width = self._n_rows + len(block), block.shape[1]
+            file.write(np.ascontiguousarray(block, np.float64).data)
+            n_samples, n_features = n_samples + len(block), block.shape[1]
+        matrix = cls(file, n_samples, n_features, np.dtype(np.float64))
+        weakref.finalize(matrix, file.close)
+        return matrix
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.n_samples, self.n_features
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ArrayMatrix, (self.whole(),)
 
     def whole(self) -> Matrix:
-        return self.some(0, self._n_rows)
+        return self.some(0, self.n_samples)
 
     def blocks(self) -> Iterator[Matrix]:
-        for rows in row_blocks(self._n_rows, self.width):
+        for rows in row_blocks(self.n_samples, self.n_features):
             yield self.some(rows.start, rows.stop - rows.start)
 
     def some(self, start: int, count: int) -> Array:
-        block = np.empty((min(count, self._n_rows - start), self.width))
+        block = np.empty((min(count, self.n_samples - start), self.n_features), self.dtype)
         with self._lock:
-            self._file.seek(start * block.strides[0])
-            self._file.readinto(block.data)
-        return block
+            self.file.seek(self.offset + start * self.n_features * self.dtype.itemsize)
+            if self.file.readinto(block.view(np.uint8)) < block.nbytes:  # type: ignore[attr-defined]
+                raise ValueError("the matrix's file is cut short")
+        return block.astype(np.float64, copy=False)
+
+    def among(self, samples: Array) -> Matrix:
+        return np.vstack([rows for _, rows in Pass(Among(samples)).over(self)])
+
+
+@dataclass(frozen=True)
+class Among:
+    """The work that takes the ascending `samples` out of each block."""
+
+    samples: Array
+
+    def __call__(self, samples: slice, block: Array) -> Array:
+        return block[within(self.samples, samples)]
 
 
 @dataclass(frozen=True)
@@ -171,6 +229,7 @@ class MatrixFile(MatrixSource):
 
     file: IO[bytes]
     sample_axes: Sequence[int]
+    origin: object = None
 
     @property
     def is_sparse(self) -> bool:
@@ -200,17 +259,22 @@ class MatrixFile(MatrixSource):
             yield np.ascontiguousarray(slab, np.float64).reshape(n, -1)
 
     def some(self, start: int, count: int) -> Array:
-        """Seek to the samples, if they lie together in the file."""
-        if not self.is_sparse:
-            self.file.seek(0)
-            shape, fortran_order, dtype = read_header(self.file)
-            axes = list(self.sample_axes)
-            if not fortran_order and axes == [*range(len(axes))]:
-                n, d = math.prod(shape[: len(axes)]), math.prod(shape[len(axes) :])
-                self.file.seek(start * d * dtype.itemsize, os.SEEK_CUR)
-                flat = read_entries(self.file, dtype, d * min(count, n - start))
-                return flat.astype(np.float64).reshape(-1, d)
-        return super().some(start, count)
+        rows = self._in_place()
+        return rows.some(start, count) if rows else super().some(start, count)
+
+    def among(self, samples: Array) -> Matrix:
+        rows = self._in_place()
+        return rows.among(samples) if rows else super().among(samples)
+
+    def _in_place(self) -> RowFile | None:
+        if self.is_sparse:
+            return None
+        self.file.seek(0)
+        (shape, fortran_order, dtype), n_axes = read_header(self.file), len(self.sample_axes)
+        if fortran_order or list(self.sample_axes) != [*range(n_axes)]:
+            return None
+        sides = math.prod(shape[:n_axes]), math.prod(shape[n_axes:])
+        return RowFile(self.file, *sides, dtype, self.file.tell(), self.origin)
 
 
 def _samples_first(n_axes: int, sample_axes: Sequence[int]) -> list[int]:

@@ -71,7 +71,7 @@ class Stream(ABC):
         return json.load(self.open())
 
     def matrix(self, sample_axes: Sequence[int]) -> MatrixSource:
-        return MatrixFile(self.open(), sample_axes)
+        return MatrixFile(self.open(), sample_axes, self)
 
 
 @dataclass(frozen=True)

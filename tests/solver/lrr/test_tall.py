@@ -40,7 +40,9 @@ def test_each_pass_brackets_the_optimum_and_the_factors_have_its_objective(
     objective = np.linalg.svd(Z, compute_uv=False).sum() + mu * np.linalg.norm(E, axis=1).sum()
     assert objective == pytest.approx(found.upper, rel=1e-6)
     np.testing.assert_allclose(found.Z.errors(X), E, atol=1e-7 * unit)
-    np.testing.assert_allclose(found.error_lengths, np.linalg.norm(E, axis=1), atol=1e-7 * unit)
+    np.testing.assert_allclose(
+        found.Z.error_lengths(X), np.linalg.norm(E, axis=1), atol=1e-7 * unit
+    )
 
 
 @pytest.mark.slow
