@@ -44,7 +44,7 @@ lint: $(VENV)/dev.installed
 LOCK := uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 lock:
 	$(LOCK) $(ARGS) -o requirements/runtime.txt
-	$(LOCK) $(ARGS) --extra dev -c requirements/runtime.txt -o requirements/dev.txt
+	$(LOCK) $(ARGS) --extra dev --group generator -c requirements/runtime.txt -o requirements/dev.txt
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ladmap needs Python 3.11 or later. Try make PYTHON=python3.11")'

@@ -34,12 +34,14 @@ x-ladmap: &ladmap
     LADMAP_READER_MEMORY_BYTES:
     LADMAP_READER_SECONDS:
     LADMAP_RETENTION_DAYS:
+    LADMAP_SOURCES:
     LADMAP_STORAGE_URL:
     LADMAP_TEXT_ENCODER:
     # Workers that share a machine would otherwise each take all its cores.
     LADMAP_THREADS: ${LADMAP_THREADS:-1}
     LADMAP_TIME_LIMIT:
     LADMAP_VISIBILITY_TIMEOUT:
+    LADMAP_WEBHOOK_URLS:
     LADMAP_WORKER_MEMORY_BYTES:
   depends_on:
     migrate:

@@ -3,7 +3,7 @@
 import errno
 import sqlite3
 
-from ladmap._errors import InputError, LabelsError, RevisionError
+from ladmap._errors import FeaturesError, InputError, LabelsError, RevisionError
 
 
 class Problem(Exception):
@@ -24,7 +24,11 @@ class Problem(Exception):
 
 
 def refusal(error: InputError) -> Problem:
-    codes = {LabelsError: "invalid_labels", RevisionError: "invalid_revision"}
+    codes = {
+        LabelsError: "invalid_labels",
+        RevisionError: "invalid_revision",
+        FeaturesError: "different_features",
+    }
     return Problem(422, codes.get(type(error), "invalid_option"), str(error))
 
 

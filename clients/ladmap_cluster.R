@@ -17,7 +17,7 @@ ladmap_cluster <- function(X, ..., url = Sys.getenv("LADMAP_URL", "http://localh
                            key = Sys.getenv("LADMAP_API_KEY"), progress = TRUE) {
   fail <- function(code, detail) stop(errorCondition(detail, code = code, class = "ladmap_error"))
 
-  request <- function(path, form = NULL, tries = if (is.null(form)) 7 else 1) {
+  request <- function(path, form = NULL, tries = if (is.null(form)) 7 else 1, raw = FALSE) {
     handle <- curl::new_handle()
     if (nzchar(key)) curl::handle_setheaders(handle, Authorization = paste("Bearer", key))
     if (length(form)) curl::handle_setform(handle, .list = form)
@@ -26,9 +26,10 @@ ladmap_cluster <- function(X, ..., url = Sys.getenv("LADMAP_URL", "http://localh
     answer <- tryCatch(curl::curl_fetch_memory(address, handle), error = conditionMessage)
     if (tries > 1 && (is.character(answer) || answer$status_code %in% 502:504)) {
       Sys.sleep(2^(7 - tries))
-      return(request(path, form, tries - 1))
+      return(request(path, form, tries - 1, raw))
     }
     if (is.character(answer)) fail("unreachable", sprintf("Could not reach %s: %s", url, answer))
+    if (raw && answer$status_code == 200) return(answer$content)
     body <- tryCatch({
       text <- rawToChar(answer$content)
       Encoding(text) <- "UTF-8"
@@ -92,7 +93,12 @@ ladmap_cluster <- function(X, ..., url = Sys.getenv("LADMAP_URL", "http://localh
   if (job$status == "failed") fail(job$error$code, job$error$detail)
   if (job$status == "cancelled") fail("cancelled", "The job was cancelled.")
 
-  result <- c(request(paste0(path, "/result")), job_id = job$id)
+  # The labels come as int64, of which R needs only the lower half.
+  npy <- request(paste0(path, "/arrays/labels.npy"), raw = TRUE)
+  npy <- npy[-seq_len(10 + readBin(npy[9:10], "integer", size = 2, endian = "little"))]
+  labels <- readBin(npy, "integer", length(npy) / 4, endian = "little")[c(TRUE, FALSE)]
+  result <- c(request(paste0(path, "/result?labels=false")), request(paste0(path, "/names")),
+              list(labels = labels, job_id = job$id))
   trace <- NULL
   after <- 0
   while (!is.null(after)) {

@@ -47,7 +47,9 @@ function [labels, certificate, trace, result] = ladmap_cluster(X, varargin)
   job = request(service, '', form);
   path = ['/', job.id];
   wait_for(service, path, job);
-  result = request(service, [path, '/result'], '');
+  result = request(service, [path, '/result?labels=false'], '');
+  result.labels = request(service, [path, '/arrays/labels.npy'], '');
+  result.names = [];
   result.job_id = job.id;
   labels = result.labels(:) + 1;
   for name = {'objective', 'duality_gap', 'converged', 'iterations', 'mu'}
@@ -117,6 +119,10 @@ function answer = request(service, path, settings)
     error('ladmap:unreachable', 'Could not reach %s: %s', service.url, strtrim(said));
   end
   status = str2double(said(end - 2:end));
+  if status == 200 && strcmp(path(max(1, end - 3):end), '.npy')
+    answer = read_labels(body);
+    return;
+  end
   try
     answer = jsondecode(fileread(body));
   catch
@@ -127,6 +133,14 @@ function answer = request(service, path, settings)
   elseif status >= 300 || isequal(answer, struct())
     error('ladmap:unreachable', '%s answered %d, and not as ladmap does.', service.url, status);
   end
+end
+
+function labels = read_labels(file)
+  id = fopen(file, 'r', 'ieee-le');
+  fseek(id, 8, 'bof');
+  fseek(id, fread(id, 1, 'uint16'), 'cof');
+  labels = fread(id, Inf, 'int64');
+  fclose(id);
 end
 
 function text = as_text(value)

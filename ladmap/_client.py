@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ladmap._connection import Connection
 from ladmap._errors import ServiceError
-from ladmap._forms import as_json, multipart
+from ladmap._forms import as_json, is_source, multipart
 from ladmap._frames import is_anndata, layer_of
 from ladmap._packing import written_whole
 from ladmap._progress import ProgressBar
@@ -28,7 +28,7 @@ from ladmap._result import Result
 from ladmap._schema.datasets import DatasetDocument
 from ladmap._schema.experiments import Experiment
 from ladmap._schema.jobs import UNFINISHED, JobDocument, JobPage, Status, TracePage
-from ladmap._schema.options import UploadOptions
+from ladmap._schema.options import OptionGroup, TagOptions, UploadOptions
 from ladmap._schema.results import (
     SAMPLE_ARRAYS,
     ArrayName,
@@ -73,10 +73,38 @@ class Client:
     def upload(
         self, data: Data, *, true_labels: Data | None = None, **options: Any
     ) -> DatasetDocument:
-        """Store an array or a file, for several jobs."""
+        """Store an array or a file, for several jobs. An s3:// or file:// URL is imported."""
+        if is_source(data):
+            if true_labels is not None:
+                detail = "An import takes labels_variable. Or give true_labels to each job."
+                raise ServiceError(None, "invalid_option", detail)
+            return self._import(data, options)
         with multipart(data, true_labels, options) as form:
             answer = self._http.send("POST", "/v1/datasets", repeatable=False, **form)
         return DatasetDocument.model_validate(answer.json())
+
+    def _import(
+        self, source: str, options: dict[str, Any], key: str | None = None
+    ) -> DatasetDocument:
+        body = as_json(
+            {name: x for name, x in options.items() if x is not None} | {"source": source}
+        )
+        started = self._http.send("POST", "/v1/imports", content=body, headers=_once(key)).json()
+        path = _path(started["id"], kind="imports")
+        try:
+            with ProgressBar(None) as bar:
+                for answer in self._follow(path, bar, None):
+                    bar.fill("importing", answer["fraction"], "")
+        except KeyboardInterrupt:
+            self._http.patience = 0
+            with suppress(ServiceError):
+                self._http.send("POST", f"{path}/cancel")
+            raise
+        if answer["status"] != "succeeded":
+            error = answer["error"] or {"code": "cancelled", "detail": "The import was cancelled."}
+            raise ServiceError(None, error["code"], error["detail"])
+        dataset = self._http.send("GET", _path(answer["dataset_id"], kind="datasets"))
+        return DatasetDocument.model_validate(dataset.json())
 
     def submit(
         self,
@@ -87,7 +115,14 @@ class Client:
         idempotency_key: str | None = None,
         **options: Any,
     ) -> JobDocument:
-        """Start a job on an array, a file or a dataset. `options` are those of the HTTP API."""
+        """Start a job on an array, a file or a dataset. `options` are those of the HTTP API.
+
+        An s3:// or file:// URL is imported first, and its dataset stays. `follows` may be a result.
+        """
+        if is_source(data):
+            data = self._import(data, _taken(options, UploadOptions), idempotency_key)
+        if isinstance(options.get("follows"), Result):
+            options["follows"] = options["follows"].job_id
         with multipart(data, true_labels, options, known_labels) as form:
             answer = self._http.send("POST", "/v1/jobs", headers=_once(idempotency_key), **form)
         return JobDocument.model_validate(answer.json())
@@ -147,15 +182,17 @@ class Client:
             raise ServiceError(None, job.error.code, job.error.detail)
         if job.status == "cancelled":
             raise ServiceError(None, "cancelled", f"Job {job_id} was cancelled.")
-        document = self._http.send("GET", _path(job_id, "/result")).json()
+        document = self._http.send("GET", _path(job_id, "/result"), params={"labels": False}).json()
+        if isinstance(batches := job.options.get("batch"), list):
+            document["options"]["batch"] = batches
         return Result.model_validate(
             document
-            | {name: self.array(job_id, name) for name in SAMPLE_ARRAYS if name != "labels"}
+            | {name: self.array(job_id, name) for name in SAMPLE_ARRAYS}
+            | self._http.send("GET", _path(job_id, "/names")).json()
             | {
                 "job_id": job_id,
                 "parent_id": job.parent_id,
                 "grid": job.dataset.grid,
-                "labels": np.array(document["labels"], np.int64),
             }
         ).with_reader_warnings(job.dataset.warnings)
 
@@ -173,9 +210,7 @@ class Client:
 
         `data` is what `cluster` takes, or a list of that. What is no dataset yet is uploaded.
         """
-        reading = {
-            name: options.pop(name) for name in UploadOptions.model_fields if name in options
-        }
+        reading, tags = _taken(options, UploadOptions), _taken(options, TagOptions)
         with ExitStack() as undo:
             ids = []
             several: Any = data if isinstance(data, list | tuple) else [data]
@@ -187,7 +222,7 @@ class Client:
                     detail = "Upload options and true_labels cannot go with a stored dataset."
                     raise ServiceError(None, "invalid_option", detail)
                 ids.append(each.id)
-            body = as_json({"dataset_ids": ids, "options": options})
+            body = as_json({"dataset_ids": ids, "options": options} | tags)
             answer = self._http.send(
                 "POST", "/v1/experiments", content=body, headers=_once(idempotency_key)
             )
@@ -300,6 +335,10 @@ class Client:
 
 def _path(id: str, rest: str = "", kind: str = "jobs") -> str:
     return f"/v1/{kind}/{quote(id, safe='') or '-'}{rest}"
+
+
+def _taken(options: dict[str, Any], group: type[OptionGroup]) -> dict[str, Any]:
+    return {name: options.pop(name) for name in group.model_fields if name in options}
 
 
 def _once(key: str | None) -> dict[str, str]:

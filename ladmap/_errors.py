@@ -24,6 +24,10 @@ class RevisionError(InputError):
     """A revision's edits cannot be made."""
 
 
+class FeaturesError(InputError):
+    """The data has other features than the fit that it is to follow."""
+
+
 class ModelFileError(InputError):
     """A model file is damaged, too large, or newer than this release."""
 

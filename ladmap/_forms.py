@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeGuard
 
 from ladmap._packing import open_data
 from ladmap._saving import save_data, save_labels
@@ -38,8 +38,13 @@ def multipart(
         yield {"files": files, "data": {name: _field(name, x) for name, x in options.items()}}
 
 
+def is_source(data: Any) -> TypeGuard[str]:
+    """Return whether it is a URL for the service to import."""
+    return isinstance(data, str) and data.startswith(("s3://", "file://"))
+
+
 def _field(name: str, value: Any) -> str:
-    takes_list = name in (*COLUMN_OPTIONS, "batch", "variable", "missing")
+    takes_list = name in (*COLUMN_OPTIONS, "batch", "variable", "missing", "metadata")
     return as_json(value) if takes_list and not isinstance(value, str) else str(value)
 
 

@@ -21,7 +21,7 @@ from ladmap._schema.results import (
 from solver.admission import admit
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix, as_csr, dense
-from solver.dataset import dataset_like, dataset_of
+from solver.dataset import Dataset, dataset_like, dataset_of
 from solver.explain.subspaces import Subspace
 from solver.fit import Fit, Pipeline
 from solver.machine.threads import thread_budget
@@ -184,6 +184,7 @@ def cluster(
     drop_columns: Sequence[Hashable] | None = None,
     categories: Sequence[Hashable] | None = None,
     layout: Layout | None = None,
+    follows: Clustering | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Clustering:
     """Cluster the rows of X, of shape (n_samples, n_features), by the subspaces they lie in.
@@ -203,6 +204,9 @@ def cluster(
     `labels_variable` is a column or annotation of true labels, which only score the result.
     `known_labels` steer it: they give classes by a sample's name or index, or as a list with None
     for unknown. `known_variable` is a partly filled column of those.
+
+    `follows` is an earlier result, or its model file. Clusters that match its own keep their ids
+    and names, and the result's `changes` says which do.
     """
     parsed = ScoredOptions.parse(options)
     dataset = dataset_of(
@@ -222,7 +226,18 @@ def cluster(
         known_labels=known_labels,
     )
     job, observer = admit(dataset, parsed), Observer(callback) if callback else UNOBSERVED
-    return Clustering(Fit.run(Pipeline(job.dataset), job.options, observer))
+    followed = None if follows is None else _followed(follows, dataset)
+    return Clustering(Fit.run(Pipeline(job.dataset), job.options, observer, followed))
+
+
+def _followed(model: Any, dataset: Dataset) -> Fit:
+    if isinstance(model, str | os.PathLike):
+        model = load(model)
+    if not isinstance(model, Clustering):
+        kind = type(model).__name__
+        raise InputError(f"follows must be a result of `cluster` or a model file, not {kind}.")
+    model._fit.require_same_features(dataset)
+    return model._fit
 
 
 def load(path: str | os.PathLike[str]) -> Clustering:

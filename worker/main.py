@@ -27,6 +27,7 @@ def run_worker(settings: Settings, concurrency: int, parent_pid: int | None = No
     os.environ.update(
         thread_environment(settings.threads or max(1, cpu_count() // concurrency)),
         LADMAP_DATABASE_URL=database_url(settings).render_as_string(hide_password=False),
+        LADMAP_DATA_DIR=str(settings.data_dir),
         LADMAP_BROKER_URL=broker_url(settings),
         LADMAP_WORKER_MEMORY_BYTES=str(int(memory)),
         **{WORKER_ID_VARIABLE: worker_id},

@@ -12,6 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from app.runtime.meter import Meter
 from app.store.leases import Lease, LeaseLost
+from app.store.tables import Work
 from ladmap._schema.jobs import CandidateScore
 from ladmap._schema.results import TraceRow
 
@@ -26,7 +27,10 @@ log = structlog.get_logger(__name__)
 class LeaseRenewer:
     """Renews the lease, writes the trace in batches, and ends a job that must not go on."""
 
-    def __init__(self, lease: Lease, time_limit: float, tol: float = 1e-4) -> None:
+    def __init__(
+        self, lease: Lease[Work], time_limit: float, tol: float = 1e-4, *, may_exit: bool = True
+    ) -> None:
+        self._may_exit = may_exit
         self._lease, self._time_limit = lease, time_limit
         self._started = self._renewed = time.monotonic()
         self._rows: list[TraceRow] = []
@@ -82,7 +86,7 @@ class LeaseRenewer:
                 self._lost = True
             except SQLAlchemyError as error:
                 log.warning("lease not renewed", job_id=job_id, error=str(error))
-        if not self._done.wait(_GRACE_SECONDS):
+        if self._may_exit and not self._done.wait(_GRACE_SECONDS):
             log.info("job stopped inside a long call; replacing its process", job_id=job_id)
             os._exit(1)
 
@@ -90,7 +94,8 @@ class LeaseRenewer:
         now, progress = time.monotonic(), self._meter.progress
         with self.unwritten_rows() as rows:
             if now - self._started > self._time_limit:
-                detail = f"The job ran past its time_limit of {self._time_limit:g} seconds."
+                kind = self._lease.job.kind
+                detail = f"The {kind} ran past its time_limit of {self._time_limit:g} seconds."
                 self._lease.fail(rows, "time_limit", detail)
                 raise LeaseLost
             news = rows or progress != self._written_progress

@@ -10,12 +10,14 @@ from pathlib import Path
 
 import structlog
 
-from app.runtime.broker import MOST_WAKE_UPS, QUEUE, Broker, queue_for
+from app.runtime.broker import Broker, queue_for
 from app.runtime.settings import Settings
-from app.store import blobs, leases, workers
+from app.store import blobs, leases, parts, turns, workers
 from app.store.database import Database
 
 _CLEAN_UP_SECONDS, _DEAF_SECONDS, _WARMING_SECONDS = 60.0, 30.0, 20
+# A worker with less memory does no parts of other workers' jobs.
+PART_BYTES = 2**29
 
 log = structlog.get_logger(__name__)
 
@@ -39,6 +41,11 @@ class Sweeper:
         # Apart, since heartbeats must wait neither for the broker nor for a long deletion.
         for loop in (self._sweep, self._keep_queue_full, self._clean_up):
             threading.Thread(target=loop, daemon=True).start()
+        if self._settings.webhook_urls:
+            from worker.webhooks import Courier
+
+            courier = Courier(self._settings, self._db, self._stopping)
+            threading.Thread(target=courier.run, daemon=True).start()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -62,7 +69,9 @@ class Sweeper:
     def _beat(self) -> None:
         warm_mark(self._worker_id).unlink(missing_ok=True)
         lease, is_deaf = self._settings.lease_seconds, self._is_deaf()
-        time_now = workers.beat(self._db, self._worker_id, self._memory, lease, is_deaf=is_deaf)
+        time_now = workers.beat(
+            self._db, self._worker_id, self._memory, lease, slots=self._slots, is_deaf=is_deaf
+        )
         for job_id, status in leases.recover_expired(self._db, time_now).items():
             log.warning("job lost its worker", job_id=job_id, status=status)
         # After a break, uploads and other workers get time to be heard before any clean-up.
@@ -74,20 +83,19 @@ class Sweeper:
 
     def _is_deaf(self) -> bool:
         """Whether jobs have long waited beside a free slot. Sleep adds no beats."""
-        running, last_claim = leases.load_of(self._db, self._worker_id)
+        running, last_claim = turns.load_of(self._db, self._worker_id)
         has_room = running < self._slots and last_claim == self._last_claim
-        is_idle = has_room and leases.count_queued(self._db, self._memory)
+        is_idle = has_room and turns.count_queued(self._db, self._memory)
         self._last_claim, self._idle_beats = last_claim, self._idle_beats + 1 if is_idle else 0
         if is_deaf := self._idle_beats * self._pause > _DEAF_SECONDS:
             log.warning("jobs are queued, but no wake-up reaches this worker")
         return is_deaf
 
     def _top_up(self) -> None:
-        """A message for each queued job, in a queue that no smaller worker reads."""
-        queue = queue_for(self._memory)
-        wanted = min(MOST_WAKE_UPS, leases.count_queued(self._db, self._memory))
-        if wanted and (missing := wanted - self._broker.length(QUEUE, queue)) > 0:
-            self._broker.wake(missing, queue)
+        """A message for each queued job and open part, in a queue that no smaller worker reads."""
+        wanted = turns.count_queued(self._db, self._memory)
+        wanted += parts.count_open(self._db) if self._memory >= PART_BYTES else 0
+        self._broker.top_up(wanted, queue_for(self._memory))
 
     def _keep_queue_full(self) -> None:
         while not self._stopping.is_set():
@@ -103,6 +111,7 @@ class Sweeper:
 
     def _remove_leftovers(self) -> None:
         workers.forget_absent(self._db)
+        parts.forget_unwanted(self._db)
         blobs.purge_abandoned(self._db)
         largest = max(self._memory, workers.largest_memory(self._db) or 0)
         leases.fail_oversized(self._db, largest, workers.REMEMBERED_SECONDS)

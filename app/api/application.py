@@ -11,7 +11,9 @@ from app.api import (
     dataset_routes,
     download_routes,
     experiment_routes,
+    import_routes,
     job_routes,
+    key_routes,
     operation_routes,
     picture_routes,
     prediction_routes,
@@ -47,7 +49,9 @@ def create_app(service: Service) -> FastAPI:
         picture_routes,
         download_routes,
         dataset_routes,
+        import_routes,
         experiment_routes,
+        key_routes,
         operation_routes,
     ):
         app.include_router(module.router)

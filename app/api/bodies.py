@@ -8,6 +8,7 @@ from tempfile import SpooledTemporaryFile
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Header, Request
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
@@ -19,8 +20,10 @@ from app.readers.intake import read_known, read_labels, read_upload
 from app.readers.labels import in_sample_order, parse_labels
 from app.readers.text.label_files import known_in_text, true_in_text
 from app.readers.upload import Upload
+from app.runtime.prefixes import require_webhook
+from app.store import keys
 from app.strict_json import storable_json
-from ladmap._schema.options import OptionGroup, UploadOptions
+from ladmap._schema.options import OptionGroup, TagOptions, UploadOptions
 from ladmap._text import quoted, size_text
 from solver.dataset import Dataset, TrueLabels, first_known
 
@@ -111,6 +114,14 @@ async def read_body(request: Request, limit: int, *, raw_is_file: bool) -> Async
 async def json_body(request: Request, advice: str) -> Body:
     pairs = [*request.query_params.multi_items(), *await _json_pairs(request, advice)]
     return Body(_once_each(pairs))
+
+
+async def take_tags(body: Body, service: Service, owner: str) -> TagOptions:
+    tags = TagOptions.parse(body.options(TagOptions))
+    if tags.webhook:
+        key_name = await run_in_threadpool(keys.name_of, service.db, owner)
+        require_webhook(service.settings, key_name, tags.webhook)
+    return tags
 
 
 def take_samples(request: Request, body: Body) -> Any:

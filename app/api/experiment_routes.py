@@ -7,15 +7,16 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Owner
-from app.api.bodies import IdempotencyKey, read_body
+from app.api.bodies import IdempotencyKey, read_body, take_tags
 from app.api.openapi import EXPERIMENT_BODY, download
 from app.api.queries import ExperimentQuery, JobsQuery
 from app.api.service import ServiceDep
 from app.errors import Problem
 from app.exports.experiments import table_file
-from app.store import experiments, owned, tables
+from app.store import documents, experiments, owned, tables
 from ladmap._schema.experiments import Experiment, ExperimentPage
 from ladmap._schema.jobs import UNFINISHED
+from ladmap._schema.options import TagOptions
 
 router = APIRouter(prefix="/v1/experiments", tags=["experiments"])
 log = structlog.get_logger(__name__)
@@ -39,7 +40,8 @@ async def submit_experiment(
     """One job for each dataset and each combination of the options: all of them, or none."""
     async with read_body(request, service.settings.max_upload_bytes, raw_is_file=False) as body:
         ids, options = body.take("dataset_ids"), body.take("options")
-        body.refuse_rest(["dataset_ids", "options"])
+        tags = await take_tags(body, service, owner)
+        body.refuse_rest(["dataset_ids", "options", *TagOptions.model_fields])
     if not (isinstance(ids, list) and ids and all(isinstance(each, str) for each in ids)):
         raise Problem(422, "invalid_option", "Send JSON in which dataset_ids is a list of ids.")
     if not isinstance(options := {} if options is None else options, dict):
@@ -47,7 +49,7 @@ async def submit_experiment(
 
     def accept() -> Experiment:
         db, settings = service.db, service.settings
-        made, n_new = experiments.submit(db, settings, owner, ids, options, idempotency_key)
+        made, n_new = experiments.submit(db, settings, owner, ids, options, tags, idempotency_key)
         if n_new:
             service.broker.wake_soon(n_new)
             log.info("experiment accepted", experiment_id=made.id, jobs=n_new, owner=owner)
@@ -64,9 +66,11 @@ def list_experiments(
 ) -> ExperimentPage:
     """Newest first, and without their rows."""
     db, size = service.db, query.page_size(service.settings)
-    where = [experiments.STATUS.in_(query.statuses)] if query.status else []
+    where = [documents.EXPERIMENT_STATUS.in_(query.statuses)] if query.status else []
     found, cursor = owned.page(db, tables.Experiment, owner, size, query.cursor, *where)
-    return ExperimentPage(items=[experiments.info(db, each) for each in found], next_cursor=cursor)
+    with db.read() as session:
+        items = [documents.experiment_info(session, each) for each in found]
+    return ExperimentPage(items=items, next_cursor=cursor)
 
 
 @router.get("/{experiment_id}")

@@ -12,6 +12,7 @@ from app.api.bodies import (
     IdempotencyKey,
     known_labels_in,
     read_body,
+    take_tags,
     true_labels_in,
     with_upload,
 )
@@ -20,11 +21,11 @@ from app.api.queries import DatasetJobsQuery, TraceQuery, WaitQuery
 from app.api.service import Service, ServiceDep
 from app.errors import Problem
 from app.readers.upload import Upload
-from app.store import fits, jobs, owned, submission
+from app.store import documents, fits, jobs, owned, submission
 from app.store.datasets import open_dataset
 from app.store.tables import DatasetRow, Job
-from ladmap._schema.jobs import UNFINISHED, JobDocument, JobPage, Progress, TracePage
-from ladmap._schema.options import JobOptions, UploadOptions
+from ladmap._schema.jobs import UNFINISHED, JobDocument, JobPage, TracePage
+from ladmap._schema.options import JobOptions, TagOptions, UploadOptions
 from ladmap._schema.results import TraceRow
 from solver.dataset import TrueLabels
 
@@ -36,6 +37,8 @@ _KNOWN = [
     "true_labels",
     "known_labels",
     "labels_from",
+    "follows",
+    *TagOptions.model_fields,
     "dataset_id",
     "file",
     *UploadOptions.model_fields,
@@ -43,17 +46,8 @@ _KNOWN = [
 
 
 def _documents(service: Service, rows: list[Job]) -> list[JobDocument]:
-    succeeded = [job.id for job in rows if job.status == "succeeded"]
-    outcomes = jobs.outcomes(service.db, Job.id.in_(succeeded)) if succeeded else {}
-
-    def document(job: Job) -> JobDocument:
-        progress = {name: getattr(job, name) for name in Progress.model_fields}
-        progress["candidates"] = job.candidates or []
-        nested = {"progress": progress, "outcome": outcomes.get(job.id)}
-        plain = {name: getattr(job, name) for name in JobDocument.model_fields.keys() - nested}
-        return JobDocument.model_validate(plain | nested)
-
-    return [*map(document, rows)]
+    with service.db.read() as session:
+        return documents.of_jobs(session, rows)
 
 
 async def _answer(service: Service, job: Job, response: Response) -> JobDocument:
@@ -87,6 +81,7 @@ async def _submit(service: Service, owner: str, body: Body, key: str | None) -> 
     file, dataset_id, labels = body.take_file(), body.take("dataset_id"), body.take("true_labels")
     known, earlier = body.take("known_labels"), body.take("labels_from")
     given, reading = body.options(JobOptions), body.options(UploadOptions)
+    follows, tags = body.take("follows"), await take_tags(body, service, owner)
     body.refuse_rest(_KNOWN)
     options = JobOptions.parse(given)
 
@@ -98,7 +93,9 @@ async def _submit(service: Service, owner: str, body: Body, key: str | None) -> 
         if earlier is not None:
             truth, answers = _labels_from(service, owner, str(earlier), source, dataset.n_samples)
             sent = sent[0] or truth, answers | (sent[1] or {})
-        request = submission.Submission(owner, source, dataset, options, *sent, key)
+        request = submission.Submission(
+            owner, source, dataset, options, *sent, key, tags, follows and str(follows)
+        )
         job, is_new = submission.submit(service.db, service.settings, request)
         if is_new:
             service.broker.wake_soon()

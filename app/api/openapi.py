@@ -2,7 +2,13 @@
 
 from typing import Any
 
-from ladmap._schema.options import LONGEST_CLUSTER_NAME, JobOptions, OptionGroup, UploadOptions
+from ladmap._schema.options import (
+    LONGEST_CLUSTER_NAME,
+    JobOptions,
+    OptionGroup,
+    TagOptions,
+    UploadOptions,
+)
 
 _FILE = {"type": "string", "format": "binary", "description": "The matrix."}
 _DATASET_ID = {"type": "string", "description": "A stored dataset, in place of a file."}
@@ -10,6 +16,7 @@ _LABEL = {"type": ["string", "number"]}
 _LABELS = "One label for each sample, or a map of them. They score the result, and never affect it."
 _KNOWN_FILE = "Classes of some samples: lines of sample,class, or a class a line, blank if unknown."
 _LABELS_FROM = "A job on the same file, whose true and known labels this one takes over."
+_FOLLOWS = {"type": "string", "description": "An earlier job, whose ids and names are kept."}
 _CLASS = {"type": ["string", "number", "null"]}
 _KNOWN = {
     "anyOf": [
@@ -37,7 +44,10 @@ def _form(**properties: Any) -> dict[str, Any]:
 
 
 def download(media_type: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"content": {media_type: {"schema": {"type": "string", "format": "binary"}}}}}
+    """Generators of clients know no pictures, and so are told that those are bytes too."""
+    types = [media_type, "application/octet-stream"] if "image/" in media_type else [media_type]
+    binary = {"schema": {"type": "string", "format": "binary"}}
+    return {200: {"content": dict.fromkeys(types, binary)}}
 
 
 def _file_body(**more: Any) -> dict[str, Any]:
@@ -68,6 +78,22 @@ PREDICTION_BODY = FILE_BODY | {
     "content": FILE_BODY["content"] | {"application/json": _object(["samples"], samples=_SAMPLES)}
 }
 DATASET_BODY = _file_body(true_labels=_FILE | {"description": _LABELS})
+_TAGS = _properties(TagOptions)
+IMPORT_BODY = {
+    "required": True,
+    "content": {
+        "application/json": _object(
+            ["source"],
+            source={
+                "type": "string",
+                "description": "An s3:// or file:// URL of a file or folder.",
+            },
+            **_properties(UploadOptions),
+            **_TAGS,
+        )
+        | {"example": {"source": "s3://bucket/folder"}}
+    },
+}
 
 _ONE_OR_SEVERAL = {
     name: {"anyOf": [schema, {"type": "array", "items": schema, "minItems": 1}]}
@@ -80,6 +106,7 @@ EXPERIMENT_BODY = {
             ["dataset_ids"],
             dataset_ids={"type": "array", "items": {"type": "string"}, "minItems": 1},
             options=_object([], **_ONE_OR_SEVERAL)["schema"],
+            **_TAGS,
         )
         | {"example": {"dataset_ids": ["the id of a dataset"], "options": {"mu": [0.1, 1]}}}
     },
@@ -92,6 +119,9 @@ JOB_BODY = {
             **_properties(JobOptions),
             true_labels=_FILE | {"description": _LABELS},
             known_labels=_FILE | {"description": _KNOWN_FILE},
+            follows=_FOLLOWS,
+            metadata={"type": "string", "description": _TAGS["metadata"]["description"]},
+            webhook=_TAGS["webhook"],
             **_properties(UploadOptions),
         ),
         "application/json": _object(
@@ -105,6 +135,8 @@ JOB_BODY = {
             },
             known_labels=_KNOWN,
             labels_from={"type": "string", "description": _LABELS_FROM},
+            follows=_FOLLOWS,
+            **_TAGS,
         )
         | {"example": {"dataset_id": "the id of a dataset", "n_clusters": "auto"}},
     },
@@ -136,6 +168,7 @@ REVISION_BODY = {
                 "description": "Just these samples move to the cluster of that name, new or old.",
             },
             if_current={"type": "string", "description": "Get a 409 unless this job is current."},
+            **_TAGS,
         )
         | {"example": {"names": {"0": "Alice"}}}
     },

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from app.errors import Problem
 from app.runtime.settings import Settings
@@ -56,12 +56,19 @@ class TraceQuery(Limited):
 
 class WaitQuery(OptionGroup):
     wait: Annotated[float, Field(ge=0, le=60, allow_inf_nan=False)] = 0
-    """Hold the answer for up to this many seconds, until the job has finished."""
+    """Hold the answer for up to this many seconds, until it has finished."""
 
 
 class PredictionQuery(OptionGroup):
     current: bool = False
     """Use the current revision of the job's family."""
+
+
+class ResultQuery(OptionGroup):
+    model_config = ConfigDict(extra="ignore")  # The route has always let others pass.
+
+    labels: bool = True
+    """False leaves out `labels`, `names` and a list of batches, which grow with the samples."""
 
 
 class QuestionsQuery(OptionGroup):

@@ -4,15 +4,33 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
+import structlog
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.types import Send
 
 from app.errors import Problem
+from app.store.database import is_outage
 from ladmap import __version__
 from solver.streams.named import Stream
 
 BYTES = "application/octet-stream"
 _ONE_RANGE = re.compile(r"bytes=(?=.*[0-9])([0-9]{0,18})-([0-9]{0,18})")
+
+log = structlog.get_logger(__name__)
+
+
+class Download(StreamingResponse):
+    """Once it has begun, it can tell of a fault only by breaking off, which the client sees."""
+
+    async def stream_response(self, send: Send) -> None:
+        try:
+            await super().stream_response(send)
+        except (Problem, SQLAlchemyError) as error:
+            if not (isinstance(error, Problem) or is_outage(error)):
+                raise
+            log.warning("download broken off", error=str(error))
 
 
 def _begun(pieces: Iterable[bytes]) -> Iterator[bytes]:
@@ -39,7 +57,7 @@ def attachment(
     backwards = wanted and wanted[1] and wanted[2] and int(wanted[1]) > int(wanted[2])
     if not wanted or backwards or is_head or request.headers.get("if-range", etag) != etag:
         headers |= {} if file.size is None else {"Content-Length": str(file.size)}
-        return StreamingResponse(() if is_head else _begun(file.pieces()), 200, headers, media_type)
+        return Download(() if is_head else _begun(file.pieces()), 200, headers, media_type)
     size = sum(map(len, file.pieces())) if file.size is None else file.size
     start = int(wanted[1]) if wanted[1] else max(0, size - int(wanted[2]))
     stop = min(size, int(wanted[2]) + 1) if wanted[1] and wanted[2] else size
@@ -52,4 +70,4 @@ def attachment(
         "Content-Range": f"bytes {start}-{stop - 1}/{size}",
         "Content-Length": str(stop - start),
     }
-    return StreamingResponse(_begun(file.between(start, stop)), 206, headers, media_type)
+    return Download(_begun(file.between(start, stop)), 206, headers, media_type)

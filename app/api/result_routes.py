@@ -1,15 +1,17 @@
 """Routes for a succeeded job's result."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter, Depends, Query, Response
 
 from app.api.access import OwnJob
+from app.api.queries import ResultQuery
 from app.api.service import ServiceDep
 from app.errors import Problem
 from app.store import fits
+from app.store.datasets import open_dataset
 from app.store.tables import Job
-from ladmap._schema.results import ResultDocument
+from ladmap._schema.results import ResultDocument, SampleNames
 from ladmap._text import size_text
 from solver.fit import Fit
 
@@ -39,13 +41,22 @@ def require_room(size: int, limit: int, what: str, advice: str) -> None:
         )
 
 
-@router.get("/result")
-def get_result(fit: OwnFit) -> ResultDocument:
+@router.get("/result", response_model=ResultDocument)
+def get_result(fit: OwnFit, query: Annotated[ResultQuery, Query()]) -> Response:
     """409, with `job_status`, until the job has succeeded."""
-    return ResultDocument(
-        **dict(fit.summary),
-        labels=fit.labels.tolist(),
-        names=fit.dataset.names,
-        assigned=sorted(fit.pinned),
-        given_names=fit.given_names,
+    document = ResultDocument(
+        **dict(fit.summary), assigned=sorted(fit.pinned), given_names=fit.given_names
     )
+    left_out: dict[str, Any] = {}
+    if query.labels:
+        document.labels, document.names = fit.labels.tolist(), fit.dataset.names
+    else:
+        has_list = isinstance(document.options.get("batch"), list)
+        left_out = {"labels": True, "names": True, "options": {"batch"} if has_list else set()}
+    return Response(document.model_dump_json(exclude=left_out), media_type="application/json")
+
+
+@router.get("/names")
+def get_names(job: OwnJob, service: ServiceDep) -> SampleNames:
+    """The samples' names. They are the same for all jobs on a dataset."""
+    return SampleNames(names=open_dataset(service.db, job.dataset).names)

@@ -1,5 +1,6 @@
 """Running the application under uvicorn."""
 
+import logging
 import socket
 from types import FrameType
 
@@ -35,6 +36,8 @@ class _Server(uvicorn.Server):
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
+    # `Download` breaks off in this way, and logs the cause itself.
+    logging.getLogger("uvicorn.error").addFilter(lambda x: "without completing" not in str(x.msg))
     service = Service(settings, Database(settings, fails_fast=True))
     service.broker.wake_soon()  # The first is slow at both ends, so it should be no job's.
     _Server(service).run([listener])

@@ -7,7 +7,7 @@ import structlog
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from app.api.bodies import IdempotencyKey, json_body
+from app.api.bodies import IdempotencyKey, json_body, take_tags
 from app.api.job_routes import accepted
 from app.api.openapi import REVISION_BODY
 from app.api.queries import QuestionsQuery
@@ -16,6 +16,7 @@ from app.api.service import ServiceDep
 from app.errors import Problem
 from app.store import revisions
 from ladmap._schema.jobs import JobDocument
+from ladmap._schema.options import TagOptions
 from ladmap._schema.results import Questions
 from solver.fit import EDIT_FIELDS
 
@@ -43,11 +44,12 @@ async def revise_job(
     body = await json_body(request, 'Send the edits as JSON, as in {"names": {"0": "Alice"}}.')
     given = {name: body.values.pop(name, None) for name in EDIT_FIELDS}
     expected = body.take("if_current")
-    body.refuse_rest([*EDIT_FIELDS, "if_current"])
+    tags = await take_tags(body, service, job.owner)
+    body.refuse_rest([*EDIT_FIELDS, "if_current", *TagOptions.model_fields])
     if expected is not None and not re.fullmatch("[0-9a-f]{32}", expected := str(expected)):
         raise Problem(422, "invalid_option", "if_current must be a job's id.")
     revision, is_new = await run_in_threadpool(
-        revisions.submit, service.db, service.settings, job, given, idempotency_key, expected
+        revisions.submit, service.db, service.settings, job, given, tags, idempotency_key, expected
     )
     if is_new:
         service.broker.wake_soon()

@@ -1,9 +1,10 @@
 """Commands that work on the database itself."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,6 +14,8 @@ from ladmap._text import counted, size_text
 
 if TYPE_CHECKING:
     from app.store.database import Database
+
+_NO_LIMIT = "none"
 
 
 @click.command()
@@ -108,6 +111,38 @@ def keys() -> None:
     """Manage API keys. Once one has been made, every request needs one."""
 
 
+class _Limit(click.ParamType[int | str]):
+    """A whole number, which may have a unit if it counts bytes, or `none`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def convert(self, value: Any, *_: Any, **__: Any) -> int | str:
+        from pydantic import ByteSize, TypeAdapter
+
+        if str(value).lower() == _NO_LIMIT:
+            return _NO_LIMIT
+        kind, example = (ByteSize, "20GB or 512MiB") if self.name == "size" else (int, "2")
+        count = -1
+        with suppress(ValueError, OverflowError):
+            count = int(TypeAdapter(kind).validate_python(value))
+        if not 0 <= count < 2**63:
+            self.fail(f"{value!r} is no {self.name}. Give one such as {example}, or {_NO_LIMIT}.")
+        return count
+
+
+max_bytes_flag = click.option(
+    "--max-bytes", type=_Limit("size"), help="The most that it may store, such as 20GB, or none."
+)
+max_running_flag = click.option(
+    "--max-running", type=_Limit("count"), help="The most jobs that it may run at once, or none."
+)
+
+
+def _limits(flags: dict[str, Any]) -> dict[str, int | None]:
+    return {name: None if x == _NO_LIMIT else x for name, x in flags.items() if x is not None}
+
+
 @keys.command("create")
 @click.argument("name", default="unnamed")
 @click.option(
@@ -115,15 +150,17 @@ def keys() -> None:
     metavar="ID|local",
     help="Give it the jobs and datasets of another key, or those made before there were keys.",
 )
+@max_bytes_flag
+@max_running_flag
 @data_dir_flag
-def create_key(name: str, take_over: str | None, data_dir: Path | None) -> None:
+def create_key(name: str, take_over: str | None, data_dir: Path | None, **flags: Any) -> None:
     """Make a key and print it. Only its hash is stored, so it cannot be shown again."""
     from app.store import keys as store
 
     settings = load_settings(data_dir)
     is_new = not (settings.database_url or (settings.data_dir / "ladmap.db").exists())
     db = open_database(data_dir)[1]
-    key_id, secret = store.create(db, printable(name), take_over)
+    key_id, secret = store.create(db, printable(name), take_over, **_limits(flags))
     if is_new:
         click.echo(
             f"Made a new database in {settings.data_dir}. The key works only for a service that "
@@ -140,16 +177,34 @@ def create_key(name: str, take_over: str | None, data_dir: Path | None) -> None:
     click.echo(secret)
 
 
+@keys.command("update")
+@click.argument("key_id", metavar="ID")
+@max_bytes_flag
+@max_running_flag
+@data_dir_flag
+def update_key(key_id: str, data_dir: Path | None, **flags: Any) -> None:
+    """Change a key's limits. Nothing that it has stored or started is touched."""
+    from app.store import keys as store
+
+    if not (limits := _limits(flags)):
+        raise click.UsageError("Give --max-bytes, --max-running, or both.")
+    store.set_limits(open_database(data_dir)[1], key_id, **limits)
+    click.echo(f"Updated key {key_id}.")
+
+
 @keys.command("list")
 @data_dir_flag
 def list_keys(data_dir: Path | None) -> None:
-    """Show each key's id, name and state."""
+    """Show each key's id, state, name and limits."""
     from app.store import keys as store
 
-    rows = [["ID", "CREATED", "STATE", "NAME"]]
+    rows = [["ID", "CREATED", "STATE", "NAME", "MAX BYTES", "MAX RUNNING"]]
     for key in store.list_all(open_database(data_dir)[1]):
         created = f"{datetime.fromtimestamp(key.created_at, UTC):%Y-%m-%d}"
-        rows.append([key.id, created, "revoked" if key.revoked_at else "active", key.name])
+        state = "revoked" if key.revoked_at else "active"
+        size = "" if key.max_bytes is None else size_text(key.max_bytes)
+        running = "" if key.max_running is None else str(key.max_running)
+        rows.append([key.id, created, state, key.name, size, running])
     print_table(rows)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from app.cli.failures import printable
 from app.cli.label_files import LabelFiles
 from app.cli.output import (
     FORMATS,
@@ -29,7 +30,7 @@ from app.cli.shared import (
     load_settings,
 )
 from ladmap._progress import ProgressBar
-from ladmap._schema.options import JobOptions, UploadOptions
+from ladmap._schema.options import JobOptions, TagOptions, UploadOptions
 
 if TYPE_CHECKING:
     from app.exports.results import Labelled
@@ -38,9 +39,19 @@ if TYPE_CHECKING:
 _Annotate = Callable[["Labelled", Callable[[], Any]], None]
 
 
+class _FileOrSource(click.Path):
+    def convert(self, value: Any, *arguments: Any, **keywords: Any) -> Any:
+        is_source = str(value).startswith(("s3://", "file://"))
+        return value if is_source else super().convert(value, *arguments, **keywords)
+
+
 @click.command()
 @click.argument(
-    "file", metavar="FILE...", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path)
+    "file",
+    metavar="FILE...",
+    nargs=-1,
+    required=True,
+    type=_FileOrSource(exists=True, path_type=Path),
 )
 @click.option(
     "-o",
@@ -62,13 +73,19 @@ _Annotate = Callable[["Labelled", Callable[[], Any]], None]
     type=EXISTING_FILE,
     help="Classes of some samples: JSON, lines of sample,class, or a class or blank a line.",
 )
+@click.option(
+    "--follows",
+    metavar="MODEL|JOB",
+    help="Keep the clusters' ids and names of this model file or, with --url, of this job.",
+)
 @flags_of(UploadOptions, without=("name",))
 @click.option("--url", envvar="LADMAP_URL", show_envvar=True, help="Run on this service, not here.")
 @api_key_flag
+@flags_of(TagOptions)
 @json_flag
 @click.option("--progress/--no-progress", default=None, help="By default, on a terminal.")
 def cluster(
-    file: tuple[Path, ...],
+    file: tuple[Any, ...],
     output: Path | None,
     annotate: Path | None,
     true_labels: Path | None,
@@ -80,6 +97,8 @@ def cluster(
     **flags: Any,
 ) -> None:
     """Cluster the samples in FILE: an array, a table, a scene, or a folder of images.
+
+    With --url, FILE may be an s3:// or file:// URL, which the service imports.
 
     Several files, or a job option with several values as in --mu 0.1,1,10, make an experiment: a
     job for each combination, and a table of them all.
@@ -95,7 +114,9 @@ def cluster(
         raise click.UsageError(
             "An experiment on a service takes --known-variable, not --known-labels."
         )
-    inputs = [*file, *filter(None, (true_labels, known_labels))]
+    sources = [each for each in file if isinstance(each, str)]
+    _check_service_flags(sources, options, url, annotate, is_experiment)
+    inputs = [x for x in (*file, true_labels, known_labels) if isinstance(x, Path)]
     if annotate and is_experiment:
         raise click.UsageError("--annotate takes a single job, and a file of its own.")
     formats = (".csv", ".json", ".tex", ".md") if is_experiment else FORMATS
@@ -123,6 +144,24 @@ def cluster(
             )
 
 
+def _check_service_flags(
+    sources: list[str],
+    options: dict[str, Any],
+    url: str | None,
+    annotate: Path | None,
+    is_experiment: bool,
+) -> None:
+    remote = [*sources, *(f"--{name}" for name in TagOptions.model_fields if name in options)]
+    if remote and not url:
+        raise click.UsageError(f"{printable(remote[0])} is for a service. Give --url.")
+    if sources and annotate:
+        raise click.UsageError("--annotate takes a file on this machine.")
+    if "follows" in options and is_experiment:
+        raise click.UsageError("--follows takes a single job.")
+    if "follows" in options and url and Path(options["follows"]).is_file():
+        raise click.UsageError("With --url, --follows takes a job's id, and no model file.")
+
+
 class _Request(NamedTuple):
     files: list[Path]
     labels: LabelFiles
@@ -147,15 +186,19 @@ def _job(request: _Request, annotate: _Annotate | None) -> None:
 
         result, write_file = cluster_file(client, file, labels, options, output, progress)
     else:
-        from app.cli.local import LocalFile, as_result, split_options
+        from app.cli.local import LocalFile, as_result, load_model, split_options
 
         given, reading = split_options(options)
-        parsed, settings = JobOptions.parse(given), load_settings()
+        follows, settings = given.pop("follows", None), load_settings()
+        parsed = JobOptions.parse(given)
+        followed = None if follows is None else load_model(Path(follows), settings)
         opened = LocalFile.read(file, labels, reading, settings)
         data = click.get_current_context().with_resource(opened)
         check_grid(output, data.pipeline.dataset.grid)
         with ProgressBar(progress) as bar, libraries_off_stdout():
-            result, write_file = as_result(data.run(parsed, bar.show), file.name, settings)
+            result, write_file = as_result(
+                data.run(parsed, bar.show, followed), file.name, settings
+            )
     deliver(result, write_file, output, as_json=as_json)
     if annotate:
         annotate(labelled(result), partial(map_of, write_file))

@@ -77,7 +77,11 @@ class LocalFile:
             pipeline = Pipeline(dataset.with_labels(label_streams(truth, known)))
             yield cls(pipeline, upload.description())
 
-    def run(self, options: JobOptions, show: Callable[[Progress], None]) -> Fit:
+    def run(
+        self, options: JobOptions, show: Callable[[Progress], None], follows: Fit | None = None
+    ) -> Fit:
+        if follows:
+            follows.require_same_features(self.pipeline.dataset)
         job = admit(self.pipeline.dataset, options)
         deadline, meter = time.monotonic() + (options.time_limit or np.inf), Meter(options.tol)
 
@@ -93,7 +97,7 @@ class LocalFile:
             on_candidates=partial(after, meter.on_candidates),
             on_share=partial(after, meter.on_share),
         )
-        fit = Fit.run(self.pipeline, job.options, observer)
+        fit = Fit.run(self.pipeline, job.options, observer, follows)
         observer.on_progress("describing", None)
         return fit
 

@@ -115,7 +115,9 @@ def map_of(write_file: WriteFile) -> "Array":
 
 def has_named_clusters(result: "Result") -> bool:
     numbers = [*map(str, range(result.n_clusters))]
-    return "known_labels" in result.options or result.cluster_names != numbers
+    return (
+        "known_labels" in result.options or result.cluster_names != numbers or bool(result.changes)
+    )
 
 
 def labelled(result: "Result") -> "Labelled":

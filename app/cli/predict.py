@@ -64,7 +64,7 @@ def predict(
         write_copy = copying and cleanup.enter_context(copying)
         found = prediction.assign(fit, new)
         print_warnings(found.warnings)
-        titles = found.cluster_names if fit.is_steered else None
+        titles = found.cluster_names if fit.has_names else None
         figures = {"residual": found.residuals, "novelty": found.novelty}
         ids = fit.stored_summary.cluster_ids
         samples = Labelled(found.labels, figures, new.names, titles, new.grid, ids)

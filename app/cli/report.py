@@ -30,6 +30,11 @@ def _features_row(result: "Result") -> list[list[str]]:
     return [["features", f"{result.options['features']} won, of these stabilities: {tried}"]]
 
 
+def _changes_rows(result: "Result") -> list[list[str]]:
+    changes = dict(result.changes or {})
+    return [[kind, printable(_listed(names)) or "none"] for kind, names in changes.items()]
+
+
 def _stability_row(result: "Result") -> list[list[str]]:
     if result.stability is None:
         return []
@@ -57,6 +62,7 @@ def print_summary(result: "Result") -> None:
     rows = [
         ["clusters", f"{result.n_clusters}, of {samples}"],
         *[["names", printable(_listed(result.cluster_names))]] * has_named_clusters(result),
+        *_changes_rows(result),
         ["treated as", printable(treatment(result))],
         *_features_row(result),
         *([["view weights", _listed([f"{x:.2f}" for x in weights])]] if weights else []),

@@ -34,7 +34,7 @@ class Labelled(NamedTuple):
     @classmethod
     def of(cls, fit: "Fit") -> Self:
         summary, dataset = fit.stored_summary, fit.dataset
-        titles = summary.cluster_names if fit.is_steered else None
+        titles = summary.cluster_names if fit.has_names else None
         return cls(fit.labels, figures_of(fit.values), dataset.names, titles)
 
 

@@ -4,24 +4,20 @@ import shutil
 from pathlib import Path
 from typing import IO, Any
 
-from app.errors import Problem, is_disk_full, refusal, storage_full
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.labels import known_in
 from app.readers.npy import check_dtype, check_shape
 from app.readers.parsers import identify, parse, parse_like_fitted, refuse_unused
+from app.readers.sandbox import as_answer
 from app.readers.source import Source
 from app.readers.sparse import write_sparse
 from app.readers.upload import (
     PHOTOS_FILE,
     FileMetadata,
     invalid_labels,
-    needs_more_memory,
-    unreadable,
 )
 from app.runtime.apart import serve_request
-from ladmap._errors import InputError
 from ladmap._schema.options import UploadOptions
-from ladmap._text import storable
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix, dense, is_sparse
 from solver.dataset import labels_of
@@ -41,7 +37,6 @@ def convert(source: Source, target: IO[bytes]) -> FileMetadata:
     else:
         source, matrix = parse_like_fitted(source, format)
         _write(matrix, source, target)
-    target.flush()
     return source.found
 
 
@@ -93,24 +88,7 @@ def _answer(
         request["labels_for"],
         (folder / PHOTOS_FILE).open("wb"),
     )
-    try:
-        return convert(source, target).as_json()
-    except Exception as error:  # A parser may raise anything at a damaged file.
-        problem = _as_problem(error, request["memory_bytes"])
-        detail = storable(problem.detail)
-        return {"status": problem.status, "code": problem.code, "detail": detail, **problem.extra}
-
-
-def _as_problem(error: Exception, memory_bytes: int) -> Problem:
-    if isinstance(error, Problem):
-        return error
-    if isinstance(error, InputError):
-        return refusal(error)
-    if is_disk_full(error):
-        return storage_full()
-    if isinstance(error, MemoryError):
-        return needs_more_memory(memory_bytes)
-    return unreadable(f"The file is truncated or corrupt ({type(error).__name__}: {error!s:.200}).")
+    return as_answer(lambda: convert(source, target).as_json(), target, request["memory_bytes"])
 
 
 def main() -> None:

@@ -13,13 +13,13 @@ from app.errors import Problem
 from app.readers.axes import Arrangement, sample_axes
 from app.readers.formats import sniff, unsupported
 from app.readers.labels import in_sample_order, of_missing_labels, parse_labels
-from app.readers.npy import check_npy, open_npy, with_missing
+from app.readers.npy import check_npy, missing_notices, open_npy, with_missing
 from app.readers.parsers import refuse_unused
 from app.readers.sandbox import convert_apart
 from app.readers.text.encoding import Text
 from app.readers.text.label_files import known_in_text, true_in_text
 from app.readers.transposed import transposed_warnings
-from app.readers.upload import TABLE_FORMATS, FileMetadata, Upload, invalid_labels, invalid_matrix
+from app.readers.upload import TABLE_FORMATS, FileMetadata, Upload, invalid_labels
 from app.runtime.settings import Settings
 from ladmap._schema.options import UploadOptions
 from ladmap._text import quoted, size_text, storable
@@ -32,7 +32,6 @@ from solver.dataset import (
     metadata_streams,
     parse_known,
 )
-from solver.notices import Notice
 from solver.streams.named import FileStream, JsonStream, Stream
 from solver.streams.npy import file_pieces, read_npy
 
@@ -86,14 +85,7 @@ def read_upload(
                 matrix, n_missing = marked, check_npy(marked, settings.max_decoded_bytes)[1]
         if metadata.format == "jsonl" and shape[0] == 1 and not like:
             raise unsupported("one JSON value", "Send JSON Lines, with a sample on each line.")
-        if n_missing == math.prod(shape):
-            raise invalid_matrix("Every entry of the array is missing.")
-        if n_missing:
-            text = (
-                f"{n_missing} of the {math.prod(shape)} entries are missing, and will be estimated "
-                "from the others."
-            )
-            metadata.notices.append(Notice("missing_entries", text))
+        metadata.notices += missing_notices(n_missing, shape)
         digest = hashlib.sha256()
         for piece in file_pieces(file):
             digest.update(piece)

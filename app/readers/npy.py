@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from app.errors import Problem
 from app.readers.upload import check_decoded_size, invalid_matrix, shape_text, unreadable
 from solver.algebra.linalg import Array
+from solver.notices import Notice
 from solver.streams.npy import npy_header, read_header
 
 _PIECE_ENTRIES = 2**17
@@ -77,6 +78,16 @@ def check_npy(file: IO[bytes], max_decoded_bytes: int) -> tuple[tuple[int, ...],
             raise infinite_entry(piece[first], [int(each) for each in index])
         n_missing += int(np.isnan(piece).sum())
     return shape, n_missing
+
+
+def missing_notices(n_missing: int, shape: Sequence[int]) -> list[Notice]:
+    if n_missing == math.prod(shape):
+        raise invalid_matrix("Every entry of the array is missing.")
+    text = (
+        f"{n_missing} of the {math.prod(shape)} entries are missing, and will be estimated from "
+        "the others."
+    )
+    return [Notice("missing_entries", text)] if n_missing else []
 
 
 def infinite_entry(value: Any, index: list[int]) -> Problem:

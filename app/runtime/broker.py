@@ -1,7 +1,8 @@
-"""The queue, which only wakes workers. A message means "there may be a job", and names none."""
+"""The queue, which only wakes workers. A message means "there may be work", and names none."""
 
 import os
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -16,7 +17,7 @@ from app.runtime.settings import Settings
 TASK = "ladmap.run_next_job"
 QUEUE = "ladmap"
 # The sweep tops the queue up long before so many are used.
-MOST_WAKE_UPS = 200
+_MOST_WAKE_UPS = 200
 _TIMEOUT_SECONDS = 2
 
 log = structlog.get_logger(__name__)
@@ -95,19 +96,31 @@ class Broker:
                     ).message_count
         return count
 
+    def top_up(self, wanted: int, queue: str = QUEUE) -> None:
+        """Publish as many as are lacking for that queue and the common one to have `wanted`."""
+        if wanted and (missing := min(wanted, _MOST_WAKE_UPS) - self.length(*{QUEUE, queue})) > 0:
+            self.wake(missing, queue)
+
+    def top_up_soon(self, wanted: int) -> None:
+        threading.Thread(target=_unless_away, args=[self.top_up, wanted], daemon=True).start()
+
     def wake_soon(self, count: int = 1) -> None:
         """Publish from a thread, so that no request waits on the broker."""
         with self._lock:
-            was_idle, self._owed = not self._owed, self._owed + min(count, MOST_WAKE_UPS)
+            was_idle, self._owed = not self._owed, self._owed + min(count, _MOST_WAKE_UPS)
             if was_idle:
                 threading.Thread(target=self._pay, daemon=True).start()
 
     def _pay(self) -> None:
         owed = 1
         while owed:
-            try:
-                self.wake(owed)
-            except Exception as error:
-                log.warning("broker unreachable; a worker's sweep will catch up", error=str(error))
+            _unless_away(self.wake, owed)
             with self._lock:
                 self._owed = owed = self._owed - owed
+
+
+def _unless_away(publish: Callable[[int], None], count: int) -> None:
+    try:
+        publish(count)
+    except Exception as error:
+        log.warning("broker unreachable; a worker's sweep will catch up", error=str(error))

@@ -32,5 +32,5 @@ def configure_logging(settings: Settings) -> None:
         structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=shared)
     )
     logging.basicConfig(handlers=[handler], level=settings.log_level.upper(), force=True)
-    for chatty in ("alembic", "celery", "kombu", "uvicorn"):
+    for chatty in ("alembic", "celery", "httpx", "kombu", "uvicorn"):
         logging.getLogger(chatty).setLevel(logging.WARNING)

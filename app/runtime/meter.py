@@ -6,6 +6,7 @@ from ladmap._schema.jobs import CandidateScore, Progress
 from ladmap._schema.results import TraceRow
 
 _SHARES = {
+    "copying": 1.0,
     "preparing": 0.08,
     "filling holes": 0.3,
     "encoding": 0.75,

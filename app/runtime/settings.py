@@ -23,6 +23,8 @@ class Settings(BaseSettings):
     allow_open_access: bool = False
     published_host: str | None = None
     allowed_hosts: str = ""
+    sources: str = ""
+    webhook_urls: str = ""
 
     max_upload_bytes: Size = ByteSize(2 * GIB)
     max_decoded_bytes: Size = ByteSize(8 * GIB)

@@ -1,23 +1,22 @@
 """Stored files: reading them a chunk at a time, and removing them."""
 
-import io
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from itertools import groupby
 from operator import call, itemgetter
 from typing import IO, Any, TypeAlias
 
 import structlog
-from sqlalchemy import ColumnElement, delete, func, select, update
+from sqlalchemy import ColumnElement, delete, func, insert, select, update
 from sqlalchemy.orm import Session
 
 from app.errors import Problem
 from app.store import chunks
-from app.store.chunks import CHUNK_BYTES
 from app.store.database import Database, now
-from app.store.tables import UNUSED, Blob, Chunk
+from app.store.tables import UNUSED, Blob, Chunk, new_id
 from solver.streams.named import Stream
+from solver.streams.ranged import CHUNK_BYTES, ranged_file
 
 # It makes a read, and may repeat that while the store is away.
 Retry: TypeAlias = Callable[[Callable[[], Any]], Any]
@@ -33,6 +32,17 @@ def release(session: Session, which: ColumnElement[bool]) -> list[str]:
     """Take blobs from their owners, for `purge` to remove after this transaction."""
     garbage = update(Blob).where(which).values(dataset_id=None, job_id=None, touched_at=0)
     return list(session.scalars(garbage.returning(Blob.id)))
+
+
+def share(
+    session: Session, which: ColumnElement[bool], job_id: str, rename: Callable[[str], str]
+) -> None:
+    """Give a job files that only point to those blobs."""
+    pointers = [
+        {"id": new_id(), "name": rename(x.name), "size": x.size, "content_id": x.content_id or x.id}
+        for x in session.scalars(select(Blob).where(which))
+    ]
+    session.connection().execute(insert(Blob), [each | {"job_id": job_id} for each in pointers])
 
 
 def purge(db: Database, ids: list[str]) -> None:
@@ -99,32 +109,6 @@ def _delete_some_chunks(session: Session, ids: list[str]) -> bool:
     return False
 
 
-class _Reader(io.RawIOBase):
-    def __init__(self, read_chunk: Callable[[int], bytes], size: int) -> None:
-        self._size, self._offset = size, 0
-        # The three members of a sparse matrix are read side by side.
-        self._chunk = lru_cache(3)(read_chunk)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._offset = offset + (0, self._offset, self._size)[whence]
-        return self._offset
-
-    def readinto(self, buffer: Any) -> int:
-        if self._offset >= self._size:
-            return 0
-        position, skipped = divmod(self._offset, CHUNK_BYTES)
-        part = memoryview(self._chunk(position))[skipped : skipped + len(buffer)]
-        buffer[: len(part)] = part
-        self._offset += len(part)
-        return len(part)
-
-
 @dataclass(frozen=True)
 class BlobStream(Stream):
     db: Database
@@ -147,7 +131,17 @@ class BlobStream(Stream):
         return positions.start * CHUNK_BYTES, map(self._chunk, positions)
 
     def open(self) -> IO[bytes]:
-        return io.BufferedReader(_Reader(self._chunk, self.size))
+        return ranged_file(lambda start, _: self._chunk(start // CHUNK_BYTES), self.size)
+
+
+def stream_of(db: Database, blob_id: str, retry: Retry = call) -> BlobStream:
+    def find() -> Blob | None:
+        with db.read() as session:
+            return session.get(Blob, blob_id)
+
+    if (blob := retry(find)) is None:
+        raise chunks.deleted()
+    return BlobStream(db, blob, retry)
 
 
 def streams_of(db: Database, retry: Retry = call, **owner: str) -> dict[str, Stream]:

@@ -10,8 +10,6 @@ from app.store.database import Database
 from app.store.objects import Objects, unavailable
 from app.store.tables import UNUSED, Blob, Chunk, Installation
 
-CHUNK_BYTES = 4 * 2**20
-
 
 def require_objects(db: Database) -> Objects:
     if db.objects is None:
@@ -67,14 +65,14 @@ def read(db: Database, blob_id: str, position: int) -> bytes:
     with db.read() as session:
         row = session.execute(query).first()
     if row is None:
-        raise _deleted()
+        raise deleted()
     if row.sha256 is None:
         return row.data
     data = require_objects(db).get(key := key_of(db, blob_id, position))
     if data is not None and hashlib.sha256(data).hexdigest() == row.sha256:
         return data
     if data is None and not _is_wanted(db, blob_id):
-        raise _deleted()
+        raise deleted()
     require_own_store(db)
     fault = "is missing" if data is None else "does not match its hash"
     detail = f"The stored object {key} {fault}. Restore it from a backup, or upload the data again."
@@ -82,7 +80,7 @@ def read(db: Database, blob_id: str, position: int) -> bytes:
     raise Problem(500, "corrupt_object", detail)
 
 
-def _deleted() -> Problem:
+def deleted() -> Problem:
     return Problem(404, "not_found", "The data was deleted while it was being read.")
 
 

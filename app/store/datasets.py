@@ -27,7 +27,7 @@ def insert(
 def create(db: Database, owner: str, upload: Upload) -> DatasetRow:
     with Staging(db, owner) as staging:
         staging.add(upload.streams)
-        with db.write() as session:
+        with db.write(lock=owner) as session:
             return insert(session, staging, owner, upload, with_job=False)
 
 

@@ -39,7 +39,7 @@ class StoredEmbeddings:
 
     def _store(self, name: str, stream: Stream) -> None:
         dataset_id = self.job.dataset_id
-        with Staging(self.db, self.job.owner) as staging:
+        with Staging(self.db, self.job.owner, is_result=True) as staging:
             staging.add({name: stream})
             with self.db.write(lock=self.job.owner) as session:
                 twin = session.scalar(select(Blob.id).filter_by(dataset_id=dataset_id, name=name))

@@ -6,30 +6,17 @@ from sqlalchemy import ColumnElement, exists, func, select, union_all
 from sqlalchemy import delete as sql_delete
 from sqlalchemy.orm import Session, aliased
 
-from app.errors import Problem
-from app.store import blobs, datasets, families, owned
+from app.store import blobs, datasets, endings, families, owned
 from app.store.database import Database, now
-from app.store.tables import Blob, DatasetRow, Experiment, Iteration, Job, Result
-from ladmap._schema.jobs import UNFINISHED, Outcome, Status
+from app.store.tables import Blob, DatasetRow, Experiment, Import, Iteration, Job
+from ladmap._schema.jobs import UNFINISHED, Status
 from ladmap._text import storable
-from solver.fit import current_summary
 
 
 def cancel(db: Database, owner: str, job_id: str) -> Job:
-    """The worker learns of it at its next write, which fails."""
     with db.write() as session:
         job = owned.fetch(session, Job, owner, job_id, lock=True)
-        if job.status in UNFINISHED:
-            job.status = job.stage = "cancelled"
-            job.finished_at, job.lease_token = session.scalar(select(now())), None
-            job.candidates = None
-        elif job.status != "cancelled":
-            raise Problem(
-                409,
-                "job_finished",
-                f"The job has already {job.status}. DELETE removes it.",
-                job_status=job.status,
-            )
+        endings.cancel(session, job)
         return job
 
 
@@ -60,7 +47,8 @@ def drop(session: Session, which: ColumnElement[bool]) -> list[str]:
     has_relatives = exists().where(other.root_id == Job.root_id, other.id != Job.id)
     vacated = select(Job.root_id, Job.parent_id).where(which, Job.is_current, has_relatives)
     vacancies = session.execute(vacated).all()
-    session.execute(sql_delete(Job).where(which))
+    gone = session.execute(sql_delete(Job).where(which).returning(Job.experiment_id, Job.status))
+    endings.announce_experiments(session, [x for x, status in gone if status in UNFINISHED])
     for root_id, parent_id in vacancies:
         families.replace_current(session, root_id, parent_id)
     for dataset in session.scalars(
@@ -71,12 +59,6 @@ def drop(session: Session, which: ColumnElement[bool]) -> list[str]:
     return garbage
 
 
-def outcomes(db: Database, which: ColumnElement[bool]) -> dict[str, Outcome]:
-    with db.read() as session:
-        found = session.execute(select(Result.job_id, Result.summary).join(Job).where(which))
-        return {job_id: Outcome.of(current_summary(summary)) for job_id, summary in found}
-
-
 def trace(db: Database, job: Job, after: int, limit: int) -> list[Iteration]:
     rows = select(Iteration).where(Iteration.job_id == job.id, Iteration.iteration > after)
     with db.read() as session:
@@ -84,11 +66,12 @@ def trace(db: Database, job: Job, after: int, limit: int) -> list[Iteration]:
 
 
 def unfinished_among(db: Database, ids: Collection[str]) -> set[str]:
-    """Return those of the jobs and experiments that are unfinished."""
+    """Return those of the jobs, imports and experiments that are unfinished."""
     unfinished = Job.status.in_(UNFINISHED)
     at_work = exists().where(Job.experiment_id == Experiment.id, unfinished)
     query = union_all(
         select(Job.id).where(Job.id.in_(ids), unfinished),
+        select(Import.id).where(Import.id.in_(ids), Import.status.in_(UNFINISHED)),
         select(Experiment.id).where(Experiment.id.in_(ids), at_work),
     )
     with db.read() as session:

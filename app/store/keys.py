@@ -7,7 +7,7 @@ from sqlalchemy import func, select, update
 
 from app.errors import Problem
 from app.store.database import Database, now
-from app.store.tables import LOCAL_OWNER, ApiKey, Blob, DatasetRow, Experiment, Job
+from app.store.tables import LOCAL_OWNER, ApiKey, Blob, DatasetRow, Event, Experiment, Import, Job
 from ladmap._text import quoted
 
 
@@ -19,20 +19,35 @@ def _unknown(key_id: str) -> Problem:
     return Problem(404, "not_found", f"No key has the id {quoted(key_id)}. See `ladmap keys list`.")
 
 
-def create(db: Database, name: str, take_over: str | None = None) -> tuple[str, str]:
+def create(
+    db: Database, name: str, take_over: str | None = None, **limits: int | None
+) -> tuple[str, str]:
     """The new key's id and its secret. It gets the datasets and jobs of the owner `take_over`."""
     key_id, secret = secrets.token_hex(6), "ladmap_" + secrets.token_urlsafe(32)
     with db.write(lock=take_over) as session:
         if take_over not in (None, LOCAL_OWNER) and session.get(ApiKey, take_over) is None:
             raise _unknown(str(take_over))
-        session.add(ApiKey(id=key_id, name=name, digest=_digest(secret)))
-        for table in (DatasetRow, Job, Experiment) if take_over else ():
+        session.add(ApiKey(id=key_id, name=name, digest=_digest(secret), **limits))
+        for table in (DatasetRow, Job, Experiment, Import, Event) if take_over else ():
             session.execute(update(table).filter_by(owner=take_over).values(owner=key_id))
         if take_over:  # Or the old key's next upload could share what is now the new one's.
             theirs = Blob.digest.startswith(f"{take_over}:")
             digest = func.replace(Blob.digest, f"{take_over}:", f"{key_id}:")
             session.execute(update(Blob).where(theirs).values(digest=digest))
     return key_id, secret
+
+
+def set_limits(db: Database, key_id: str, **limits: int | None) -> None:
+    change = update(ApiKey).filter_by(id=key_id).values(limits)
+    with db.write() as session:
+        if not session.scalar(change.returning(ApiKey.id)):
+            raise _unknown(key_id)
+
+
+def name_of(db: Database, owner: str) -> str:
+    with db.read() as session:
+        name = session.scalar(select(ApiKey.name).filter_by(id=owner))
+    return LOCAL_OWNER if name is None else name
 
 
 def count_keyless_jobs(db: Database) -> int:

@@ -125,7 +125,12 @@ class Bucket(Objects):
 
     @contextmanager
     def _asking(self) -> Iterator[None]:
-        from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError
+        from botocore.exceptions import (
+            BotoCoreError,
+            ClientError,
+            NoCredentialsError,
+            ParamValidationError,
+        )
         from urllib3.exceptions import HTTPError
 
         try:
@@ -137,6 +142,8 @@ class Bucket(Objects):
                 raise storage_full(f"The object store is full ({code})") from error
             is_lasting = status < 500 and status not in (408, 429) and not _PASSING.fullmatch(code)
             raise (refused if is_lasting else self._failure)(code) from error
+        except ParamValidationError as error:
+            raise refused("that is no bucket's name") from error
         except NoCredentialsError as error:
             raise refused("there are no credentials") from error
         except (BotoCoreError, HTTPError, OSError) as error:
@@ -164,6 +171,28 @@ class Bucket(Objects):
         with self._asking():
             for page in pages.paginate(Bucket=self._bucket, Prefix=f"{self._prefix}{folder}/"):
                 yield from (x["Key"].removeprefix(self._prefix) for x in page.get("Contents", ()))
+
+    def listing(self, start: str) -> Iterator[tuple[str, int, str]]:
+        """Yield the rest of each key with that start, up to any slash, and its size and ETag."""
+        pages, start = self._client.get_paginator("list_objects_v2"), self._prefix + start
+        with self._asking():
+            for page in pages.paginate(Bucket=self._bucket, Prefix=start, Delimiter="/"):
+                for each in page.get("Contents", ()):
+                    yield each["Key"].removeprefix(start), each["Size"], each["ETag"]
+                for each in page.get("CommonPrefixes", ()):
+                    yield each["Prefix"].removeprefix(start), 0, ""
+
+    def get_range(self, key: str, start: int, stop: int, etag: str) -> bytes | None:
+        """Return None if the object is gone, or no longer has that ETag."""
+        with self._asking():
+            try:
+                found = self._client.get_object(**self._at(key), Range=f"bytes={start}-{stop - 1}")
+            except self._client.exceptions.ClientError as error:
+                if error.response["Error"]["Code"] in ("NoSuchKey", "InvalidRange"):
+                    return None
+                raise
+            content = found["Body"].read()
+        return content if found["ETag"] == etag else None
 
     def has_any(self, folder: str) -> bool:
         asked = {"Bucket": self._bucket, "Prefix": f"{self._prefix}{folder}/", "MaxKeys": 1}

@@ -8,7 +8,7 @@ from sqlalchemy import exists, select
 from app.errors import Problem
 from app.store import datasets, jobs
 from app.store.database import Database, now
-from app.store.tables import DatasetRow, Experiment, Job
+from app.store.tables import DatasetRow, Experiment, Import, Job
 
 
 def delete_older_than(db: Database, days: float) -> tuple[int, int]:
@@ -30,6 +30,7 @@ def delete_older_than(db: Database, days: float) -> tuple[int, int]:
                 delete(db, owner, row_id)
         counts.append(len(old))
     with db.write() as session:
+        session.execute(sql_delete(Import).where(Import.finished_at < cutoff))
         emptied = ~exists().where(Job.experiment_id == Experiment.id)
         session.execute(sql_delete(Experiment).where(Experiment.created_at < cutoff, emptied))
     return counts[0], counts[1]

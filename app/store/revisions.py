@@ -5,16 +5,17 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from sqlalchemy import insert, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.runtime.settings import Settings
-from app.store import families, owned, submission, workers
+from app.store import blobs, families, owned, submission, workers
 from app.store.blobs import Retry
 from app.store.database import Database
 from app.store.fits import OF_THE_PARENT, open_fit, open_job
 from app.store.staging import Staging
-from app.store.tables import Blob, Job, new_id
+from app.store.tables import Blob, Job
+from ladmap._schema.options import TagOptions
 from solver.fit import LABELLED, Edits, Fit
 from solver.streams.named import JsonStream
 
@@ -27,6 +28,7 @@ def submit(
     settings: Settings,
     parent: Job,
     given: dict[str, Any],
+    tags: TagOptions,
     key: str | None,
     if_current: str | None = None,
 ) -> tuple[Job, bool]:
@@ -43,7 +45,7 @@ def submit(
     if not edits.assign:  # A request that is repeated across an upgrade keeps its fingerprint.
         del asked["assign"]
     fingerprint = hashlib.sha256(
-        json.dumps([parent.id, asked], sort_keys=True).encode()
+        json.dumps([parent.id, asked | tags.model_dump(exclude_none=True)], sort_keys=True).encode()
     ).hexdigest()
     request = {"edits": asked} | {name: fit.streams[name].json() for name in ("summary", "trace")}
     shared = {*fit.streams, "true_labels", "label_names"} - {*LABELLED}
@@ -63,16 +65,18 @@ def submit(
                 root_id=parent.root_id,
                 is_current=False,
                 change=edits.in_words(),
-                options=parent.options,
+                options={name: x for name, x in parent.options.items() if name != "follows"},
                 memory_bytes=memory,
                 turn=_first_turn(session, owner),
                 idempotency_key=key,
                 fingerprint=fingerprint,
+                **submission.tag_columns(tags),
             )
             session.add(job)
             session.flush()
             staging.attach(session, job_id=job.id)
-            _share_files(session, parent, job, names)
+            files = (Blob.job_id == parent.id) & Blob.name.in_(names)
+            blobs.share(session, files, job.id, names.__getitem__)
             session.refresh(job)
             return job, True
 
@@ -83,16 +87,6 @@ def _first_turn(session: Session, owner: str) -> int:
         select(Job).filter_by(status="queued", owner=owner).order_by(Job.turn).limit(1)
     )
     return 0 if head is None else head.turn - (head.parent_id is None)
-
-
-def _share_files(session: Session, parent: Job, job: Job, names: dict[str, str]) -> None:
-    """`names` has the revision's name for each of the parent's files that it points to."""
-    files = session.scalars(select(Blob).where(Blob.job_id == parent.id, Blob.name.in_(names)))
-    pointers = [
-        {"id": new_id(), "name": names[x.name], "size": x.size, "content_id": x.content_id or x.id}
-        for x in files
-    ]
-    session.connection().execute(insert(Blob), [each | {"job_id": job.id} for each in pointers])
 
 
 def open_parent(db: Database, job: Job, retry: Retry) -> tuple[Fit, Edits]:

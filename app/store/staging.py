@@ -17,15 +17,18 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from app.errors import Problem
-from app.store import chunks
+from app.store import chunks, usage
 from app.store.blobs import purge
-from app.store.chunks import CHUNK_BYTES
 from app.store.database import Database, now
+from app.store.objects import Objects
 from app.store.tables import Blob, Chunk, new_id
 from solver.streams.named import Stream
+from solver.streams.ranged import CHUNK_BYTES
 
 # A smaller file is not worth the search for its like.
 _SHARED_FROM_BYTES = 2**15
+# A loose file that is no larger is not worth an object.
+_LOOSE_ROW_BYTES = 2**18
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,9 @@ class _File:
 class Staging:
     """Files that become visible together in `attach`, or are removed on leaving the block."""
 
-    def __init__(self, db: Database, owner: str) -> None:
-        self._db, self._owner = db, owner
+    def __init__(self, db: Database, owner: str, *, is_result: bool = False) -> None:
+        """A result is kept even if it takes its owner past the limit on bytes."""
+        self._db, self._owner, self._is_result = db, owner, is_result
         self._files: list[_File] = []
         self._ids: list[str] = []
 
@@ -81,8 +85,32 @@ class Staging:
         elif digest and (any(x.digest == digest for x in self._files) or self._hold_on_to(digest)):
             self._files.append(_File(name, size, digest))
         else:
+            self._require_room(size)
             written = self._write(name, start if size < room else pieces())
             self._files.append(_File(name, size, digest, written=written))
+
+    def add_read_once(self, name: str, pieces: Iterable[bytes], size: int) -> str:
+        """Store a file that is too costly to read twice, and return its SHA-256."""
+        hashed = hashlib.sha256()
+
+        def through_the_hash() -> Iterator[bytes]:
+            for piece in pieces:
+                hashed.update(piece)
+                yield piece
+
+        self._require_room(size)
+        if self._db.objects:
+            chunks.require_own_store(self._db)
+        written = self._write(name, through_the_hash())
+        self._files.append(_File(name, size, f"{self._owner}:{hashed.hexdigest()}", None, written))
+        return hashed.hexdigest()
+
+    def _require_room(self, size: int) -> None:
+        """Refuse before a file is written. `attach` has the last word."""
+        if not self._is_result:
+            staged = sum(file.size for file in self._files if file.written)
+            with self._db.read() as session:
+                usage.require_bytes(session, self._owner, staged + size)
 
     def _hold_on_to(self, digest: str) -> bool:
         """Point to the stored like of a file, so that it cannot be deleted before `attach`."""
@@ -96,15 +124,7 @@ class Staging:
 
     def _write(self, name: str, pieces: Iterable[bytes]) -> str:
         self._ids.append(blob_id := new_id())
-        for position, data in enumerate(_chunked(pieces)):
-            content = chunks.in_an_object(data) if self._db.objects else {"data": data}
-            with self._db.write() as session:
-                if position == 0:
-                    session.execute(insert(Blob).values(id=blob_id, name=name, size=0))
-                self._touch(session)
-                session.execute(insert(Chunk).values(blob_id=blob_id, position=position, **content))
-            if self._db.objects:
-                self._db.objects.put(chunks.key_of(self._db, blob_id, position), data)
+        _write_chunks(self._db, blob_id, name, pieces, self._db.objects, self._touch)
         return blob_id
 
     def _touch(self, session: Session) -> None:
@@ -139,6 +159,41 @@ class Staging:
         for table, values in ((Blob, [row | owner for row in rows]), (Chunk, held)):
             if values:
                 session.connection().execute(insert(table), values)
+        if self._files and not self._is_result:
+            usage.require_bytes(session, self._owner)
+
+
+def write_loose(db: Database, pieces: Iterable[bytes], size: int) -> str:
+    """Store a file for other workers to read, and return its id. It belongs to nothing.
+
+    The sweep collects it once it is released, or has long been left alone.
+    """
+    blob_id = new_id()
+
+    def touch(session: Session) -> None:
+        session.execute(update(Blob).filter_by(id=blob_id).values(touched_at=now(), size=size))
+
+    _write_chunks(db, blob_id, "", pieces, db.objects if size > _LOOSE_ROW_BYTES else None, touch)
+    return blob_id
+
+
+def _write_chunks(
+    db: Database,
+    blob_id: str,
+    name: str,
+    pieces: Iterable[bytes],
+    objects: Objects | None,
+    touch: Callable[[Session], None],
+) -> None:
+    for position, data in enumerate(_chunked(pieces)):
+        content = chunks.in_an_object(data) if objects else {"data": data}
+        with db.write() as session:
+            if position == 0:
+                session.execute(insert(Blob).values(id=blob_id, name=name, size=0))
+            touch(session)
+            session.execute(insert(Chunk).values(blob_id=blob_id, position=position, **content))
+        if objects:
+            objects.put(chunks.key_of(db, blob_id, position), data)
 
 
 def _find_shared(session: Session, digest: str) -> str | None:

@@ -12,12 +12,12 @@ from sqlalchemy.orm import Session
 from app.errors import Problem
 from app.readers.upload import Upload
 from app.runtime.settings import Settings
-from app.store import datasets, owned, workers
+from app.store import datasets, fits, following, owned, usage, workers
 from app.store.database import Database
 from app.store.staging import Staging
-from app.store.tables import DatasetRow, Job
+from app.store.tables import Announced, DatasetRow, Import, Job
 from ladmap._schema.jobs import UNFINISHED
-from ladmap._schema.options import JobOptions
+from ladmap._schema.options import JobOptions, TagOptions
 from solver.admission import admit
 from solver.dataset import Dataset, TrueLabels, label_streams
 
@@ -33,12 +33,19 @@ class Submission:
     true_labels: TrueLabels | None
     known_labels: dict[int, str] | None
     idempotency_key: str | None
+    tags: TagOptions
+    follows: str | None
+
+    @property
+    def followed_option(self) -> dict[str, str]:
+        return {"follows": self.follows} if self.follows else {}
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for equal requests, however their multipart bodies were laid out."""
         source = self.source.identity if isinstance(self.source, Upload) else self.source.id
         options = self.options.model_dump(exclude_defaults=True)
+        options |= self.tags.model_dump(exclude_none=True) | self.followed_option
         digest = hashlib.sha256(json.dumps([source, options], sort_keys=True).encode())
         if self.true_labels is not None:
             digest.update(self.true_labels.codes.tobytes())
@@ -55,11 +62,16 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
             return repeated, False
     labels = label_streams(submission.true_labels, submission.known_labels)
     dataset, memory = submission.dataset.with_labels(labels), workers.largest_memory(db)
-    admitted = admitted_columns(dataset, submission.options, settings, memory)
+    admitted, own = admitted_columns(dataset, submission.options, settings, memory), labels
+    admitted["options"] |= submission.followed_option
+    if submission.follows:
+        followed = fits.open_fit(db, owned.get(db, Job, owner, submission.follows))
+        followed.require_same_features(dataset)
+        own = labels | following.streams_for(followed)
     with Staging(db, owner) as dataset_blobs, Staging(db, owner) as job_blobs:
         if isinstance(source, Upload):
             dataset_blobs.add(source.streams)
-        job_blobs.add(labels)
+        job_blobs.add(own)
         with db.write(lock=owner) as session:
             if repeated := earlier(session, owner, key, submission.fingerprint):
                 return repeated, False
@@ -70,6 +82,7 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
                 if isinstance(source, Upload)
                 else owned.fetch(session, DatasetRow, owner, source.id),
                 **admitted,
+                **tag_columns(submission.tags),
                 turn=next_turn(session, owner),
                 idempotency_key=submission.idempotency_key,
                 fingerprint=submission.fingerprint,
@@ -77,12 +90,14 @@ def submit(db: Database, settings: Settings, submission: Submission) -> tuple[Jo
             session.add(job)
             session.flush()
             job_blobs.attach(session, job_id=job.id)
+            if submission.follows:
+                following.share_files(session, job, submission.follows)
             session.refresh(job)
             return job, True
 
 
 def refuse_early(db: Database, settings: Settings, owner: str, key: str | None) -> None:
-    """Say 429 before a large body is read, unless the request may be a repeat."""
+    """Say 429 or 507 before a large body is read, unless the request may be a repeat."""
     with db.read() as session:
         if _with_key(session, owner, key) is None:
             require_room(session, settings, owner)
@@ -127,16 +142,28 @@ def earlier(session: Session, owner: str, key: str | None, fingerprint: str) -> 
     return job
 
 
+def tag_columns(tags: TagOptions) -> dict[str, Any]:
+    return {"user_metadata": tags.metadata, "webhook": tags.webhook}
+
+
+def require_same(earlier: Announced, asked: dict[str, Any]) -> None:
+    if any(getattr(earlier, name) != value for name, value in asked.items()):
+        raise key_reused()
+
+
 def key_reused() -> Problem:
     detail = "This Idempotency-Key was used for other data or options. Send a new key."
     return Problem(422, "idempotency_key_reused", detail)
 
 
 def require_room(session: Session, settings: Settings, owner: str) -> None:
-    """An experiment counts as one job."""
+    """An experiment counts as one job, and so does an import."""
+    usage.require_bytes(session, owner)
     units = func.count(func.coalesce(Job.experiment_id, Job.id).distinct())
     unfinished = select(units).where(Job.owner == owner, Job.status.in_(UNFINISHED))
-    if (session.scalar(unfinished) or 0) >= settings.max_unfinished_jobs:
+    imports = select(func.count()).where(Import.owner == owner, Import.status.in_(UNFINISHED))
+    count = session.scalar(select(unfinished.scalar_subquery() + imports.scalar_subquery()))
+    if (count or 0) >= settings.max_unfinished_jobs:
         raise Problem(
             429,
             "too_many_jobs",

@@ -26,6 +26,10 @@ from ladmap._schema.jobs import Status
 
 # The owner of whatever is made while the service has no keys.
 LOCAL_OWNER = "local"
+# A job on more samples is large, and keeps no small one waiting. See `worker/guest.py`.
+MOST_SMALL_SAMPLES = 100_000
+# The names of a job's files start so if they are those of the job that it follows.
+FOLLOWED = "followed"
 
 # SQLite counts up only in a column declared INTEGER, which holds 64 bits there.
 _Serial = BigInteger().with_variant(Integer(), "sqlite")
@@ -67,6 +71,8 @@ class ApiKey(Base):
     digest: Mapped[str] = mapped_column(unique=True)
     created_at: Mapped[float] = mapped_column(default=now())
     revoked_at: Mapped[float | None]
+    max_bytes: Mapped[int | None]
+    max_running: Mapped[int | None]
 
 
 class Owned(Base):
@@ -77,6 +83,47 @@ class Owned(Base):
     id: Mapped[str] = mapped_column(unique=True, default=new_id, sort_order=-1)
     owner: Mapped[str] = mapped_column(sort_order=-1)
     created_at: Mapped[float] = mapped_column(default=now())
+
+
+class Announced(Owned):
+    """What a request starts, and whose end a webhook can tell of."""
+
+    __abstract__ = True
+
+    idempotency_key: Mapped[str | None]
+    # SQLAlchemy keeps the attribute `metadata` for itself.
+    user_metadata: Mapped[dict[str, Any] | None] = mapped_column(
+        "metadata", JSON(none_as_null=True)
+    )
+    webhook: Mapped[str | None]
+
+    @property
+    def kind(self) -> str:
+        return self.__tablename__.removesuffix("s")
+
+
+class Work(Announced):
+    """What a worker takes under a lease."""
+
+    __abstract__ = True
+
+    status: Mapped[Status] = mapped_column(default="queued")
+    stage: Mapped[str] = mapped_column(default="queued")
+    fraction: Mapped[float] = mapped_column(server_default="0")
+    options: Mapped[dict[str, Any]]
+    attempts: Mapped[int] = mapped_column(default=0)
+    # New with every claim. An attempt that is handed back gives up its number, but not this.
+    lease_token: Mapped[str | None]
+    lease_until: Mapped[float | None]
+    worker_id: Mapped[str | None]
+    error_code: Mapped[str | None]
+    error_detail: Mapped[str | None]
+    started_at: Mapped[float | None]
+    finished_at: Mapped[float | None]
+
+    @property
+    def error(self) -> dict[str, str | None] | None:
+        return {"code": self.error_code, "detail": self.error_detail} if self.error_code else None
 
 
 class DatasetRow(Owned):
@@ -104,17 +151,29 @@ class DatasetRow(Owned):
         return [self.shape[x] for x in self.sample_axes] if len(self.sample_axes) == 2 else None
 
 
-class Experiment(Owned):
+class Experiment(Announced):
     __tablename__ = "experiments"
     __table_args__ = (UniqueConstraint("owner", "idempotency_key"), Index(None, "owner", "serial"))
 
     dataset_ids: Mapped[list[str]]
     options: Mapped[dict[str, Any]]
-    idempotency_key: Mapped[str | None]
     was_cancelled: Mapped[bool] = mapped_column(default=False)
 
 
-class Job(Owned):
+class Import(Work):
+    __tablename__ = "imports"
+    __table_args__ = (
+        UniqueConstraint("owner", "idempotency_key"),
+        Index(None, "owner", "serial"),
+        Index(None, "status", "owner"),
+    )
+
+    source: Mapped[str]
+    # No foreign key, as the dataset may be deleted and the import stay.
+    dataset_id: Mapped[str | None]
+
+
+class Job(Work):
     __tablename__ = "jobs"
     __table_args__ = (
         UniqueConstraint("owner", "idempotency_key"),
@@ -126,10 +185,7 @@ class Job(Owned):
     )
 
     dataset_id: Mapped[str] = mapped_column(ForeignKey("datasets.id"), index=True)
-    status: Mapped[Status] = mapped_column(default="queued")
-    options: Mapped[dict[str, Any]]
     memory_bytes: Mapped[int]
-    idempotency_key: Mapped[str | None]
     fingerprint: Mapped[str]
     # No foreign key, which SQLite could add only by copying the table.
     experiment_id: Mapped[str | None]
@@ -142,26 +198,50 @@ class Job(Owned):
     change: Mapped[str | None]
     # An owner's jobs start in the order of their turns. See `submission.next_turn`.
     turn: Mapped[int] = mapped_column(server_default="0")
-    attempts: Mapped[int] = mapped_column(default=0)
-    # New with every claim. An attempt that is handed back gives up its number, but not this.
-    lease_token: Mapped[str | None]
-    lease_until: Mapped[float | None]
-    worker_id: Mapped[str | None]
-    stage: Mapped[str] = mapped_column(default="queued")
     iteration: Mapped[int] = mapped_column(default=0)
     duality_gap: Mapped[float | None]
-    fraction: Mapped[float] = mapped_column(server_default="0")
     candidates: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
-    error_code: Mapped[str | None]
-    error_detail: Mapped[str | None]
-    started_at: Mapped[float | None]
-    finished_at: Mapped[float | None]
 
     dataset: Mapped[DatasetRow] = relationship(lazy="joined", innerjoin=True)
 
-    @property
-    def error(self) -> dict[str, str | None] | None:
-        return {"code": self.error_code, "detail": self.error_detail} if self.error_code else None
+
+class Part(Base):
+    """See `parts`. It is wanted for as long as its job has that `lease_token`."""
+
+    __tablename__ = "parts"
+
+    pass_id: Mapped[str] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    job_id: Mapped[str]
+    lease_token: Mapped[str]
+    taken_at: Mapped[float | None]
+    result_id: Mapped[str | None]
+
+
+class Event(Base):
+    """A webhook that has yet to be delivered."""
+
+    __tablename__ = "events"
+
+    id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
+    owner: Mapped[str]
+    type: Mapped[str]
+    url: Mapped[str]
+    body: Mapped[str]
+    attempts: Mapped[int] = mapped_column(default=0)
+    created_at: Mapped[float] = mapped_column(default=now())
+    due_at: Mapped[float] = mapped_column(default=now(), index=True)
+
+
+class Timing(Base):
+    """How many times of one kind were at most `bound` and above the bound before, and their sum."""
+
+    __tablename__ = "timings"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    bound: Mapped[float] = mapped_column(primary_key=True)
+    count: Mapped[int]
+    seconds: Mapped[float]
 
 
 class Iteration(Base):
@@ -219,11 +299,15 @@ class Chunk(Base):
 
 
 class Installation(Base):
-    """Its one row names this database's folder in the object store."""
+    """Its one row names this database's folder in the object store.
+
+    The keys that sign webhooks are derived from its `secret`.
+    """
 
     __tablename__ = "installation"
 
     id: Mapped[str] = mapped_column(primary_key=True)
+    secret: Mapped[str] = mapped_column(server_default=text("''"))
 
 
 class Worker(Base):
@@ -231,6 +315,7 @@ class Worker(Base):
 
     id: Mapped[str] = mapped_column(primary_key=True)
     memory_bytes: Mapped[int]
+    slots: Mapped[int] = mapped_column(server_default="1")
     seen_at: Mapped[float]
     is_deaf: Mapped[bool] = mapped_column(server_default=false())
 

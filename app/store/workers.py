@@ -5,7 +5,7 @@ import socket
 from sqlalchemy import case, delete, func, select, update
 
 from app.store.database import Database, now
-from app.store.tables import Job, Worker
+from app.store.tables import Import, Job, Worker
 
 _ALIVE_SECONDS = 15
 IS_ALIVE = Worker.seen_at > now() - _ALIVE_SECONDS
@@ -23,7 +23,13 @@ def longest_pause(lease_seconds: float) -> float:
 
 
 def beat(
-    db: Database, worker_id: str, memory_bytes: int, lease_seconds: float, *, is_deaf: bool = False
+    db: Database,
+    worker_id: str,
+    memory_bytes: int,
+    lease_seconds: float,
+    *,
+    slots: int = 1,
+    is_deaf: bool = False,
 ) -> float:
     """Returns the database's time. A worker that no job reaches does not count as alive.
 
@@ -32,12 +38,12 @@ def beat(
     with db.write() as session:
         seen_at, last_heard = session.execute(select(now(), func.max(Worker.seen_at))).one()
         if (silence := seen_at - (last_heard or 0)) > longest_pause(lease_seconds):
-            later, latest = Job.lease_until + silence, now() + lease_seconds
-            until = case((later < latest, later), else_=latest)
-            session.execute(update(Job).filter_by(status="running").values(lease_until=until))
-        session.merge(
-            Worker(id=worker_id, memory_bytes=memory_bytes, seen_at=seen_at, is_deaf=is_deaf)
-        )
+            for table in (Job, Import):
+                later, latest = table.lease_until + silence, now() + lease_seconds
+                until = case((later < latest, later), else_=latest)
+                session.execute(update(table).filter_by(status="running").values(lease_until=until))
+        state = {"memory_bytes": memory_bytes, "slots": slots, "is_deaf": is_deaf}
+        session.merge(Worker(id=worker_id, seen_at=seen_at, **state))
     return float(seen_at)
 
 
@@ -62,6 +68,12 @@ def count_alive(db: Database, *, here: bool = False) -> int:
         alive = alive.where(Worker.id.startswith(id_prefix(), autoescape=True))
     with db.read() as session:
         return session.scalar(alive) or 0
+
+
+def count_slots(db: Database) -> int:
+    """Return how many jobs the live workers can run at once."""
+    with db.read() as session:
+        return int(session.scalar(select(func.sum(Worker.slots)).where(IS_ALIVE)) or 0)
 
 
 def largest_memory(db: Database) -> int | None:

@@ -91,6 +91,13 @@ export async function request(path, options) {
   return text ? JSON.parse(text) : null;
 }
 
+// The service's .npy files of whole numbers are in int64. Labels fit in the lower half of each.
+export async function fetchLabels(path) {
+  const content = await (await fetchBlob(path)).arrayBuffer();
+  const halves = new Int32Array(content, 10 + new DataView(content).getUint16(8, true));
+  return Int32Array.from({ length: halves.length / 2 }, (_, sample) => halves[2 * sample]);
+}
+
 export async function everyItem(path) {
   const items = [];
   for (let cursor = ""; cursor !== null; ) {

@@ -7,7 +7,7 @@ export async function comparePage(main) {
   const ids = new URLSearchParams(location.search).getAll("job").map(encodeURIComponent);
   if (ids.length !== 2) throw new Error("Tick two jobs in the list of jobs to compare them.");
   const shared = await request(`/v1/jobs/${ids[0]}/compare/${ids[1]}`);
-  const [{ dataset }, ...results] = await Promise.all([`${ids[0]}`, ...ids.map((id) => `${id}/result`)].map((path) => request(`/v1/jobs/${path}`)));
+  const [{ dataset }, ...results] = await Promise.all([`${ids[0]}`, ...ids.map((id) => `${id}/result?labels=false`)].map((path) => request(`/v1/jobs/${path}`)));
   const headings = (first) => [first, ...["A", "B"].map((name, index) => el("a", { href: `/jobs/${ids[index]}` }, `Job ${name}`))];
   const line = (name, value) => {
     const texts = results.map(value);

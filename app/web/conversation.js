@@ -1,6 +1,6 @@
 // A piece of work: a job and its revisions, of which one is shown. Edits are saved one after another.
 
-import { everyItem, request } from "./api.js";
+import { everyItem, fetchLabels, request } from "./api.js";
 import { useClusterIds } from "./charts.js";
 import { announce, pause, report, UNFINISHED } from "./dom.js";
 import { fieldsOf, sampleKeys } from "./edits.js";
@@ -16,7 +16,9 @@ export async function converse(firstJob, { onChange, onWaiting }) {
   let saving = null;
 
   async function take(job) {
-    const result = await request(`/v1/jobs/${job.id}/result`);
+    const path = `/v1/jobs/${job.id}`;
+    const [summary, labels, { names }] = await Promise.all([request(`${path}/result?labels=false`), fetchLabels(`${path}/arrays/labels.npy`), talk.result ?? request(`${path}/names`)]);
+    const result = { ...summary, labels, names };
     talk.keys ??= sampleKeys(result.names);
     const known = Object.entries(result.options.known_labels ?? {}).map(([key, name]) => [talk.keys.sampleOf(key), name]);
     Object.assign(talk, { job, result, known: new Map(known) });

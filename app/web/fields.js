@@ -16,6 +16,7 @@ const TITLES = {
   use_columns: "Only these columns",
   drop_columns: "Columns to leave out",
   categories: "Columns of categories",
+  follows: "Keep the names of this job",
   affine: "Affine subspaces",
   spatial: "Neighbours' window",
   ignore_label: "True label to ignore",
@@ -41,7 +42,8 @@ export async function loadOptions() {
   const { paths } = await request("/openapi.json");
   const of = (path) => paths[path].post.requestBody.content["multipart/form-data"].schema.properties;
   const { file, name, true_labels, ...reading } = of("/v1/datasets");
-  const ofJob = Object.entries(of("/v1/jobs")).filter(([key]) => key === "true_labels" || !(key in of("/v1/datasets")));
+  const { metadata, webhook, ...forPeople } = of("/v1/jobs");
+  const ofJob = Object.entries(forPeople).filter(([key]) => key === "true_labels" || !(key in of("/v1/datasets")));
   return { reading, job: Object.fromEntries(ofJob) };
 }
 

@@ -88,7 +88,7 @@ export async function newJobPage(main) {
   async function startFrom(id) {
     const path = `/v1/jobs/${encodeURIComponent(id)}`;
     const job = await request(path);
-    const result = job.status === "succeeded" ? await request(`${path}/result`) : null;
+    const result = job.status === "succeeded" ? await request(`${path}/result?labels=false`) : null;
     const answers = Object.keys(result?.options.known_labels ?? {}).length;
     const labels = [answers && `the ${counted(answers, "answer")}`, result?.scores && "the true labels"].filter(Boolean).join(" and ");
     earlier = { ...job, hasAnswers: answers > 0 };

@@ -102,7 +102,7 @@ function treatment({ options, are_texts, encoder, features_tried }) {
 }
 
 function figures(result, { views }, isRevised) {
-  const { scores, seconds, options, stability } = result;
+  const { scores, seconds, options, stability, changes } = result;
   const steadiness = result.warning_codes.includes("unstable") ? "labels unstable" : "of the labels";
   const origin = `${result.n_clusters_candidates.length ? "counted from the data, and cut " : ""}by ${options.affinity === "blend" ? "a blend of graphs" : `${options.affinity} affinity`}`;
   const figure = (name, value, note) => el("div", {}, el("dt", {}, name), el("dd", {}, el("strong", {}, value), help(note)));
@@ -112,6 +112,7 @@ function figures(result, { views }, isRevised) {
     "dl.figures",
     {},
     figure("Clusters", count(result.n_clusters), isRevised ? "after your edits" : origin),
+    changes && figure("Names kept", count(changes.kept.length), `new: ${changes.new.join(", ") || "none"}; gone: ${changes.gone.join(", ") || "none"}`),
     figure("Treated as", ...treatment(result)),
     options.model !== "lrr" && figure("Model", options.model, `${MODELS[options.model]}: the labels come from its graph alone`),
     views && figure("Views", count(views.length), views.map(({ name }, place) => `${name} ${Math.round(100 * result.view_weights[place])}%`).join(", ")),

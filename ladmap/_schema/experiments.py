@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ladmap._schema.datasets import DatasetDocument
 from ladmap._schema.document import Document
-from ladmap._schema.jobs import JobError, Outcome, Status
+from ladmap._schema.jobs import JobError, Outcome, Status, Tagged
 from ladmap._schema.results import Scores
 
 
@@ -60,7 +60,7 @@ class OverSeeds(Document):
     seconds: Spread | None
 
 
-class ExperimentInfo(Document):
+class ExperimentInfo(Tagged):
     id: str
     status: Status
     """Once no job is unfinished: cancelled if it was, failed if no job succeeded, or succeeded."""

@@ -57,7 +57,14 @@ class JobError(Document):
     detail: str
 
 
-class JobDocument(Document):
+class Tagged(Document):
+    metadata: dict[str, Any] | None = None
+    """As it was sent."""
+    webhook: str | None = None
+    """The URL that gets this document at the end."""
+
+
+class JobDocument(Tagged):
     id: str
     status: Status
     dataset: DatasetDocument

@@ -36,6 +36,7 @@ Finite = Annotated[float, Field(allow_inf_nan=False)]
 Columns = Annotated[str, Field(min_length=1, max_length=1_000_000)] | None
 COLUMN_OPTIONS = ("use_columns", "drop_columns", "categories")
 LONGEST_CLUSTER_NAME = 200
+_MOST_METADATA, _DEEPEST = 4096, 16
 
 
 class ModelDefaults(NamedTuple):
@@ -289,6 +290,40 @@ class JobOptions(ScoredOptions):
         expecting("a number of seconds above 0"),
     ] = None
     """Seconds that the job may run. By default, the server's limit."""
+
+
+def _depth(value: Any) -> int:
+    levels, inner = 0, [value]
+    while inner := [x for x in inner if isinstance(x, dict | list)]:
+        levels += 1
+        inner = [x for each in inner for x in (each.values() if isinstance(each, dict) else each)]
+    return levels
+
+
+def _as_object(given: Any) -> Any:
+    """Forms send it as JSON. It must be such that every database and parser takes it."""
+    try:
+        given = json.loads(given) if isinstance(given, str) else given
+        text = json.dumps(given, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    except (RecursionError, TypeError):
+        raise ValueError("is no JSON") from None
+    if len(text.encode()) > _MOST_METADATA or "\\u0000" in text or _depth(given) > _DEEPEST:
+        raise ValueError("cannot be stored")
+    return given
+
+
+class TagOptions(OptionGroup):
+    """What a job, an experiment or an import carries for its sender. It changes no result."""
+
+    metadata: Annotated[
+        dict[str, Any] | None,
+        BeforeValidator(_as_object),
+        expecting(f"a JSON object of at most {_MOST_METADATA} bytes and {_DEEPEST} levels"),
+    ] = None
+    """A small JSON object of your own, which comes back with the document."""
+
+    webhook: Annotated[str, Field(min_length=1, max_length=2000)] | None = None
+    """A URL that gets the document, signed, at the end. LADMAP_WEBHOOK_URLS must allow it."""
 
 
 class UploadOptions(OptionGroup):

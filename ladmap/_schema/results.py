@@ -121,6 +121,14 @@ class Repairs(Record):
     """Not counting the first of each group."""
 
 
+class Changes(Document):
+    """The names of clusters, against those of the job that this one follows."""
+
+    kept: list[str]
+    new: list[str]
+    gone: list[str]
+
+
 class Summary(Document):
     """A result without its per-sample arrays."""
 
@@ -168,6 +176,9 @@ class Summary(Document):
     are_texts: bool = False
     """Whether the samples are texts. The markers are then words."""
 
+    changes: Changes | None = None
+    """Null unless the job follows another."""
+
     encoder: Encoder | None = None
     scores: Scores | None
     """Agreement with the true labels, if any were sent. Known samples are left out."""
@@ -186,14 +197,20 @@ class Summary(Document):
 
 
 class ResultDocument(Summary):
-    labels: list[int]
-    names: list[str] | None
+    labels: list[int] = Field(default_factory=list)
+    """With labels=false it is left out, as `names` is."""
+    names: list[str] | None = None
     """The samples' names, if the uploaded file had them."""
 
     assigned: list[int] = Field(default_factory=list)
     """The samples that `assign` has moved, and that stay where they are."""
     given_names: list[str] = Field(default_factory=list)
     """Those of the `cluster_names` that a user has chosen. The others are only numbered."""
+
+
+class SampleNames(Document):
+    names: list[str] | None
+    """Null if the uploaded file had none."""
 
 
 class Question(Record):

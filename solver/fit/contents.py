@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,12 @@ from ladmap._schema.results import Summary, TraceRow
 from solver.algebra.linalg import Array, row_norms
 from solver.algebra.partitions import groups
 from solver.algebra.rows import Rows
-from solver.algebra.sparse import Matrix, in_best_form, is_sparse
+from solver.algebra.sparse import Matrix, in_best_form
 from solver.dataset import Dataset, Reading
 from solver.explain.outliers import are_empty
 from solver.explain.subspaces import Subspace, subspaces_of
 from solver.fit import legacy
-from solver.fit.encoding import subspace_streams
+from solver.fit.encoding import LINEAGE, subspace_streams
 from solver.fit.reference import reference_samples, reference_streams
 from solver.fit.summary import typical_first
 from solver.graph.affinity import as_lines
@@ -138,22 +138,32 @@ class Contents:
 
     @property
     def is_steered(self) -> bool:
-        """Whether it is a revision or has known labels, so that its clusters may have names."""
+        """Whether it is a revision or has known labels."""
         return "steering" in self.streams
 
     @property
+    def has_names(self) -> bool:
+        """Whether its clusters may have other names than their labels."""
+        return self.is_steered or LINEAGE in self.streams
+
+    @property
+    def n_ids(self) -> int:
+        """How many ids have been given to its clusters, and to those that came before."""
+        return max(self._edits.get("n_ids", 0), max(self.stored_summary.cluster_ids) + 1)
+
+    @property
     def known_labels(self) -> dict[int, str]:
-        return dict(self._edits["known"]) if self._steering else {}
+        return dict(self._edits.get("known", ()))
 
     @property
     def pinned(self) -> dict[int, int]:
         """The id of the cluster that each of some samples has been assigned to."""
-        return dict(self._edits.get("pinned", ())) if self._steering else {}
+        return dict(self._edits.get("pinned", ()))
 
     @property
     def given_names(self) -> list[str]:
         """The names of clusters that a user has chosen. The others are only numbered."""
-        given = {*self.known_labels.values(), *(self._edits["named"] if self._steering else ())}
+        given = {*self.known_labels.values(), *self._edits.get("named", ())}
         return [name for name in self.stored_summary.cluster_names if name in given]
 
     @cached
@@ -162,7 +172,10 @@ class Contents:
 
     @cached
     def _edits(self) -> dict[str, Any]:
-        return json.loads(self._steering["said"].tobytes())
+        """Until it is steered, a refit has only what the fit before it has passed on."""
+        if self._steering:
+            return json.loads(self._steering["said"].tobytes())
+        return self.streams[LINEAGE].json() if LINEAGE in self.streams else {}
 
     @property
     def is_changed(self) -> bool:
@@ -266,8 +279,7 @@ class Contents:
         X, transform = in_best_form(source.among(samples)), self.transform
         if not is_mixed:
             return reference_streams(samples, transform.units.apply(X))
-        X = transform.imputed(transform.as_clustered(X))
-        return reference_streams(samples, X if is_sparse(X) else np.nan_to_num(X))
+        return reference_streams(samples, transform.filled(transform.as_clustered(X)))
 
     @cached
     def _first_samples(self) -> Stream:
@@ -301,7 +313,16 @@ class Contents:
     def grouping(self) -> Grouping:
         summary, level_labels = self.stored_summary, self.values("level_labels")
         if not (steering := self._steering):
-            return Grouping.unguided(self.network, summary.levels, level_labels)
+            unguided = Grouping.unguided(self.network, summary.levels, level_labels)
+            clusters = Clusters(unguided.clusters.labels, summary.cluster_names)
+            return replace(
+                unguided,
+                clusters=clusters,
+                prior=clusters,
+                named=frozenset(self.given_names),
+                ids=summary.cluster_ids,
+                n_ids=self.n_ids,
+            )
         return Grouping(
             Clusters(self.labels, summary.cluster_names),
             summary.levels,
@@ -314,7 +335,7 @@ class Contents:
             frozenset(self._edits["named"]),
             frozenset(self._edits["shaped"]),
             ids=summary.cluster_ids,
-            n_ids=max(self._edits.get("n_ids", 0), max(summary.cluster_ids) + 1),
+            n_ids=self.n_ids,
             pinned=self.pinned,
             count=self._edits.get("count", summary.n_clusters),
             earlier=tuple(

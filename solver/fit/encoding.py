@@ -25,6 +25,8 @@ from solver.streams.named import ArchiveStream, ArrayStream, JsonStream, MatrixS
 
 # These follow from the labels, so each revision has its own. All others are shared.
 LABELLED = (*SAMPLE_ARRAYS, "bases", "offsets", "steering")
+# A fit that follows another has this stream, with the names that a user gave and the count of ids.
+LINEAGE = "lineage"
 
 
 def first_streams(

@@ -21,10 +21,10 @@ from solver.dataset import Dataset, as_option, label_streams
 from solver.explain.description import Labelling, describe
 from solver.explain.markers import GivenFeatures
 from solver.features.embedding import Embeddings, embed, kind_for, same_encoder
-from solver.fit import arrays, legacy, model_file, slimming
+from solver.fit import arrays, following, legacy, model_file, slimming
 from solver.fit.consistency import check_consistent
 from solver.fit.contents import FOR_NOVELTY, Contents
-from solver.fit.encoding import first_streams, labelled_streams
+from solver.fit.encoding import LINEAGE, first_streams, labelled_streams
 from solver.fit.revision import revised
 from solver.fit.summary import (
     first_summary,
@@ -69,9 +69,16 @@ class Fit(Contents):
 
     @classmethod
     def run(
-        cls, pipeline: Pipeline, options: ScoredOptions, observer: Observer = UNOBSERVED
+        cls,
+        pipeline: Pipeline,
+        options: ScoredOptions,
+        observer: Observer = UNOBSERVED,
+        follows: "Fit | None" = None,
     ) -> "Fit":
-        """Run a job that `admit` has let in. Known labels revise the job without them."""
+        """Run a job that `admit` has let in. Known labels revise the job without them.
+
+        Clusters that continue those of the fit that it `follows` get their ids and names.
+        """
         started = time.perf_counter()
         with thread_budget(pipeline.dataset.n_samples, pipeline.dataset.n_features):
             found = pipeline.run(options.for_solver().with_defaults(), observer)
@@ -84,15 +91,35 @@ class Fit(Contents):
             summary = first_summary(found, labelling, dataset, options.ignore_label, seconds)
             streams["summary"] = JsonStream(summary.model_dump())
             fit = cls(dataset, streams, False, slimming.roundable(found, transform))
-            if not dataset.known_labels:
-                return fit
-            # The count has made room for the classes already.
-            edits, repaired = Edits(dict(dataset.known_labels)), found.nodes.prepared.repaired
-            held = None if fit.is_tall else (repaired.X, repaired.places)
-            guided = revised(fit, edits, held, is_counted=False)
-        guided = replace(guided, grouping=numbered_afresh(guided.grouping))
-        rest = time.perf_counter() - started - summary.seconds.solve
-        return fit._relabelled(guided, Seconds(solve=summary.seconds.solve, cluster=rest))
+            if follows:
+                fit = fit._named_after(follows)
+            if dataset.known_labels:
+                # The count has made room for the classes already.
+                edits, repaired = Edits(dict(dataset.known_labels)), found.nodes.prepared.repaired
+                held = None if fit.is_tall else (repaired.X, repaired.places)
+                guided = revised(fit, edits, held, is_counted=False)
+                if not follows:
+                    guided = replace(guided, grouping=numbered_afresh(guided.grouping))
+                rest = time.perf_counter() - started - summary.seconds.solve
+                fit = fit._relabelled(guided, Seconds(solve=summary.seconds.solve, cluster=rest))
+        if not follows:
+            return fit
+        changes = following.changes_between(follows.stored_summary, fit.stored_summary)
+        return fit._with_summary(changes=changes)
+
+    def require_same_features(self, new: Dataset) -> None:
+        """Raise `InputError` unless a job on that dataset can follow this one."""
+        following.require_same_features(self, new)
+
+    def _named_after(self, earlier: "Fit") -> "Fit":
+        found = following.identities_after(earlier, self.dataset, self.stored("labels").array())
+        lineage = JsonStream({"named": found.named, "n_ids": found.n_ids})
+        fit = self._with_summary(cluster_names=found.names, cluster_ids=found.ids)
+        return replace(fit, streams={**fit.streams, LINEAGE: lineage})
+
+    def _with_summary(self, **fields: Any) -> "Fit":
+        summary = self.stored_summary.model_copy(update=fields)
+        return replace(self, streams={**self.streams, "summary": JsonStream(summary.model_dump())})
 
     @property
     def is_first_job(self) -> bool:
@@ -193,14 +220,20 @@ class Fit(Contents):
         compared = min(n, reference_size(d, k, are_sparse=False)) + samples_to_compare(d)
         return 4 * stored + 16 * (n + compared * d)
 
-    def predict(self, new: Dataset) -> Assignment:
+    def predict(self, new: Dataset, *, allows_noise: bool = True) -> Assignment:
         """Assign new samples. If the job allows noise points, those that are novel get -1."""
         novelty, samples = self.novelty
         parts = [self.predictor.predict(block, novelty) for block in self._in_fitted_order(new)]
         found = Assignment(*map(np.concatenate, zip(*parts, strict=True)))
-        if self.stored_summary.options.get("allow_noise"):
+        if allows_noise and self.stored_summary.options.get("allow_noise"):
             found.labels[found.novelty > NOVEL] = -1
         return found._replace(nearest=np.where(found.nearest < 0, -1, samples[found.nearest]))
+
+    def as_compared(self, new: Dataset) -> Matrix:
+        """Return new samples as their novelty is measured."""
+        transform = self.transform
+        blocks = [transform.filled(transform.as_clustered(x)) for x in self._in_fitted_order(new)]
+        return scipy.sparse.vstack(blocks, "csr") if is_sparse(blocks[0]) else np.vstack(blocks)
 
     def warnings_about(self, new: Dataset, novelty: Array) -> list[str]:
         """Say if the new samples lack features, or are unlike the fitted ones as a whole."""
@@ -289,8 +322,7 @@ class Fit(Contents):
             Clusters(fit.labels, fit.stored_summary.cluster_names),
             self.known_labels.values(),
         )
-        summary = fit.stored_summary.model_copy(update={"cluster_ids": ids})
-        return replace(fit, streams={**fit.streams, "summary": JsonStream(summary.model_dump())})
+        return fit._with_summary(cluster_ids=ids)
 
     def _overturned(self, edits: Edits, known: Mapping[int, str]) -> ScoredOptions | None:
         """Return the job's own options, if the known labels now prefer other features.

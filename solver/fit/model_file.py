@@ -20,13 +20,14 @@ from ladmap._text import quoted, size_text
 from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.sparse import entries
 from solver.dataset import Dataset
+from solver.fit.encoding import LINEAGE
 from solver.models.interface import TALL_STREAM
 from solver.streams.matrices import as_uploaded
 from solver.streams.named import BytesStream, JsonStream, MadeStream, Stream
 from solver.streams.npy import read_header, zip_pieces
 
 # Raise it for any change that an earlier release would misread, and decode the old in `legacy`.
-# Only a fit that was solved in passes needs version 2, so any other is still written as 1.
+# Only a fit that was solved in passes or follows another needs version 2. Any other is still 1.
 FORMAT_VERSION = 2
 _MANIFEST, _CHECKSUMS, _DATASET = "ladmap.json", "checksums.json", "dataset/"
 _EXTENSIONS = {b"\x93N": "npy", b"PK": "npz"}
@@ -38,7 +39,7 @@ def pieces(dataset: Dataset, streams: Mapping[str, Stream], *, compress: bool) -
     """Yield the file. Equal fits give equal bytes."""
     own = {**dataset.streams, "description": JsonStream(dataset.description())}
     named = {**streams, **{_DATASET + name: stream for name, stream in own.items()}}
-    version = FORMAT_VERSION if TALL_STREAM in streams else 1
+    version = FORMAT_VERSION if streams.keys() & {TALL_STREAM, LINEAGE} else 1
     manifest = {"format": "ladmap", "version": version, "written_by": __version__}
     checksums: dict[str, str] = {}
 

@@ -72,7 +72,13 @@ def revised_summary(
     options = _listed(parent.options | {"n_clusters": fields["n_clusters"]})
     are_texts = dataset.has_texts
     return parent.model_copy(
-        update={**fields, "options": options, "seconds": seconds, "are_texts": are_texts}
+        update={
+            **fields,
+            "options": options,
+            "seconds": seconds,
+            "are_texts": are_texts,
+            "changes": None,
+        }
     )
 
 

@@ -20,7 +20,9 @@ _USUAL_WIDTH = 560
 
 # Of the matrix. A clean job holds fewer, but gross errors or counts show only once it has begun.
 _MOST_COPIES, _DRAWN_COPIES = 8, 5
-_BYTES_A_SAMPLE, _BYTES_A_TALL_SAMPLE, _BYTES_A_NODE = 250, 80, 3000
+_BYTES_A_SAMPLE, _BYTES_A_TALL_SAMPLE, _BYTES_A_NODE = 250, 42, 3000
+# Scores against true labels, and any steering, need so many more for each sample of a tall matrix.
+_SCORING_BYTES, _STEERING_BYTES = 80, 200
 _IDLE_BYTES = 2**28
 
 _SPREADING_BYTES = 200

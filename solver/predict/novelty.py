@@ -68,8 +68,7 @@ class Novelty:
         """Return each sample's novelty, and the nearest of the fitted ones. X has no NaN."""
         if not len(self.strangeness):
             return np.zeros(X.shape[0]), np.zeros(X.shape[0], np.intp)
-        rows = self.scaling.apply(X if is_sparse(self.rows) else dense(X))
-        unit = rows.X if is_sparse(rows.X) else rows[:]
+        unit = self.unit(X)
         neighbours, distances = self._nearest(unit)
         strangeness = _strangeness(distances, self.distances[neighbours])
         if self.scaling.centre is not None:
@@ -77,6 +76,17 @@ class Novelty:
             strangeness *= np.maximum(1, self.rows[:, -1].min() / unit[:, -1].clip(1e-12)) ** 2
         share = np.searchsorted(self.strangeness, strangeness) / len(self.strangeness)
         return share, neighbours[:, 0]
+
+    def unit(self, X: Matrix) -> Matrix:
+        """Return samples in the form that the `rows` have."""
+        rows = self.scaling.apply(X if is_sparse(self.rows) else dense(X))
+        return rows.X if is_sparse(rows.X) else rows[:]
+
+    def distances_from(self, unit: Matrix, are_chosen: Array) -> Array:
+        """Return each sample's mean distance from the nearest of the rows that `are_chosen`."""
+        return replace(self, rows=self.rows[np.flatnonzero(are_chosen)], index=None)._nearest(unit)[
+            1
+        ]
 
     def _nearest(self, queries: Matrix, *, skip_own: bool = False) -> tuple[Array, Array]:
         """Return the neighbours, nearest first, and the mean distance from the first few."""
@@ -87,7 +97,7 @@ class Novelty:
                 else index.nearest(self._points(queries), _AROUND)
             )
             return neighbours, np.maximum(0.5 - closeness[:, :_NEAREST].mean(axis=1), _CLOSE)
-        n, count = self.rows.shape[0], min(_AROUND, self.rows.shape[0] - 1)
+        n, count = self.rows.shape[0], max(1, min(_AROUND, self.rows.shape[0] - 1))
         neighbours, distances = (
             np.empty((queries.shape[0], count), np.intp),
             np.empty(queries.shape[0]),

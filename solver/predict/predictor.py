@@ -51,10 +51,7 @@ class Predictor:
             found.labels[rows] = labels = self._assign(part)
             found.residuals[rows] = self._residuals(part, labels)
             if novelty:
-                whole = self.transform.imputed(part)
-                found.novelty[rows], found.nearest[rows] = novelty(
-                    whole if is_sparse(whole) else np.nan_to_num(whole)
-                )
+                found.novelty[rows], found.nearest[rows] = novelty(self.transform.filled(part))
 
         in_parallel(assign, row_blocks(n, width, LONG_BLOCK_ENTRIES))
         return found

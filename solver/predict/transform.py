@@ -66,6 +66,11 @@ class Transform:
         X[missing] = estimates[missing[rows]] * scale
         return X
 
+    def filled(self, X: Matrix) -> Matrix:
+        """Impute, and take as 0 what cannot be."""
+        X = self.imputed(X)
+        return X if is_sparse(X) else np.nan_to_num(X)
+
     def place(self, X: Matrix) -> Points:
         return self.placement.place(self.scaling, X)
 

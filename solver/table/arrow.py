@@ -15,11 +15,11 @@ def of_arrow(place: Place, column: Any, selection: ColumnSelection) -> Field:
     if getattr(column.type, "extension_name", "") == "pandas.period":
         return Field(place.name, "date", texts=[*map(text_of, values_of(column.cast(pa.int64())))])
     if is_number_type(column.type):
-        return of_numbers(place.name, _floats(column), selection, column.to_pylist)
+        return of_numbers(place.name, floats_of(column), selection, column.to_pylist)
     if is_list_type(column.type) and not (column.null_count or selection.excludes(place.name)):
         lists = column.combine_chunks()
         if len(lists.value_lengths().unique()) == 1 and not selection.like:
-            return Field(place.name, "vector", _floats(lists.flatten()).reshape(len(lists), -1))
+            return Field(place.name, "vector", floats_of(lists.flatten()).reshape(len(lists), -1))
     if pa.types.is_temporal(column.type) and not selection.role_of(place.name):
         return Field(place.name, "date", texts=[*map(text_of, values_of(column))])
     if pa.types.is_dictionary(column.type) and not selection.role_of(place.name):
@@ -45,6 +45,6 @@ def is_list_type(kind: Any) -> bool:
     return "list<" in str(kind) and hasattr(kind, "value_type") and is_number_type(kind.value_type)
 
 
-def _floats(column: Any) -> Array:
+def floats_of(column: Any) -> Array:
     floats = column.cast(pa.float64(), safe=False).fill_null(math.nan)
     return floats.to_numpy(zero_copy_only=False)
