@@ -78,7 +78,7 @@ def runs_in_passes(dataset: Dataset, options: Options, max_nodes: int = MAX_NODE
 def _needed_bytes(dataset: Dataset, options: Options) -> int:
     n, d = dataset.n_samples, dataset.n_features
     if runs_in_passes(dataset, options):
-        return tall_job_bytes(n, d)
+        return tall_job_bytes(n, d, is_scored="true_labels" in dataset.streams)
     may_stay_sparse = not (dataset.n_missing or options.spatial != 1 or options.treat_as == "table")
     needed = job_bytes(n, d, options.solver, dataset.n_stored if may_stay_sparse else None)
     needed += _describing_bytes(dataset, options)
@@ -117,13 +117,12 @@ def _model_bytes(dataset: Dataset, options: Options, may_stay_sparse: bool) -> i
 
 def admit_classes(dataset: Dataset, n_known: int, n_clusters: int, memory: int | None) -> int:
     """Return the memory that steering so many clusters adds, or raise `InputError`."""
-    n_nodes = min(dataset.n_samples, max(MAX_EXACT_SAMPLES, 5 * n_clusters))
-    needed = steering_bytes(n_nodes, dataset.n_features, n_known, n_clusters)
+    needed = steering_bytes(dataset.n_samples, dataset.n_features, n_known, n_clusters)
     if needed > (allowed := memory or machine_bytes()):
         raise LabelsError(
             f"Steering {n_clusters} clusters of {dataset.n_samples} samples needs about "
-            f"{size_text(needed)} of memory, and {size_text(allowed)} is allowed. Use fewer "
-            "classes, and check that the labels are not the samples' names."
+            f"{size_text(needed)} of memory, and {size_text(allowed)} is allowed. Use more "
+            "memory or fewer classes, and check that the labels are not the samples' names."
         )
     return needed
 

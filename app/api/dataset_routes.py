@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.api.access import Owner
 from app.api.bodies import read_body, true_labels_in, with_upload
-from app.api.openapi import DATASET_BODY
+from app.api.openapi import DATASET_BODY, NAME_IN_QUERY
 from app.api.queries import PageQuery
 from app.api.service import ServiceDep
 from app.readers.labels import of_missing_labels
@@ -20,7 +20,9 @@ from solver.dataset import label_streams
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
 
-@router.post("", status_code=201, openapi_extra={"requestBody": DATASET_BODY})
+@router.post(
+    "", status_code=201, openapi_extra={"requestBody": DATASET_BODY, "parameters": NAME_IN_QUERY}
+)
 async def upload_dataset(
     request: Request, response: Response, service: ServiceDep, owner: Owner
 ) -> DatasetDocument:

@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app import prediction
 from app.api.bodies import SMALL_BYTES, Body, read_body, take_samples, with_upload
-from app.api.openapi import FILE_BODY, PREDICTION_BODY
+from app.api.openapi import FILE_BODY, NAME_IN_QUERY, PREDICTION_BODY
 from app.api.queries import PredictionQuery
 from app.api.result_routes import SucceededJob, require_room
 from app.api.service import Service, ServiceDep
@@ -70,7 +70,9 @@ async def predict(
         )
 
 
-@router.post("/novel", status_code=201, openapi_extra={"requestBody": FILE_BODY})
+@router.post(
+    "/novel", status_code=201, openapi_extra={"requestBody": FILE_BODY, "parameters": NAME_IN_QUERY}
+)
 async def store_novel_samples(
     request: Request, job: SucceededJob, service: ServiceDep
 ) -> DatasetDocument:

@@ -6,7 +6,9 @@ unless there is an object store. A chunk's row is written before its object.
 """
 
 import hashlib
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -29,6 +31,7 @@ from solver.streams.ranged import CHUNK_BYTES
 _SHARED_FROM_BYTES = 2**15
 # A loose file that is no larger is not worth an object.
 _LOOSE_ROW_BYTES = 2**18
+_PUTS_AT_ONCE = 3
 
 
 @dataclass(frozen=True)
@@ -185,15 +188,22 @@ def _write_chunks(
     objects: Objects | None,
     touch: Callable[[Session], None],
 ) -> None:
-    for position, data in enumerate(_chunked(pieces)):
-        content = chunks.in_an_object(data) if objects else {"data": data}
-        with db.write() as session:
-            if position == 0:
-                session.execute(insert(Blob).values(id=blob_id, name=name, size=0))
-            touch(session)
-            session.execute(insert(Chunk).values(blob_id=blob_id, position=position, **content))
-        if objects:
-            objects.put(chunks.key_of(db, blob_id, position), data)
+    """A few objects are on their way while the next chunk is made."""
+    with ThreadPoolExecutor(_PUTS_AT_ONCE) as putting:
+        puts = deque[Future[None]]()
+        for position, data in enumerate(_chunked(pieces)):
+            content = chunks.in_an_object(data) if objects else {"data": data}
+            with db.write() as session:
+                if position == 0:
+                    session.execute(insert(Blob).values(id=blob_id, name=name, size=0))
+                touch(session)
+                session.execute(insert(Chunk).values(blob_id=blob_id, position=position, **content))
+            if objects:
+                puts.append(putting.submit(objects.put, chunks.key_of(db, blob_id, position), data))
+            if len(puts) == _PUTS_AT_ONCE:
+                puts.popleft().result()
+        for put in puts:
+            put.result()
 
 
 def _find_shared(session: Session, digest: str) -> str | None:

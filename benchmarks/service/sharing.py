@@ -103,7 +103,8 @@ def second_worker(flags: Namespace) -> None:
     one, two = runs
     print(
         f"\nOne worker: {one.seconds:.0f} s. Two: {two.seconds:.0f} s, of which {two.alone:.0f} s "
-        f"were the owner's alone. The ratio is {one.seconds / two.seconds:.2f}."
+        f"were the owner's alone, while the parts took {two.in_parts:.0f} s between them. The "
+        f"ratio is {one.seconds / two.seconds:.2f}."
     )
     _require_same(one, two)
 
@@ -120,12 +121,13 @@ def fifty_million(flags: Namespace) -> None:
         peak = max(
             sum(harness.peak_bytes(x.pid) for x in each.family()) for each in service.workers
         )
+        verdict = "certified" if calm.is_certified else "NOT certified"
+        share = calm.alone / (calm.alone + calm.in_parts)
         print(
-            f"\nImported in {importing:.0f} s, and clustered in {calm.seconds:.0f} s: "
-            f"{'certified' if calm.is_certified else 'NOT certified'}, and "
-            f"{accuracy(truth, calm.labels):.2%} right. A worker's peak was {peak / 2**30:.2f} GiB. "
-            f"The parts took {calm.in_parts:.0f} s, and the owner's own work {calm.alone:.0f} s, or "
-            f"{calm.alone / (calm.alone + calm.in_parts):.1%} of the whole.",
+            f"\nImported in {importing:.0f} s, and clustered in {calm.seconds:.0f} s: {verdict}, "
+            f"and {accuracy(truth, calm.labels):.2%} right. A worker's peak was "
+            f"{peak / 2**30:.2f} GiB. The parts took {calm.in_parts:.0f} s, and the owner's own "
+            f"work {calm.alone:.0f} s, or {share:.1%} of the whole.",
             flush=True,
         )
         client.delete(job_id)

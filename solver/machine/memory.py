@@ -69,15 +69,17 @@ def job_bytes(n_samples: int, n_features: int, solver: str, stored: int | None) 
     )
 
 
-def tall_job_bytes(n_samples: int, n_features: int) -> int:
+def tall_job_bytes(n_samples: int, n_features: int, *, is_scored: bool) -> int:
     """Estimate the memory of a job that holds only its nodes, and a few numbers for each sample."""
     drawn = MAX_NODES * (_BYTES_A_NODE + 8 * _DRAWN_COPIES * n_features)
-    return _IDLE_BYTES + drawn + _BYTES_A_TALL_SAMPLE * n_samples
+    return _IDLE_BYTES + drawn + (_BYTES_A_TALL_SAMPLE + _SCORING_BYTES * is_scored) * n_samples
 
 
-def steering_bytes(n_nodes: int, n_features: int, n_known: int, n_clusters: int) -> int:
+def steering_bytes(n_samples: int, n_features: int, n_known: int, n_clusters: int) -> int:
     """Each graph spreads each cluster over every node, and tests it on every known sample."""
-    return n_clusters * (_SPREADING_BYTES * (n_nodes + n_known) + 40 * n_features)
+    n_nodes = min(n_samples, max(MAX_EXACT_SAMPLES, 5 * n_clusters))
+    spreading = n_clusters * (_SPREADING_BYTES * (n_nodes + n_known) + 40 * n_features)
+    return spreading + _STEERING_BYTES * max(0, n_samples - MAX_NODES)
 
 
 def machine_bytes() -> int:

@@ -11,13 +11,15 @@ from tests.helpers import SMALL, npy
 pytestmark = pytest.mark.xdist_group("production")
 
 PROGRAM = """
-import io, sys
+import importlib, io, pkgutil, sys
 from made import AuthenticatedClient, models
 from made.api.datasets import upload_dataset
 from made.api.jobs import get_job, submit_job
 from made.api.results import get_result, predict
 from made.types import File
 
+for module in pkgutil.walk_packages(["made"], "made."):
+    importlib.import_module(module.name)
 client = AuthenticatedClient(*sys.argv[1:])
 file = File(io.BytesIO(sys.stdin.buffer.read()), "X.npy")
 dataset = upload_dataset.sync(client=client, body=models.UploadDatasetFilesBody(file=file))
