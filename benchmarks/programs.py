@@ -18,6 +18,7 @@ _FROM_CONDA = {
     "Rscript": "r-base r-curl r-jsonlite r-matrix",
     "curl": "curl",
     "docker-compose": "docker-compose",
+    "ffmpeg": "ffmpeg",
     "initdb": "postgresql",
     "octave-cli": "octave",
     "openssl": "openssl",

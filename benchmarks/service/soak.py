@@ -1,4 +1,4 @@
-"""Imports, jobs, revisions and their webhooks on PostgreSQL, Redis and S3, while each part fails in turn."""
+"""Imports, jobs and their webhooks on PostgreSQL, Redis and S3, while each part fails in turn."""
 
 import io
 import json
