@@ -6,9 +6,11 @@ updates the variables, and a `Penalty`, which moves beta.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
 
 from ladmap._errors import InputError
 from solver.algebra.linalg import Array, frobenius
@@ -18,6 +20,12 @@ Prox: TypeAlias = Callable[[Array, float], Array]
 
 # The theorem needs eta > |A|^2; the paper takes 2% more.
 ETA_MARGIN = 1.02
+# Beta moves when one relative residual is this many times the other.
+_IMBALANCE = 5
+# A multiplier counts as at least this share of beta |c|, as that of some problems is 0.
+_LEAST_MULTIPLIER = 1e-9
+# The paper's test is in the units of c. It is trusted while ours is within this factor of passing.
+_PAPERS_LEEWAY = 100
 
 
 class Splitting(Protocol):
@@ -41,7 +49,34 @@ class Penalty:
         return nearer(self.limit, self.factor * step.beta)
 
 
-def iterate(splitting: Splitting, penalty: Penalty, max_iter: int) -> Iterator[Iteration]:
+@dataclass
+class BalancedPenalty:
+    """Beta moves by `factor` so that the feasibility and the `dual_residual` stay alike.
+
+    Each change of direction doubles the wait between moves, so beta settles, as the theorem needs.
+    """
+
+    start: float
+    factor: float
+    limit: float
+    dual_residual: Callable[[Iteration], float]
+    _direction: int = 0
+    _wait: int = 1
+
+    def after(self, step: Iteration) -> float:
+        primal, dual = step.feasibility, self.dual_residual(step)
+        direction = (primal > _IMBALANCE * dual) - (dual > _IMBALANCE * primal)
+        if not direction or step.iteration % self._wait:
+            return step.beta
+        self._wait *= 2 if direction == -self._direction else 1
+        self._direction = direction
+        moved = step.beta * self.factor**direction
+        return min(self.limit, max(1e-30 * self.start, moved))
+
+
+def iterate(
+    splitting: Splitting, penalty: Penalty | BalancedPenalty, max_iter: int
+) -> Iterator[Iteration]:
     """Yield after each iteration. The caller stops when its own rule is met."""
     beta = penalty.start
     for iteration in range(1, max_iter + 1):
@@ -63,10 +98,30 @@ class LinearMap:
         return cls(lambda x: x, lambda x: x, 1.0)
 
     @classmethod
-    def of_matrix(cls, matrix: Array) -> "LinearMap":
-        """x -> matrix @ x."""
-        matrix = np.asarray(matrix, dtype=np.float64)
-        return cls(lambda x: matrix @ x, lambda r: matrix.T @ r, float(np.linalg.norm(matrix, 2)))
+    def of_matrix(cls, matrix: Any) -> "LinearMap":
+        """x -> matrix @ x, for an array, a sparse matrix or a SciPy `LinearOperator`."""
+        if scipy.sparse.issparse(matrix) or isinstance(matrix, LinearOperator):
+            operator = aslinearoperator(matrix * 1.0)
+            return cls(operator.dot, operator.H.dot, _norm_of(operator))
+        matrix = _as_floats(matrix)
+        adjoint = matrix.conj().T
+        return cls(lambda x: matrix @ x, lambda r: adjoint @ r, float(np.linalg.norm(matrix, 2)))
+
+
+def _as_floats(values: Any) -> Array:
+    return np.asarray(values, np.complex128 if np.iscomplexobj(values) else np.float64)
+
+
+def _norm_of(operator: LinearOperator) -> float:
+    """Lanczos' estimate errs low, by less than is added to it here."""
+    shorter = operator if operator.shape[1] <= operator.shape[0] else operator.H
+    if (side := shorter.shape[1]) < 10:
+        return float(np.linalg.norm(shorter @ np.eye(side), 2))
+    start = np.random.default_rng(0).standard_normal(side)
+    if not (unit := frobenius(shorter @ start)):
+        return 0.0
+    largest = svds(shorter / unit, 1, tol=0.03, v0=start, return_singular_vectors=False)
+    return 1.005 * unit * float(largest[0])
 
 
 class Block:
@@ -87,12 +142,15 @@ class Block:
 
 
 class LinearizedSplitting:
-    """Steps 1 to 3 of Algorithm 1. With `kkt_change`, each move is weighted by sqrt(eta)."""
+    """Steps 1 to 3 of Algorithm 1. With `kkt_change`, each move is weighted by sqrt(eta).
+
+    Residuals are over `scale`, which is |c| or, if c is 0, the largest image so far.
+    """
 
     def __init__(self, first: Block, second: Block, target: Array, *, kkt_change: bool) -> None:
         self.first, self.second, self.target = first, second, target
         self.multiplier = np.zeros_like(target)
-        self._scale = frobenius(target) or 1.0
+        self._has_target, self.scale = bool(target.any()), frobenius(target) or 1e-300
         self._weights = np.sqrt([first.eta, second.eta]) if kkt_change else np.ones(2)
 
     def advance(self, beta: float) -> tuple[float, float]:
@@ -102,8 +160,15 @@ class LinearizedSplitting:
             self.second.descend(self.first.image + offset, beta),
         ]
         residual = self.first.image + self.second.image - self.target
-        self.multiplier += beta * residual
-        return frobenius(residual) / self._scale, float(max(self._weights * moves)) / self._scale
+        self.multiplier = self.multiplier + beta * residual
+        if not self._has_target:
+            self.scale = max(self.scale, frobenius(self.first.image), frobenius(self.second.image))
+        return frobenius(residual) / self.scale, float(max(self._weights * moves)) / self.scale
+
+    def dual_residual(self, step: Iteration) -> float:
+        """Return how far the last step's subgradients are from the multiplier, relative to it."""
+        size = frobenius(self.multiplier) / step.beta / self.scale
+        return step.change / max(size, _LEAST_MULTIPLIER)
 
 
 @dataclass(frozen=True)
@@ -127,7 +192,7 @@ def ladmap(
     feasibility_tol: float = 1e-4,
     change_tol: float = 1e-5,
     beta: float | None = None,
-    beta_max: float = 1e10,
+    beta_max: float | None = None,
     rho: float = 1.9,
     max_iter: int = 10_000,
     callback: Callable[[Iteration], None] | None = None,
@@ -141,27 +206,42 @@ def ladmap(
         y      <- prox_g(y - B*(r + lambda / beta) / eta_B,  1 / (beta eta_B))
         lambda <- lambda + beta r
 
-    A step is *settled* when beta max(sqrt(eta_A) |dx|, sqrt(eta_B) |dy|) / |c| < `change_tol`.
-    Beta, which starts at min(c.shape) * `change_tol` unless given, then grows by `rho`. The run
-    stops at a settled step with |r| / |c| < `feasibility_tol`.
+    The run stops when |r| / |c| < `feasibility_tol`, and the move m = beta max(sqrt(eta_A) |dx|,
+    sqrt(eta_B) |dy|) has m / |lambda| < `change_tol` / 10. Neither test depends on the units of c,
+    of the maps, or of f and g. Beta rises or falls by `rho` so that the two stay alike.
+
+    A given `beta` starts the paper's own rule. A step is *settled* when m / |c| < `change_tol`,
+    and beta then grows by `rho`, up to `beta_max` or else 1e10. The run stops at a settled step
+    that is feasible. No step is settled while m / |lambda| is over 100 times `change_tol`.
+
+    The data and the maps may be complex.
     """
-    target = np.asarray(c, dtype=np.float64)
+    target = _as_floats(c)
     if target.ndim == 0 or target.size == 0 or not np.isfinite(target).all():
         raise InputError("c must be a non-empty array of finite numbers.")
-    start = min(target.shape) * change_tol if beta is None else beta
-    if not (0 < start <= beta_max and rho >= 1 and max_iter >= 1):
-        raise InputError("LADMAP needs 0 < beta <= beta_max, rho >= 1 and max_iter >= 1.")
     if not (A.norm > 0 and B.norm > 0):
         raise InputError("The norms of A and B must be positive.")
-
-    def settled(step: Iteration) -> bool:
-        return step.beta * step.change < change_tol
-
     x = Block(prox_f, A, ETA_MARGIN * A.norm**2, target)
     y = Block(prox_g, B, ETA_MARGIN * B.norm**2, target)
     splitting = LinearizedSplitting(x, y, target, kkt_change=True)
+
+    def settled(step: Iteration) -> bool:
+        dual = splitting.dual_residual(step)
+        if beta is None:
+            return dual < change_tol / 10
+        return step.beta * step.change < change_tol and dual < _PAPERS_LEEWAY * change_tol
+
+    penalty: Penalty | BalancedPenalty
+    if beta is None:
+        start = 1 / (frobenius(target) or 1) / max(A.norm, B.norm)
+        limit = 1e30 * start if beta_max is None else beta_max
+        penalty = BalancedPenalty(min(start, limit), rho, limit, splitting.dual_residual)
+    else:
+        penalty = Penalty(beta, rho, 1e10 if beta_max is None else beta_max, settled)
+    if not (0 < penalty.start <= penalty.limit and rho >= 1 and max_iter >= 1):
+        raise InputError("LADMAP needs 0 < beta <= beta_max, rho >= 1 and max_iter >= 1.")
     steps, converged = [], False
-    for step in iterate(splitting, Penalty(start, rho, beta_max, settled), max_iter):
+    for step in iterate(splitting, penalty, max_iter):
         steps.append(step)
         if callback:
             callback(step)

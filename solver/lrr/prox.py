@@ -14,7 +14,7 @@ def shrink_entries(point: Array, threshold: float) -> Array:
 
 def shrink_columns(point: Array, threshold: float) -> Array:
     """The prox of the l2,1 norm, the sum of the columns' lengths."""
-    lengths = row_norms(point.T)
+    lengths = row_norms(np.abs(point.T) if np.iscomplexobj(point) else point.T)
     return point * (np.maximum(lengths - threshold, 0) / np.where(lengths > 0, lengths, 1))
 
 
