@@ -16,6 +16,9 @@ ARG EXTRAS=""
 RUN [ -z "$EXTRAS" ] || /opt/ladmap/bin/pip install --no-cache-dir -c requirements/runtime.txt -c requirements/encoders.txt ".[$EXTRAS]"
 
 FROM python:3.11.14-slim-bookworm
+# Debian's packages, such as ffmpeg for videos.
+ARG PACKAGES=""
+RUN [ -z "$PACKAGES" ] || (apt-get update && apt-get install -y --no-install-recommends $PACKAGES && rm -r /var/lib/apt/lists)
 RUN useradd --uid 10001 --create-home ladmap && install -d -o 10001 /home/ladmap/.cache
 COPY --from=build /opt/ladmap /opt/ladmap
 ENV PATH=/opt/ladmap/bin:$PATH PYTHONUNBUFFERED=1

@@ -4,6 +4,7 @@ x-ladmap: &ladmap
     context: .
     args:
       EXTRAS: ${LADMAP_EXTRAS:-}
+      PACKAGES: ${LADMAP_PACKAGES:-}
   volumes:
     - encoders:/home/ladmap/.cache
   init: true

@@ -61,6 +61,15 @@ ladmap_cluster <- function(X, ..., url = Sys.getenv("LADMAP_URL", "http://localh
     writeBin(replace(as.double(X), is.na(X), NaN), to, endian = "little")
   }
 
+  # Matrix::writeMM would write an NA as 1e308.
+  write_mtx <- function(file) {
+    entries <- Matrix::mat2triplet(methods::as(methods::as(X * 1, "CsparseMatrix"), "generalMatrix"))
+    values <- ifelse(is.na(entries$x), "nan", sprintf("%.17g", entries$x))
+    writeLines(c("%%MatrixMarket matrix coordinate real general",
+                 sprintf("%d %d %d", nrow(X), ncol(X), length(values)),
+                 sprintf("%d %d %s", entries$i, entries$j, values)), file)
+  }
+
   options <- Filter(Negate(is.null), list(...))
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
     fail("invalid_option", "Give every option by name, as in n_clusters = 10.")
@@ -71,7 +80,7 @@ ladmap_cluster <- function(X, ..., url = Sys.getenv("LADMAP_URL", "http://localh
     write.csv(X, file <- file.path(folder, "X.csv"), row.names = FALSE, fileEncoding = "UTF-8")
     options <- modifyList(list(header = TRUE, decimal = "point", categories = "all"), options)
   } else if (inherits(X, "sparseMatrix")) {
-    Matrix::writeMM(X, file <- file.path(folder, "X.mtx"))
+    write_mtx(file <- file.path(folder, "X.mtx"))
   } else if (is.array(X) && (is.numeric(X) || is.logical(X))) {
     write_npy(file <- file.path(folder, "X.npy"))
   } else {

@@ -21,6 +21,10 @@ function [labels, certificate, trace, result] = ladmap_cluster(X, varargin)
   if ~(isnumeric(X) || islogical(X)) || ~isreal(X)
     error('ladmap:invalid_matrix', 'X must be a matrix of real numbers.');
   end
+  % MATLAB makes a string of "text", and of the name in n_clusters=10.
+  for at = find(cellfun(@(each) isstring(each) && isscalar(each), varargin))
+    varargin{at} = char(varargin{at});
+  end
   if mod(numel(varargin), 2) || ~all(cellfun(@isvarname, varargin(1:2:end)))
     error('ladmap:invalid_option', 'Give the options as pairs of a name and a value.');
   end
@@ -114,7 +118,7 @@ function answer = request(service, path, settings)
   body = fullfile(service.folder, 'answer');
   url = [regexprep(service.url, '/+$', ''), '/v1/jobs', path];
   write_text(config, [settings, setting('url', url), setting('output', body)]);
-  [failed, said] = system(['curl -q -g -sS -w "%{http_code}" -K "', config, '" 2>&1']);
+  [failed, said] = system([curl(), ' -q -g -sS -w "%{http_code}" -K "', config, '" 2>&1']);
   if failed
     error('ladmap:unreachable', 'Could not reach %s: %s', service.url, strtrim(said));
   end
@@ -135,6 +139,14 @@ function answer = request(service, path, settings)
   end
 end
 
+function command = curl()
+  % MATLAB puts its own libraries first on this path, and the system's curl fails with them.
+  command = 'curl';
+  if isunix() && ~exist('OCTAVE_VERSION', 'builtin')
+    command = 'env -u LD_LIBRARY_PATH -u DYLD_LIBRARY_PATH curl';
+  end
+end
+
 function labels = read_labels(file)
   id = fopen(file, 'r', 'ieee-le');
   fseek(id, 8, 'bof');
@@ -144,8 +156,8 @@ function labels = read_labels(file)
 end
 
 function text = as_text(value)
-  if ischar(value) || (isstring(value) && isscalar(value))
-    text = char(value);
+  if ischar(value)
+    text = value;
   elseif isnumeric(value) && isscalar(value)
     text = sprintf('%.17g', value);  % jsonencode keeps only 15 decimals.
   elseif isnumeric(value)

@@ -14,6 +14,7 @@ from solver.dataset.pixels import samples_to_look_at
 from solver.features.embedding import kind_for
 from solver.features.recognition import FEWEST_RECOGNISED, suited_features
 from solver.features.reduction import features_bytes
+from solver.graph.affinity import FROM_Z
 from solver.machine.memory import (
     MAX_EXACT_SAMPLES,
     MAX_NODES,
@@ -24,11 +25,13 @@ from solver.machine.memory import (
     stays_sparse,
     steering_bytes,
     tall_job_bytes,
+    wide_job_bytes,
 )
 from solver.models import MODELS
 from solver.prepare.forms.batches import check_batch
 from solver.prepare.forms.counts import check_counts
 from solver.prepare.forms.pairwise import refusal, why_not_pairwise, why_not_square
+from solver.prepare.forms.recording import MOST_CHANNELS, MOST_TAPS
 from solver.streams.matrices import MatrixSource
 
 # Only so many samples of a matrix of distances are checked here. The job checks the rest.
@@ -50,7 +53,10 @@ class AdmittedJob:
 def admit(dataset: Dataset, options: ScoredOptions, memory: int | None = None) -> AdmittedJob:
     """Raise `InputError` unless the job can run in `memory` bytes, or else on this machine."""
     options = _with_count_of_labels(options.with_defaults(), dataset)
+    dataset = dataset.at_full_size() if MODELS[options.model].completes else dataset
     check_model(options)
+    _check_baseline(options)
+    _check_window(dataset, options)
     _check_sizes(dataset, options)
     _check_bounds(dataset, options)
     needed = _needed_bytes(dataset, options)
@@ -71,7 +77,7 @@ def runs_in_passes(dataset: Dataset, options: Options, max_nodes: int = MAX_NODE
         return False
     is_encoded = options.features == "encoder" or "photos" in dataset.streams
     needs_all = options.spatial != 1 or options.batch is not None or options.allow_noise
-    needs_all |= options.affinity == "abs"
+    needs_all |= options.affinity == "abs" or options.window is not None
     return MODELS[options.model].solves_in_passes(options) and not (is_encoded or needs_all)
 
 
@@ -79,10 +85,23 @@ def _needed_bytes(dataset: Dataset, options: Options) -> int:
     n, d = dataset.n_samples, dataset.n_features
     if runs_in_passes(dataset, options):
         return tall_job_bytes(n, d, is_scored="true_labels" in dataset.streams)
+    if options.window:
+        taps = MOST_TAPS if options.window == "auto" else min(options.window, MOST_TAPS)
+        described = min(d, MOST_CHANNELS) * taps
+        needed = 32 * n * d + job_bytes(n, described, options.solver, None)
+        return needed + MODELS[options.model].extra_bytes(n, described, None)
+    if MODELS[options.model].is_lean(n, d, options) and _is_solved_as_given(dataset, options):
+        return wide_job_bytes(n, d)
     may_stay_sparse = not (dataset.n_missing or options.spatial != 1 or options.treat_as == "table")
     needed = job_bytes(n, d, options.solver, dataset.n_stored if may_stay_sparse else None)
     needed += _describing_bytes(dataset, options)
     return needed + _model_bytes(dataset, options, may_stay_sparse)
+
+
+def _is_solved_as_given(dataset: Dataset, options: Options) -> bool:
+    asked = options.normalize, options.repair, options.affine, options.batch, options.spatial != 1
+    is_whole = dataset.n_stored is None and not dataset.n_missing
+    return is_whole and not any((*asked, *_describing(options).values()))
 
 
 def check_model(options: Options) -> None:
@@ -90,6 +109,8 @@ def check_model(options: Options) -> None:
     name, model = options.model, MODELS[options.model]
     if options.l1_ratio is not None and MODEL_DEFAULTS[name].l1_ratio is None:
         raise InputError(f"l1_ratio applies only to model=ensc, not to {name}. Leave it out.")
+    if options.noise_level is not None and not model.completes:
+        raise InputError(f"noise_level applies only to model=rpca, not to {name}. Leave it out.")
     if options.solver not in model.solvers:
         raise InputError(
             f"solver={options.solver} solves only model=lrr, not {name}. Leave solver out."
@@ -104,6 +125,48 @@ def check_model(options: Options) -> None:
         )
     if options.refine:
         raise InputError(f"{alone}, so refine=true does not apply. Leave it out.")
+
+
+def _check_baseline(options: Options) -> None:
+    ours = _describing(options) | {
+        f"affinity={options.affinity}": options.affinity not in FROM_Z,
+        "repair=true": options.repair,
+        "refine=true": options.refine,
+    }
+    if options.baseline and (asked := [name for name, is_asked in ours.items() if is_asked]):
+        raise InputError(
+            f"baseline=true runs the model as its authors do, and {asked[0]} is ours. Leave one "
+            "of them out."
+        )
+
+
+def _describing(options: Options) -> dict[str, object]:
+    """Tell, for each option that turns the samples into others, whether it is on."""
+    return {
+        f"features={options.features}": options.features != "raw",
+        f"treat_as={options.treat_as}": options.treat_as != "points",
+    }
+
+
+def _check_window(dataset: Dataset, options: Options) -> None:
+    if options.window is None:
+        return
+    others = _describing(options) | {
+        f"spatial={options.spatial}": options.spatial not in (1, "auto"),
+        "batch": options.batch is not None,
+        "texts": dataset.has_texts,
+        "a scene": sum(length > 1 for length in dataset.sample_shape) > 1,
+    }
+    if asked := [name for name, is_asked in others.items() if is_asked]:
+        raise InputError(
+            f"window takes the samples for the moments of one recording, and cannot go with "
+            f"{asked[0]}."
+        )
+    if (length := 2 if options.window == "auto" else options.window) >= dataset.n_samples:
+        raise InputError(
+            f"A window of {length} needs a longer recording than this, of {dataset.n_samples} "
+            "moments. Shorten it, or check whether the moments are rows or columns."
+        )
 
 
 def _model_bytes(dataset: Dataset, options: Options, may_stay_sparse: bool) -> int:

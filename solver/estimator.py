@@ -43,12 +43,16 @@ class LowRankSubspaceClustering(
     mu : float or "auto", default="auto"
         The weight of the error term in ``|Z|_* + mu |E|_{2,1}``. A larger one fits the samples
         more closely, and gives Z a higher rank. "auto" chooses it without labels.
-    model : {"lrr", "lrr-l1", "lsr", "ssc", "ensc", "rpca"}, default="lrr"
+    model : {"lrr", "lrr-l1", "lsr", "ssc", "ssc-l1", "ensc", "rpca"}, default="lrr"
         The problem to solve: low-rank representation, the same with sparse errors, least squares
-        regression, sparse or elastic net subspace clustering, or robust PCA. With any but "lrr",
-        the labels come from that model's graph alone, and "auto" is its authors' rule for `mu`.
+        regression, sparse subspace clustering, that with sparse errors, the elastic net, or robust
+        PCA. With any but "lrr", the labels come from that model's graph alone.
     l1_ratio : float, default=None
         For "ensc", the share of the penalty that makes Z sparse. None is 0.9.
+    noise_level : float or "auto", default=None
+        For "rpca", the standard deviation of dense noise. None allows for none.
+    baseline : bool, default=False
+        Whether to run the model as its authors do, with their preparation, `mu` and graph.
     treat_as : {"auto", "points", "table", "counts", "distances", "similarities"}, default=None
         What the numbers are, which decides how they are prepared. None is "auto" if `mu` is
         "auto", and otherwise "points".
@@ -70,6 +74,8 @@ class LowRankSubspaceClustering(
         Whether the subspaces need not pass through the origin, as with motion tracks.
     spatial : int or "auto", default=1
         The odd width of the window in which consecutive samples inform each other. 1 is off.
+    window : int or "auto", default=None
+        If the rows of X are the moments of one recording, how many of them describe each.
     affinity : str, default="auto"
         The graph to cut. "blend" is the consensus of all of them. "knn", "power", "steep" and
         "abs" are made from Z, and "cosine", "root", "euclidean" and "mixture" from the samples.
@@ -142,6 +148,8 @@ class LowRankSubspaceClustering(
         mu: float | Literal["auto"] = "auto",
         model: ModelName = "lrr",
         l1_ratio: float | None = None,
+        noise_level: float | Literal["auto"] | None = None,
+        baseline: bool = False,
         treat_as: TreatAs | None = None,
         features: Features | Literal["auto"] | None = None,
         image_shape: str | tuple[int, ...] | None = None,
@@ -150,6 +158,7 @@ class LowRankSubspaceClustering(
         repair: bool | None = None,
         affine: bool = False,
         spatial: int | Literal["auto"] = 1,
+        window: int | Literal["auto"] | None = None,
         affinity: Affinity | Literal["auto"] = "auto",
         refine: bool | None = None,
         allow_noise: bool = False,
@@ -164,6 +173,8 @@ class LowRankSubspaceClustering(
         self.mu = mu
         self.model = model
         self.l1_ratio = l1_ratio
+        self.noise_level = noise_level
+        self.baseline = baseline
         self.treat_as = treat_as
         self.features = features
         self.image_shape = image_shape
@@ -172,6 +183,7 @@ class LowRankSubspaceClustering(
         self.repair = repair
         self.affine = affine
         self.spatial = spatial
+        self.window = window
         self.affinity = affinity
         self.refine = refine
         self.allow_noise = allow_noise

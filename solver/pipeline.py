@@ -22,10 +22,17 @@ from solver.machine.memory import MAX_NODES
 from solver.machine.threads import cached
 from solver.notices import Notice
 from solver.prepare.forms.batches import batch_codes
-from solver.prepare.forms.shaping import shape
+from solver.prepare.forms.shaping import as_stretches, shape
 from solver.prepare.order import content_order, draw_by_content, reorder_in_place
 from solver.prepare.prepared import Prepared, prepare
-from solver.prepare.repairing import Repaired, repair, with_neighbours, without_batches
+from solver.prepare.recipes import recipe_of
+from solver.prepare.repairing import (
+    Repaired,
+    as_authors_prepare,
+    repair,
+    with_neighbours,
+    without_batches,
+)
 from solver.prepare.whole import Drawn
 from solver.progress import UNOBSERVED, Observer
 from solver.search import first_consensus, search
@@ -114,6 +121,7 @@ class Pipeline:
         )
         kind = kind_of(dataset, held.X, held.order, options)
         repaired, batches = self._repair(held, kind, options)
+        recipe = recipe_of(options)
         describer = Describer(dataset, held.X, held.order, repaired, kind.pixels, options)
         for features in kind.features:
             try:
@@ -124,6 +132,8 @@ class Pipeline:
                 found.notices.append(Notice("no_encoder", f"{error} The job went on without it."))
                 continue
             observer.on_progress("preparing", None)
+            if recipe:
+                points = as_authors_prepare(points, recipe)
             if batches is not None:
                 points = without_batches(points, batches, options)
             points = with_neighbours(points, dataset.grid or [dataset.n_samples], options)
@@ -136,7 +146,11 @@ class Pipeline:
         metadata = dataset.metadata(options.batch)
         if options.batch is not None:
             batches = batch_codes(options.batch, held.X, metadata, order)[np.argsort(order)]
-        X, form, columns = shape(held.X, order, metadata, kind.treat_as, options)
+        if options.window:
+            X, form, order = as_stretches(held.X[np.argsort(order)], options)
+            columns = None
+        else:
+            X, form, columns = shape(held.X, order, metadata, kind.treat_as, options)
         # Texts and photos hold no measurements, and a white background is no gross error.
         if dataset.has_texts or "photos" in dataset.streams:
             columns = None
@@ -163,7 +177,7 @@ def _reporting(stage: str, observer: Observer) -> Observer:
 
 def preparation(options: Options) -> str:
     """Return a key that is equal for jobs that can share their work."""
-    solving = {"model", "l1_ratio", "mu", "solver", "tol", "max_iter"}
+    solving = {"model", "l1_ratio", "noise_level", "mu", "solver", "tol", "max_iter"}
     cutting = {"n_clusters", "min_clusters", "max_clusters", "affinity", "refine"}
     shared = Options.model_fields.keys() - solving - cutting
-    return options.with_defaults().model_dump_json(include=shared)
+    return options.with_defaults().model_dump_json(include=shared) + repr(recipe_of(options))

@@ -2,8 +2,11 @@
 
 from functools import partial
 
+import numpy as np
+
 from ladmap._schema.options import Affinity, Options
 from ladmap._schema.results import TraceRow
+from solver.algebra.sparse import entries
 from solver.choose.consensus import Consensus
 from solver.choose.count import Count, count_clusters
 from solver.choose.leaders import finish_leaders
@@ -63,6 +66,8 @@ def search(nodes: Nodes, options: Options, observer: Observer, n_classes: int = 
         features=form.features,
         image_shape=form.image_shape,
         spatial=nodes.prepared.repaired.window,
+        window=int(form.recording.window) if form.recording else None,
+        noise_level=solution.noise_level,
         n_clusters=n_clusters,
         mu=mu,
         affinity=affinity or model.affinities[0],
@@ -112,6 +117,10 @@ def _choose_mu(
     observer.on_progress("choosing mu", None)
     if not k:
         return 1.0
+    if (recipe := nodes.form.recipe) and recipe.mu:
+        largest = float(np.abs(entries(nodes.prepared.X)).max())
+        is_scaled = recipe.for_pixels and not options.normalize
+        return float(f"{recipe.mu / largest if is_scaled else recipe.mu:.4g}")
     if not model.has_approximations:
         return model.mu_by_rule(nodes.samples, options)
     part = nodes.for_weighing(k)

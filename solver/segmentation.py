@@ -22,6 +22,8 @@ class Resolved(NamedTuple):
     features: Features
     image_shape: str | None
     spatial: int
+    window: int | None
+    noise_level: float | None
     n_clusters: int
     mu: float
     affinity: Affinity

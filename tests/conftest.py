@@ -99,6 +99,11 @@ def require(pytestconfig):
     return program
 
 
+@pytest.fixture
+def ffmpeg(require, monkeypatch):
+    monkeypatch.setenv("PATH", f"{os.environ['PATH']}{os.pathsep}{Path(require('ffmpeg')).parent}")
+
+
 @pytest.fixture(scope="session")
 def encoders(pytestconfig):
     """The real models, which are downloaded on their first use."""

@@ -16,7 +16,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("code", blocks("docs/examples.md", "python"), ids=range(9))
+@pytest.mark.parametrize("code", blocks("docs/examples.md", "python"), ids=range(11))
 def test_an_example_prints_what_it_says(code, embedded, capsys):
     exec(code.replace("http://localhost:8000", embedded.url), {})
     promised = float(re.search(r"# about ([\d.]+)", code)[1])

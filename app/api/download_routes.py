@@ -4,6 +4,7 @@ import math
 import tempfile
 from functools import partial
 from pathlib import PurePath
+from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
@@ -17,7 +18,7 @@ from app.api.result_routes import OwnFit, require_room
 from app.api.service import ServiceDep
 from app.errors import Problem
 from app.example import example
-from app.exports import results
+from app.exports import films, results
 from app.exports.label_maps import require_grid
 from app.exports.matlab import write_mat
 from app.exports.report import page
@@ -34,9 +35,11 @@ router = APIRouter(prefix="/v1", tags=["results"], default_response_class=Stream
 def get_array(
     request: Request, job_id: str, fit: OwnFit, name: ArrayName, service: ServiceDep
 ) -> Response:
-    """Z = U diag(s) V^T. E and `repaired` are laid out as the upload was."""
+    """Z = U diag(s) V^T. E, `repaired`, `low_rank` and `sparse` are laid out as the upload was."""
     if name == "label_map":
         require_grid(fit.dataset.grid)
+    if fit.lacks(name) and name in ("low_rank", "sparse"):
+        raise Problem(404, "not_found", f"Only a job with model=rpca has the array {name}.")
     if fit.lacks(name):
         raise Problem(404, "not_found", f"This job's Z is sparse, and has no {name}. Get Z.npz.")
     if (array := fit.array(name, limit := service.settings.max_decoded_bytes)) is None:
@@ -54,9 +57,9 @@ def get_array(
 
 @router.get("/jobs/{job_id}/arrays/Z.npz", responses=download(BYTES))
 def get_sparse_z(request: Request, job_id: str, fit: OwnFit) -> Response:
-    """The Z of ssc or ensc, for `scipy.sparse.load_npz`. Column i represents sample i."""
+    """The Z of a sparse model, for `scipy.sparse.load_npz`. Column i represents sample i."""
     if (Z := fit.sparse_z()) is None:
-        detail = "Only ssc and ensc have a sparse Z. This one is U diag(s) V^T: get those arrays."
+        detail = "Only ssc, ssc-l1 and ensc have a sparse Z. This one is U diag(s) V^T: get those."
         raise Problem(404, "not_found", detail)
     return attachment(request, Z, job_id, "Z.npz")
 
@@ -84,6 +87,20 @@ async def get_report(job: OwnJob, fit: OwnFit, service: ServiceDep) -> Response:
     content = await service.computing.run(lambda: page.report(fit, job.dataset.name))
     headers = _saved_as("report.html") | {"Content-Security-Policy": page.POLICY}
     return Response(content, headers=headers, media_type="text/html")
+
+
+@router.get("/jobs/{job_id}/frames.{format}", responses=download(BYTES))
+async def get_film(
+    request: Request, job_id: str, fit: OwnFit, format: Literal["gif", "mp4"], service: ServiceDep
+) -> Response:
+    """For rpca, every frame beside its background and its foreground. An MP4 needs ffmpeg."""
+
+    def write() -> Response:
+        file = tempfile.TemporaryFile()  # noqa: SIM115 (It outlives this call.)
+        films.WRITERS[format](fit, file)
+        return attachment(request, FileStream(file), job_id, f"frames.{format}")
+
+    return await service.computing.run(write)
 
 
 @router.get("/jobs/{job_id}/annotated", responses=download(BYTES))

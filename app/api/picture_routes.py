@@ -13,7 +13,7 @@ from app.errors import Problem
 from app.exports import label_maps
 from app.store import fits, owned
 from app.store.tables import Job
-from app.views import members, overlaps, pictures, samples
+from app.views import frames, members, overlaps, pictures, samples, timeline
 from app.views.previews import Preview
 from solver.algebra.linalg import Array
 from solver.dataset import TrueLabels
@@ -73,6 +73,18 @@ def _preview(fit: Fit, query: ImageQuery) -> Preview:
 async def get_map_picture(fit: OwnFit, service: ServiceDep) -> samples.MapPicture:
     """Every sample's place in two dimensions. It is the same for a job and all its revisions."""
     return await service.computing.run(lambda: samples.as_map(fit.layout()))
+
+
+@router.get("/pictures/frames")
+async def get_frames_picture(fit: OwnFit, service: ServiceDep) -> frames.FramesPicture:
+    """Frames beside the backgrounds and the foregrounds that rpca has found."""
+    return await service.computing.run(lambda: frames.frames_picture(fit))
+
+
+@router.get("/pictures/timeline")
+async def get_timeline_picture(fit: OwnFit, service: ServiceDep) -> timeline.TimelinePicture:
+    """The labels in the samples' order, with the first features. It reads the whole matrix."""
+    return await service.computing.run(lambda: timeline.timeline(fit))
 
 
 def _truth(fit: Fit) -> TrueLabels:

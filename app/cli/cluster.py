@@ -12,6 +12,7 @@ from app.cli.failures import printable
 from app.cli.label_files import LabelFiles
 from app.cli.output import (
     FORMATS,
+    check_film,
     check_grid,
     check_outputs,
     labelled,
@@ -58,8 +59,8 @@ class _FileOrSource(click.Path):
     "--output",
     type=NEW_FILE_OR_STDOUT,
     help="Write the labels (.csv, .tsv, .npy, .png), all (.npz, .mat, .json), a report "
-    "(.html) or the model (.ladmap); for an experiment, its table (.csv, .json, .tex, .md). - is "
-    "stdout.",
+    "(.html), the model (.ladmap) or rpca's frames (.mp4, .gif); for an experiment, its table "
+    "(.csv, .json, .tex, .md). - is stdout.",
 )
 @click.option(
     "--annotate",
@@ -96,7 +97,7 @@ def cluster(
     progress: bool | None,
     **flags: Any,
 ) -> None:
-    """Cluster the samples in FILE: an array, a table, a scene, or a folder of images.
+    """Cluster the samples in FILE: an array, a table, a scene, a video, or a folder of images.
 
     With --url, FILE may be an s3:// or file:// URL, which the service imports.
 
@@ -121,6 +122,7 @@ def cluster(
         raise click.UsageError("--annotate takes a single job, and a file of its own.")
     formats = (".csv", ".json", ".tex", ".md") if is_experiment else FORMATS
     check_outputs(output, annotate, inputs, formats, as_json=as_json)
+    check_film(output, options.get("model"), is_local=not url)
     with ExitStack() as cleanup:
         client = None
         if url:

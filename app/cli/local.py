@@ -113,6 +113,10 @@ def as_result(fit: Fit, name: str, settings: Settings) -> tuple[Result, WriteFil
             from app.exports.report.page import report
 
             file.write(report(fit, name))
+        elif download.startswith("frames."):
+            from app.exports.films import WRITERS
+
+            WRITERS[download.removeprefix("frames.")](fit, file)
         elif download == "arrays/map.npy":
             np.save(file, fit.layout())
         elif download == "result.mat":

@@ -10,7 +10,7 @@ from app.cli.label_files import LabelFiles
 from app.cli.local import LocalFile, split_options
 from app.combinations import Combination, combine
 from app.errors import Problem
-from app.exports.experiments import over_seeds, summarise_settings
+from app.exports.experiments import tabulated
 from app.runtime.settings import Settings
 from ladmap._errors import InputError
 from ladmap._progress import ProgressBar
@@ -62,9 +62,7 @@ def run_experiment(
         options=options,
         created_at=started,
         fraction=1,
-        rows=rows,
-        summary=summarise_settings(combinations, rows),
-        over_seeds=over_seeds(combinations, rows, [str(i // len(order)) for i in range(len(rows))]),
+        **tabulated(combinations, rows, [str(i // len(order)) for i in range(len(rows))]),
     )
 
 

@@ -24,12 +24,26 @@ if TYPE_CHECKING:
 # It writes one of a job's downloads, given the name that the service has for it.
 WriteFile: TypeAlias = Callable[[str, IO[bytes]], None]
 
-FORMATS = (".csv", ".tsv", ".npy", ".npz", ".mat", ".png", ".json", ".html", ".ladmap")
+FORMATS = (
+    ".csv",
+    ".tsv",
+    ".npy",
+    ".npz",
+    ".mat",
+    ".png",
+    ".json",
+    ".html",
+    ".ladmap",
+    ".gif",
+    ".mp4",
+)
 _DOWNLOADS = {
     ".npz": "result.npz",
     ".mat": "result.mat",
     ".html": "report.html",
     ".ladmap": "model.ladmap",
+    ".gif": "frames.gif",
+    ".mp4": "frames.mp4",
 }
 # Any extension that promises no format gets CSV. These do, and `mimetypes` may not know it.
 _PLAIN = ("text/", "application/octet-stream")
@@ -81,6 +95,16 @@ def check_grid(output: Path | None, grid: list[int] | None) -> None:
         from app.exports.label_maps import require_grid
 
         require_grid(grid)
+
+
+def check_film(output: Path | None, model: str | None, *, is_local: bool) -> None:
+    if output and (suffix := output.suffix.lower()) in (".gif", ".mp4"):
+        from app.exports.films import mp4_command
+
+        if model != "rpca":
+            raise click.UsageError(f"--output writes {suffix} only with --model rpca.")
+        if suffix == ".mp4" and is_local:
+            mp4_command()
 
 
 def as_json(result: "Result") -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,6 +15,7 @@ from app.exports.treatment import extent_of_z, treatment
 
 if TYPE_CHECKING:
     from ladmap import Experiment, Result
+    from ladmap._schema.experiments import Compared
 
 _MOST_LISTED, _MOST_MARKERS = 20, 5
 
@@ -107,11 +108,17 @@ def _cell(value: object, form: str = "g") -> str:
     return format(value, form) if isinstance(value, float) else printable(str(value))
 
 
+def _asked(options: dict[str, Any], names: list[str], row: "Compared") -> list[str]:
+    """The model's cell also has what the row's jobs chose unlike the others."""
+    model = row.titled(options.get("model", "lrr"))
+    return [model if name == "model" else _cell(options[name]) for name in names]
+
+
 def _print_over_seeds(experiment: "Experiment", varied: list[str]) -> None:
     lines = [["dataset", *varied, "seeds", *(each.title for each in FIGURES)]]
     for cell in experiment.over_seeds:
         figures = [each.text(getattr(cell, each.name)) or "-" for each in FIGURES]
-        given = [_cell(cell.options[name]) for name in varied]
+        given = _asked(cell.options, varied, cell)
         lines.append(
             [_cell(cell.dataset), *given, f"{cell.n_succeeded} of {cell.n_seeds}", *figures]
         )
@@ -123,15 +130,17 @@ def print_experiment(experiment: "Experiment") -> None:
     varied = [
         name for name in settings[0].options if len({str(x.options[name]) for x in settings}) > 1
     ]
+    if "model" not in varied and any(each.choices for each in settings):
+        varied.insert(0, "model")
     asked = [name for name in varied if name not in ("mu", "n_clusters")]
     figures = {"mu": ".4g", "n_clusters": "", "rank": "", "objective": ".6g", "stability": ".2f"}
     if any(row.scores for row in experiment.rows):
         figures |= {"accuracy": ".2%", "ari": ".3f"}
     figures |= {"seconds": ".2f"}
     lines = [["dataset", *asked, *figures, "notes"]]
-    for row in experiment.table:
+    for job, row in zip(experiment.rows, experiment.table, strict=True):
         notes = " ".join(code for code in row["warning_codes"].split() if code != "reader")
-        given = [_cell(row[f"option_{name}"]) for name in asked]
+        given = _asked(settings[job.setting].options, asked, job)
         cells = [_cell(row[name], form) for name, form in figures.items()]
         ending = notes if row["status"] == "succeeded" else f"{row['status']} {row['error'] or ''}"
         lines.append([_cell(row["dataset"]), *given, *cells, printable(ending)])
@@ -141,7 +150,7 @@ def print_experiment(experiment: "Experiment") -> None:
         for each in settings:
             scores = [_cell(x and x.accuracy, ".2%") for x in (each.mean, each.median)]
             done, steady = f"{each.n_succeeded} of {each.n_jobs}", _cell(each.mean_stability, ".2f")
-            lines.append([*(_cell(each.options[name]) for name in varied), done, *scores, steady])
+            lines.append([*_asked(each.options, varied, each), done, *scores, steady])
         click.echo()
         print_table(lines)
     if any(each.n_seeds > 1 for each in experiment.over_seeds):

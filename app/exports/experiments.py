@@ -5,21 +5,34 @@ import io
 import json
 from collections.abc import Callable, Sequence
 from statistics import fmean, median, stdev
+from typing import Any
 
 from app.combinations import Combination
+from app.exports.choices import Choices
 from app.exports.paper_tables import latex, markdown
 from app.exports.results import inert
 from ladmap._schema.experiments import Experiment, OverSeeds, Row, Setting, Spread
 from ladmap._schema.results import Scores
 
 
-def summarise_settings(combinations: list[Combination], rows: list[Row]) -> list[Setting]:
+def tabulated(combinations: list[Combination], rows: list[Row], ids: list[str]) -> dict[str, Any]:
+    """Return an experiment's `rows`, `summary` and `over_seeds`. `ids` has each row's dataset."""
+    choices = Choices(combinations, rows)
+    return {
+        "rows": [row.model_copy(update={"choices": choices.of([row])}) for row in rows],
+        "summary": _settings(combinations, rows, choices),
+        "over_seeds": _over_seeds(combinations, rows, ids, choices),
+    }
+
+
+def _settings(combinations: list[Combination], rows: list[Row], choices: Choices) -> list[Setting]:
     by_setting: list[list[Row]] = [[] for _ in combinations]
     for row in rows:
         by_setting[row.setting].append(row)
     return [
         Setting(
             options=each.asked,
+            choices=choices.of(own),
             n_jobs=len(own),
             n_succeeded=sum(row.status == "succeeded" for row in own),
             n_scored=sum(row.scores is not None for row in own),
@@ -42,17 +55,23 @@ def _mean(values: Sequence[float | None]) -> float | None:
     return fmean(known) if (known := [each for each in values if each is not None]) else None
 
 
-def over_seeds(combinations: list[Combination], rows: list[Row], ids: list[str]) -> list[OverSeeds]:
-    """`ids` has the id of each row's dataset. Settings and datasets keep their first order."""
+def _over_seeds(
+    combinations: list[Combination], rows: list[Row], ids: list[str], choices: Choices
+) -> list[OverSeeds]:
+    """Settings and datasets keep their first order."""
     settings = [{k: x for k, x in each.asked.items() if k != "seed"} for each in combinations]
     firsts: dict[str, int] = {}
     places = [firsts.setdefault(json.dumps(each), i) for i, each in enumerate(settings)]
     cells: dict[tuple[int, str], list[Row]] = {}
+    by_place: dict[int, list[Row]] = {}
     for row, id in zip(rows, ids, strict=True):
         cells.setdefault((places[row.setting], id), []).append(row)
+        by_place.setdefault(places[row.setting], []).append(row)
+    named = {place: choices.of(own) for place, own in by_place.items()}
     return [
         OverSeeds(
             options=settings[place],
+            choices=named[place],
             dataset=own[0].dataset.name,
             dataset_id=id,
             n_seeds=len(own),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ladmap._schema.experiments import OverSeeds, Spread
 
-_COLUMNS_ON_A_PAGE, _LONGEST_TEXT = 4, 80
+_COLUMNS_ON_A_PAGE, _LONGEST_TEXT = 4, 120
 _LETTERS = {"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ł": "l", "Ł": "L"}
 _IN_LATEX = {
     **{sign: rf"\{sign}" for sign in "#$%&_"},
@@ -98,7 +98,7 @@ def latex(cells: Sequence[OverSeeds]) -> str:
 
 def _tables(cells: Sequence[OverSeeds]) -> Iterator[_Table]:
     """Yield one for the seconds, and one for each score if any dataset has true labels."""
-    settings = {repr(each.options): each.options for each in cells}
+    settings = {repr(each.options): each for each in cells}
     names = {each.dataset_id: each.dataset for each in cells}
     found = {(repr(each.options), each.dataset_id): each for each in cells}
     grid = [[found.get((setting, id)) for setting in settings] for id in names]
@@ -141,8 +141,9 @@ def _column(
     return column
 
 
-def _titles(settings: list[dict[str, Any]]) -> list[str]:
+def _titles(cells: list[OverSeeds]) -> list[str]:
     """Name each setting by what sets it apart."""
+    settings = [each.options for each in cells]
     keys = dict.fromkeys(name for each in settings for name in each)
     varied = [name for name in keys if len({repr(each.get(name)) for each in settings}) > 1]
 
@@ -155,7 +156,8 @@ def _titles(settings: list[dict[str, Any]]) -> list[str]:
 
     shown = sorted(varied, key=lambda name: name != "model") or ["model"]
     return [
-        ", ".join(said(x, each[x]) for x in shown if x in each) or "ladmap" for each in settings
+        cell.titled(", ".join(said(x, each[x]) for x in shown if x in each) or "ladmap")
+        for cell, each in zip(cells, settings, strict=True)
     ]
 
 

@@ -24,6 +24,8 @@ def treatment(result: Summary) -> str:
         return f"embeddings by the pretrained encoder {result.encoder.name}"
     if result.are_texts:
         return "texts, by their words (tf-idf)"
+    if window := result.options.get("window"):
+        return f"a recording, with {window} moments around each"
     return _FEATURES.get(features) or _TREATMENTS[result.options["treat_as"]]
 
 

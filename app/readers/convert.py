@@ -12,7 +12,7 @@ from app.readers.sandbox import as_answer
 from app.readers.source import Source
 from app.readers.sparse import write_sparse
 from app.readers.upload import (
-    PHOTOS_FILE,
+    PICTURE_STREAMS,
     FileMetadata,
     invalid_labels,
 )
@@ -86,7 +86,7 @@ def _answer(
         request["max_decoded_bytes"],
         request["like"] and Arrangement.from_json(request["like"]),
         request["labels_for"],
-        (folder / PHOTOS_FILE).open("wb"),
+        {name: (folder / name).open("wb") for name in PICTURE_STREAMS},
     )
     return as_answer(lambda: convert(source, target).as_json(), target, request["memory_bytes"])
 

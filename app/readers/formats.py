@@ -21,6 +21,17 @@ _MAGIC = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP": "picture",
     rb"P[1-6][ \r\n]+(#[^\n]*\s+)*\d+ \d+\s": "picture",
 }
+# The names are those of ffmpeg's readers. HEIC and AVIF photos begin as MP4 does.
+_VIDEOS = {
+    rb"RIFF.{4}AVI ": "avi",
+    rb"\0.{3}(ftyp(?!hei|hev|mif|msf|avi|crx)|moov|mdat|wide)": "mov",
+    rb"\x1aE\xdf\xa3": "matroska",
+    rb"\0\0\x01\xba": "mpeg",
+    rb"FLV\x01": "flv",
+    rb"OggS\0": "ogg",
+    rb"0&\xb2u\x8ef": "asf",
+    rb"YUV4MPEG2 ": "yuv4mpegpipe",
+}
 _SAVE = "Save the matrix as .npy, .npz, .mat, or CSV or other plain text."
 _TO_NPY = "In Python, load it with {}, and save the array as .npy with numpy.save."
 _BINARY = {
@@ -84,6 +95,8 @@ def sniff(file: IO[bytes]) -> str:
     for magic, name in _MAGIC.items():
         if re.match(magic, head, re.DOTALL):
             return name
+    if video_container(head):
+        return "video"
     if _has_user_block(file):
         return "mat-v7.3" if head.startswith(b"MATLAB") else "hdf5"
     if head[124:128] in (b"\0\1IM", b"\1\0MI") or _is_mat_v4(head):
@@ -94,6 +107,10 @@ def sniff(file: IO[bytes]) -> str:
         if re.match(magic, head, re.DOTALL):
             raise unsupported(*refusal)
     return "text"
+
+
+def video_container(head: bytes) -> str | None:
+    return next((name for magic, name in _VIDEOS.items() if re.match(magic, head, re.DOTALL)), None)
 
 
 def _has_user_block(file: IO[bytes]) -> bool:

@@ -19,7 +19,7 @@ from app.readers.sandbox import convert_apart
 from app.readers.text.encoding import Text
 from app.readers.text.label_files import known_in_text, true_in_text
 from app.readers.transposed import transposed_warnings
-from app.readers.upload import TABLE_FORMATS, FileMetadata, Upload, invalid_labels
+from app.readers.upload import PICTURE_STREAMS, TABLE_FORMATS, FileMetadata, Upload, invalid_labels
 from app.runtime.settings import Settings
 from ladmap._schema.options import UploadOptions
 from ladmap._text import quoted, size_text, storable
@@ -41,6 +41,7 @@ _WITH_WORDS = ("text", "jsonl", "parquet", "xlsx", "xls", "ods", "zip", "arff", 
 _INHERITED = {
     "missing",
     "layout",
+    "max_side",
     "header",
     "index",
     "decimal",
@@ -66,9 +67,9 @@ def read_upload(
         matrix, metadata, shown = file, FileMetadata(), dict[str, Stream]()
         if sniff(file) != "npy":
             matrix = cleanup.enter_context(tempfile.TemporaryFile())
-            photos = cleanup.enter_context(tempfile.TemporaryFile())
-            metadata = convert_apart(file, matrix, options, settings, like, photos=photos)
-            shown = {"photos": FileStream(photos)} if metadata.reading.has_photos else {}
+            files = {x: cleanup.enter_context(tempfile.TemporaryFile()) for x in PICTURE_STREAMS}
+            metadata = convert_apart(file, matrix, options, settings, like, pictures=files)
+            shown = {name: FileStream(each) for name, each in files.items() if each.tell()}
         else:
             refuse_unused(options, "npy")
         if words and metadata.format not in _WITH_WORDS:

@@ -23,7 +23,7 @@ _LABELS = {"labels_variable", "known_variable"}
 _COLUMNS = {"use_columns", "drop_columns", "categories", "text_column"}
 _TABLE, _NAMED = {"header", "index"} | _LABELS | _COLUMNS, {"variable"} | _LABELS
 _TEXT = _TABLE | {"decimal", "encoding"}
-_LINES = {"layout"}
+_LINES, _SIZE = {"layout"}, {"max_side"}
 _MOST_WRAPPINGS = 2
 
 
@@ -53,8 +53,9 @@ PARSERS = {
     "parquet": Parser("parquet.read_parquet", {"index"} | _NAMED | _COLUMNS | _LINES),
     "zip": Parser("zipped_views.read_zipped_views", _TEXT | _NAMED),
     "envi": Parser("envi.read_envi", {"variable"}),
-    "images": Parser("images.read_images", {"labels_variable"}),
-    "picture": Parser("images.read_picture", set()),
+    "images": Parser("images.read_images", {"labels_variable"} | _SIZE),
+    "picture": Parser("images.read_picture", _SIZE),
+    "video": Parser("video.read_video", _SIZE),
     "texts": Parser("text_files.read_text_files", {"labels_variable", "encoding"}),
 }
 
@@ -82,9 +83,6 @@ def identify(source: Source) -> tuple[Source, str]:
 
 
 def parse(source: Source, format: str) -> Matrix:
-    if format == "picture" and not source.like:
-        advice = "Send a zip of pictures to cluster them, or a .npy of its pixels to cluster those."
-        raise unsupported("a single picture", advice)
     refuse_unused(source.options, format)
     source.found.format = format
     module, _, name = PARSERS[format].where.rpartition(".")
@@ -121,7 +119,7 @@ def parse_like_fitted(source: Source, format: str) -> tuple[Source, Matrix]:
 
 
 def refuse_unused(options: UploadOptions, format: str) -> None:
-    useless = (_TEXT | _NAMED | (_LINES if options.has_lines else set())) - (
+    useless = (_TEXT | _NAMED | _SIZE | (_LINES if options.has_lines else set())) - (
         PARSERS[format].options if format in PARSERS else set()
     )
     useless -= {"categories"} if is_all(options.categories) else set()  # It suits any file.

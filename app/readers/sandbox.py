@@ -2,14 +2,13 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from app.errors import Problem, is_disk_full, refusal, storage_full
 from app.readers.axes import Arrangement
 from app.readers.upload import (
-    PHOTOS_FILE,
     FileMetadata,
     helper_killed,
     needs_more_memory,
@@ -31,9 +30,9 @@ def convert_apart(
     settings: "Settings",
     like: Arrangement | None = None,
     labels_for: int | None = None,
-    photos: IO[bytes] | None = None,
+    pictures: Mapping[str, IO[bytes]] | None = None,
 ) -> FileMetadata:
-    """Write the matrix in `source` to `target`, as `MatrixFile` reads it, and any `photos`."""
+    """Write the matrix in `source` to `target`, as `MatrixFile` reads it, and any `pictures`."""
     request = {
         "options": options.model_dump(exclude_unset=True),
         "like": like and like.as_json(),
@@ -42,9 +41,9 @@ def convert_apart(
     }
     with tempfile.TemporaryDirectory() as folder:
         answer = read_apart("app.readers.convert", request, Path(folder), source, target, settings)
-        if photos and answer["reading"].get("has_photos"):
-            with Path(folder, PHOTOS_FILE).open("rb") as written:
-                shutil.copyfileobj(written, photos)
+        for name, file in (pictures or {}).items():
+            with Path(folder, name).open("rb") as written:
+                shutil.copyfileobj(written, file)
     return FileMetadata.from_json(answer)
 
 

@@ -1,6 +1,6 @@
 """What every parser is given."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import IO, Any, Self
@@ -22,7 +22,7 @@ class Source:
 
     `like` is how a job's own data was laid out, if this file has new samples for that job.
     `labels_for` is a number of samples, if it has only their labels. The parser of images may write
-    a thumbnail of each to `photos`.
+    the `PICTURE_STREAMS` to the files in `pictures`.
     """
 
     file: IO[bytes]
@@ -30,7 +30,7 @@ class Source:
     limit: int
     like: Arrangement | None = None
     labels_for: int | None = None
-    photos: IO[bytes] | None = None
+    pictures: Mapping[str, IO[bytes]] = field(default_factory=dict)
     found: FileMetadata = field(default_factory=FileMetadata)
 
     @cached_property

@@ -17,8 +17,8 @@ from solver.streams.named import Stream
 _MOST_COLUMNS = 1000
 # Columns can be added to these.
 TABLE_FORMATS = ("text", "jsonl", "xlsx", "parquet", "h5ad")
-# The reading process leaves the thumbnails of photos in its folder, under this name.
-PHOTOS_FILE = "photos.npy"
+# The reading process may leave these streams of the dataset in its folder, beside the matrix.
+PICTURE_STREAMS = ("photos", "frames")
 
 
 class SparseCounts(NamedTuple):

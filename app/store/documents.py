@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.combinations import combine
 from app.errors import not_found
-from app.exports.experiments import over_seeds, summarise_settings
+from app.exports.experiments import tabulated
 from app.store.tables import Announced, Experiment, Import, Job, Result
 from ladmap._schema import experiments
 from ladmap._schema.imports import ImportDocument
@@ -91,7 +91,5 @@ def of_experiment(
     return experiments.Experiment(
         **dict(brief),
         job_ids=[job.id for job in jobs],
-        rows=rows,
-        summary=summarise_settings(combinations, rows),
-        over_seeds=over_seeds(combinations, rows, [each.dataset.id for each in rows]),
+        **tabulated(combinations, rows, [each.dataset.id for each in rows]),
     )

@@ -27,6 +27,7 @@ export const downloadButton = (talk, text, name) => waitingButton(talk, text, ()
 
 export function downloadRow(talk) {
   const [{ repairs, nonzeros, options }, { format, grid }] = [talk.result, talk.job.dataset];
+  const isParted = options.model === "rpca";
   const files = {
     "Report (.html)": "report.html",
     "Labels (.csv)": "labels.csv",
@@ -36,7 +37,9 @@ export function downloadRow(talk) {
     "Everything (.mat)": "result.mat",
     "Model (.ladmap)": "model.ladmap",
     "Sparse Z (.npz)": nonzeros && "arrays/Z.npz",
-    "Repaired matrix (.npy)": (options.model === "rpca" || repairs.missing_entries || repairs.replaced_entries) && "arrays/repaired.npy",
+    "Repaired matrix (.npy)": !isParted && (repairs.missing_entries || repairs.replaced_entries) && "arrays/repaired.npy",
+    "Low-rank part (.npy)": isParted && "arrays/low_rank.npy",
+    "Sparse part (.npy)": isParted && "arrays/sparse.npy",
     "Map (.png)": grid && "labels.png",
   };
   const buttons = Object.entries(files).filter(([, name]) => name).map(([text, name]) => downloadButton(talk, text, name));

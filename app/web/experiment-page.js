@@ -53,12 +53,18 @@ export async function experimentPage(main, id) {
   }
 }
 
+// The model's cell also has what the row's jobs chose unlike the others.
+function asked({ options, choices }, names) {
+  const model = (options.model ?? "lrr") + (choices.length ? ` (${choices.join(", ")})` : "");
+  return names.map((name) => (name === "model" ? model : short(options[name])));
+}
+
 function contents({ summary, rows, dataset_ids, over_seeds }) {
   const varied = Object.keys(summary[0].options).filter((name) => new Set(summary.map(({ options }) => `${options[name]}`)).size > 1);
-  const others = varied.filter((name) => name !== "mu" && name !== "n_clusters");
-  const asked = (setting, names) => names.map((name) => short(setting.options[name]));
+  const shown = varied.includes("model") || !summary.some(({ choices }) => choices.length) ? varied : ["model", ...varied];
+  const others = shown.filter((name) => name !== "mu" && name !== "n_clusters");
   const settingCells = (each) => [
-    ...asked(each, varied), percent(each.mean?.accuracy), percent(each.median?.accuracy), each.mean?.ari.toFixed(3), `${each.n_scored} of ${dataset_ids.length}`, `${each.n_succeeded} of ${dataset_ids.length}`, each.mean_stability?.toFixed(2),
+    ...asked(each, shown), percent(each.mean?.accuracy), percent(each.median?.accuracy), each.mean?.ari.toFixed(3), `${each.n_scored} of ${dataset_ids.length}`, `${each.n_succeeded} of ${dataset_ids.length}`, each.mean_stability?.toFixed(2),
   ];
   const best = d3.rollup(rows, (own) => own.length > 1 && d3.max(own, (row) => row.scores?.accuracy), (row) => row.dataset.id);
   const accuracy = ({ scores, dataset }) => (scores && scores.accuracy === best.get(dataset.id) ? el("strong", {}, `${percent(scores.accuracy)} (best)`) : percent(scores?.accuracy));
@@ -71,9 +77,9 @@ function contents({ summary, rows, dataset_ids, over_seeds }) {
   const hasBoth = new Set(summary.map(({ options }) => options.mu === "auto")).size > 1;
   return [
     varied.includes("mu") ? againstMu(summary, varied.filter((name) => name !== "mu")) : "",
-    varied.includes("seed") ? overSeeds(over_seeds, varied.filter((name) => name !== "seed")) : "",
+    varied.includes("seed") ? overSeeds(over_seeds, shown.filter((name) => name !== "seed")) : "",
     dataset_ids.length > 1
-      ? card("Each setting, over the datasets", scrolling("Settings", table("wide", [...varied, "Mean accuracy", "Median accuracy", "Mean ARI", "Scored", "Succeeded", "Mean stability"], summary.map(settingCells))), help("Accuracy and ARI cover the scored datasets: those with true labels, whose jobs have succeeded and are still there."))
+      ? card("Each setting, over the datasets", scrolling("Settings", table("wide", [...shown, "Mean accuracy", "Median accuracy", "Mean ARI", "Scored", "Succeeded", "Mean stability"], summary.map(settingCells))), help("Accuracy and ARI cover the scored datasets: those with true labels, whose jobs have succeeded and are still there."))
       : "",
     hasBoth ? notice("note", "A job with μ on auto also describes, repairs and scales the samples, and blends several graphs. Its μ cannot be compared with one that was given.") : "",
     card("Jobs", scrolling("Jobs", table("wide", headings, rows.slice(0, MOST_ROWS).map(rowCells))), rows.length > MOST_ROWS && help(`The first ${MOST_ROWS}. The .csv has them all.`)),
@@ -83,7 +89,7 @@ function contents({ summary, rows, dataset_ids, over_seeds }) {
 function overSeeds(cells, varied) {
   const spread = (value, factor, digits) => value && `${(factor * value.mean).toFixed(digits)} ± ${(factor * value.std).toFixed(digits)}`;
   const row = (each) => [
-    each.dataset, ...varied.map((name) => short(each.options[name])), `${each.n_succeeded} of ${each.n_seeds}`,
+    each.dataset, ...asked(each, varied), `${each.n_succeeded} of ${each.n_seeds}`,
     spread(each.accuracy, 100, 1), spread(each.nmi, 1, 3), spread(each.ari, 1, 3), spread(each.seconds, 1, 2),
   ];
   const headings = ["Data", ...varied, "Seeds", "Accuracy, %", "NMI", "ARI", "Seconds"];

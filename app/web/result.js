@@ -6,6 +6,7 @@ import { downloadRow } from "./downloads.js";
 import { meanSpectra, members } from "./members.js";
 import { overlapTable } from "./overlaps.js";
 import { affinityPicture, candidateTable, eigenvaluePicture, mapPicture, outlierPicture, outlierTable, sizePicture } from "./pictures.js";
+import { framesCard, timelineCard } from "./sequences.js";
 
 // The downloads stay as they are, while all else is drawn again.
 export function showResult(holder, talk) {
@@ -18,6 +19,8 @@ export function showResult(holder, talk) {
   holder.querySelector(".figures").replaceWith(drawn);
   holder.lastChild.replaceChildren(
     dataset.grid ? scene(path, result, inside.firstPage) : "",
+    result.options.model === "rpca" ? later(request(`${path}/pictures/frames`).then((frames) => framesCard(frames, result.names)), "plot") : "",
+    result.options.window ? later(request(`${path}/pictures/timeline`).then((found) => timelineCard(found, result, dataset.n_samples)), "plot") : "",
     inside.element,
     result.scores ? confusion(path, titles) : "",
     el(
@@ -83,6 +86,7 @@ const MODELS = {
   "lrr-l1": "Low-rank representation with sparse errors",
   lsr: "Least squares regression",
   ssc: "Sparse subspace clustering",
+  "ssc-l1": "Sparse subspace clustering with sparse errors",
   ensc: "Elastic net subspace clustering",
   rpca: "Robust PCA",
 };
@@ -96,6 +100,7 @@ function treatment({ options, are_texts, encoder, features_tried }) {
     filters: ["Series", "by the shapes that occur in them (filters)"],
     encoder: [are_texts ? "Texts" : "Photos", `as the encoder ${encoder?.name} sees them`],
   };
+  if (options.window) return ["A recording", `with ${count(options.window)} moments around each`];
   const [what, how] = described[options.features] || TREATMENTS[options.treat_as];
   const beaten = features_tried.filter(({ chosen }) => !chosen).map(({ features }) => (are_texts && features === "raw" ? "their words" : FEATURES[features]));
   return [what, how + (beaten.length ? `, chosen over ${beaten.join(" and ")}` : "")];
@@ -115,6 +120,8 @@ function figures(result, { views }, isRevised) {
     changes && figure("Names kept", count(changes.kept.length), `new: ${changes.new.join(", ") || "none"}; gone: ${changes.gone.join(", ") || "none"}`),
     figure("Treated as", ...treatment(result)),
     options.model !== "lrr" && figure("Model", options.model, `${MODELS[options.model]}: the labels come from its graph alone`),
+    options.baseline && figure("Baseline", "Yes", "prepared, weighted and cut as the model's authors do"),
+    options.noise_level ? figure("Noise level", `${options.noise_level}`, "the standard deviation of the dense noise") : null,
     views && figure("Views", count(views.length), views.map(({ name }, place) => `${name} ${Math.round(100 * result.view_weights[place])}%`).join(", ")),
     scores && figure("Accuracy", `${(100 * scores.accuracy).toFixed(1)}%`, scored),
     stability !== null && figure("Stability", stability.toFixed(2), `${isRevised ? "of the first clusters, before your edits" : steadiness}: how well other good partitions agree`),

@@ -2,7 +2,18 @@ from pathlib import Path
 
 from benchmarks import harness, parts, speed
 from benchmarks.parts import Part
-from benchmarks.speed import jobs, large, models, release, scale, solves, sweep, table1, table2
+from benchmarks.speed import (
+    jobs,
+    large,
+    models,
+    release,
+    scale,
+    solves,
+    sweep,
+    table1,
+    table2,
+    video,
+)
 
 DATA = ("data",)
 # Debian's package dataset-fashion-mnist puts it here.
@@ -21,6 +32,9 @@ PARTS = {
     "sweep-space": Part(sweep.space_of_ten),
     "sparse-models": Part(models.against_scikit_learn, DATA),
     "rpca": Part(models.against_inexact_alm),
+    "ssc-l1": Part(models.against_ssc_admm, DATA),
+    "video": Part(video.against_inexact_alm, DATA),
+    "video-memory": Part(video.memory_of_a_job, DATA),
     "dense-models": Part(models.against_an_svd),
     "reach": Part(models.reach, DATA),
     "large-ssc": Part(models.large_job),

@@ -9,7 +9,8 @@ from sklearn.linear_model import enet_path, lars_path_gram
 
 from benchmarks.harness import seconds
 from solver.algebra.linalg import Array
-from solver.convex.spectral_ball import pulled_inside
+from solver.convex.spectral_ball import inward_pull
+from solver.lrr.prox import shrink_entries
 
 # As published, the penalty grows without end, and the iterates freeze before they reach the gap.
 # It is therefore held at each of these, in units of mu over the mean entry.
@@ -59,6 +60,32 @@ def lasso_seconds(
     }
 
 
+def ssc_by_admm(X: Array, mu: float) -> Array:
+    """Return Z by the ADMM of Elhamifar and Vidal (2013) for sparse errors, with their constants.
+
+    The errors are coefficients of further atoms. It stops at residuals of 2e-4, or 150 iterations.
+    """
+    Y, n, alpha = X.T, len(X), 20
+    atoms = np.c_[Y, np.eye(len(Y)) / mu]
+    products = atoms.T @ Y
+    np.fill_diagonal(others := np.abs(products), 0)
+    fit_penalty = alpha / others.max(axis=0).min()
+    inverse = np.linalg.inv(fit_penalty * atoms.T @ atoms + alpha * np.eye(atoms.shape[1]))
+    C, of_fit, of_copy = np.zeros(products.shape), np.zeros(Y.shape), np.zeros(products.shape)
+    for _ in range(150):
+        Z = inverse @ (atoms.T @ (fit_penalty * Y + of_fit) + alpha * C - of_copy)
+        np.fill_diagonal(Z, 0)
+        C = shrink_entries(Z + of_copy / alpha, 1 / alpha)
+        np.fill_diagonal(C, 0)
+        residual = Y - Y @ Z[:n] - Z[n:] / mu
+        of_fit += fit_penalty * residual
+        of_copy += alpha * (Z - C)
+        misfit = (np.linalg.norm(residual, axis=0) / np.linalg.norm(Y, axis=0)).max()
+        if max(misfit, np.abs(Z - C).max()) < 2e-4:
+            break
+    return C[:n]
+
+
 def inexact_alm_seconds(X: Array, mu: float, gap: float) -> tuple[float, int]:
     """Return the seconds and iterations of the quickest of its schedules that reaches the gap.
 
@@ -84,8 +111,9 @@ def _inexact_alm(X: Array, mu: float, gap: float, most: float, limit: float) -> 
         Y += beta * (X - L - E)
         spent += time.perf_counter() - started
         upper = s.sum() + mu * np.abs(X - L).sum()
-        mended = pulled_inside(beta * bounded).clip(-mu, mu)  # It gets our way to a bound too.
-        for dual in (beta * bounded, Y.clip(-mu, mu), mended):
+        pushed = beta * bounded
+        mended = inward_pull(pushed @ pushed.T)(pushed).clip(-mu, mu)  # It gets our bound too.
+        for dual in (pushed, Y.clip(-mu, mu), mended):
             value = np.vdot(dual, X) * (1 + gap)
             if upper <= value and upper <= value / max(1, _spectral_norm(dual)):
                 return spent, iteration

@@ -1,6 +1,7 @@
 """The models other than LRR: their speed beside peers, their reach, and their memory."""
 
 import os
+import time
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -76,11 +77,25 @@ def against_scikit_learn(flags: Namespace) -> None:
     harness.table(headings, rows())
 
 
+def against_ssc_admm(flags: Namespace) -> None:
+    """ssc-l1 against its authors' ADMM, which stops by their rule and proves nothing."""
+    X = datasets.load(flags.data, "yaleb10")[0][:: 8 if flags.quick else 1]
+    found, started = solve(X, "ssc-l1", tol=_GAP), time.perf_counter()
+    Z = model_peers.ssc_by_admm(X, found.mu)
+    seconds = harness.with_ratio(time.perf_counter() - started, found.seconds)
+    excess = (np.abs(Z).sum() + found.mu * np.abs(X - Z.T @ X).sum()) / found.objective - 1
+    headings = ["ADMM, s", "ssc-l1, s", "Ratio", "Our gap", "Its objective over ours"]
+    harness.table(headings, [[*seconds, f"{found.duality_gap:.1e}", f"{excess:+.1e}"]])
+
+
 def against_inexact_alm(flags: Namespace) -> None:
     """rpca against inexact ALM."""
+    compare_with_alm(_faces(flags) | _corrupted_low_rank(flags), flags)
 
+
+def compare_with_alm(cases: dict[str, Array], flags: Namespace) -> None:
     def rows() -> Iterator[list[object]]:
-        for name, X in (_faces(flags) | _corrupted_low_rank(flags)).items():
+        for name, X in cases.items():
             found, work = _solved(X, "rpca")
             alm = partial(model_peers.inexact_alm_seconds, X, found.mu, _GAP)
             (theirs, iterations), ours = _around(alm, work, harness.rounds(flags))

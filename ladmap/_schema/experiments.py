@@ -12,7 +12,15 @@ from ladmap._schema.jobs import JobError, Outcome, Status, Tagged
 from ladmap._schema.results import Scores
 
 
-class Row(Outcome):
+class Compared(Document):
+    choices: list[str] = Field(default_factory=list)
+    """In words, each resolved option in which its jobs differ from those of another setting."""
+
+    def titled(self, name: str) -> str:
+        return f"{name} ({', '.join(self.choices)})" if self.choices else name
+
+
+class Row(Outcome, Compared):
     job_id: str | None
     """Null for a job that ran with no service."""
     dataset: DatasetDocument
@@ -23,7 +31,7 @@ class Row(Outcome):
     error: JobError | None = None
 
 
-class Setting(Document):
+class Setting(Compared):
     """One combination of the options, over the datasets on which it has succeeded."""
 
     options: dict[str, Any]
@@ -43,7 +51,7 @@ class Spread(Document):
     """The sample standard deviation, which is 0 for one value."""
 
 
-class OverSeeds(Document):
+class OverSeeds(Compared):
     """One setting on one dataset, over the seeds that have succeeded. With none, all is null."""
 
     options: dict[str, Any]
@@ -105,4 +113,5 @@ class Experiment(ExperimentInfo):
             "seconds": row.seconds,
             "warning_codes": " ".join(row.warning_codes),
             "error": row.error.detail if row.error else None,
+            "model": row.titled(row.options.get("model", "lrr")),
         }

@@ -12,6 +12,18 @@ from ladmap._schema.results import Scores, TraceRow
 
 Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
+RESOLVED = (
+    "treat_as",
+    "features",
+    "affinity",
+    "refine",
+    "normalize",
+    "repair",
+    "affine",
+    "spatial",
+    "window",
+    "noise_level",
+)
 
 
 class CandidateScore(Record):
@@ -46,10 +58,14 @@ class Outcome(Document):
     scores: Scores | None = None
     seconds: float | None = None
     warning_codes: list[str] = Field(default_factory=list)
+    resolved: dict[str, Any] = Field(default_factory=dict)
+    """What the job took for the options that decide how the samples are prepared and cut."""
 
     @classmethod
     def of(cls, summary: Mapping[str, Any]) -> "Outcome":
-        return cls.model_validate({**summary, "seconds": sum(summary["seconds"].values())})
+        options, seconds = summary["options"], sum(summary["seconds"].values())
+        resolved = {name: options[name] for name in RESOLVED if name in options}
+        return cls.model_validate({**summary, "seconds": seconds, "resolved": resolved})
 
 
 class JobError(Document):

@@ -23,7 +23,7 @@ from ladmap._text import storable
 Affinity: TypeAlias = Literal[
     "blend", "knn", "power", "steep", "abs", "cosine", "root", "euclidean", "mixture"
 ]
-ModelName: TypeAlias = Literal["lrr", "lrr-l1", "lsr", "ssc", "ensc", "rpca"]
+ModelName: TypeAlias = Literal["lrr", "lrr-l1", "lsr", "ssc", "ssc-l1", "ensc", "rpca"]
 SolverName: TypeAlias = Literal[
     "ladmap", "paper-accelerated", "paper-standard", "ladm", "adm", "apg"
 ]
@@ -44,21 +44,25 @@ class ModelDefaults(NamedTuple):
 
     Only one that `is_general` gets features and refinement. One that `repairs_itself` gives the
     matrix back in its own units. An affine code that `is_sparse` must sum to 1, which it does only
-    among samples at their own lengths. A model without an `l1_ratio` takes none.
+    among samples at their own lengths. A model without an `l1_ratio` takes none. With `baseline`,
+    it gets its `authors_affinity`, and faces are scaled to length 1 if its `authors_normalize`.
     """
 
     is_general: bool = False
     repairs_itself: bool = False
     is_sparse: bool = False
     l1_ratio: float | None = None
+    authors_affinity: Affinity = "abs"
+    authors_normalize: bool = False
 
 
 MODEL_DEFAULTS: dict[ModelName, ModelDefaults] = {
-    "lrr": ModelDefaults(is_general=True),
-    "lrr-l1": ModelDefaults(),
-    "lsr": ModelDefaults(),
+    "lrr": ModelDefaults(is_general=True, authors_affinity="power"),
+    "lrr-l1": ModelDefaults(authors_affinity="power"),
+    "lsr": ModelDefaults(authors_normalize=True),
     "ssc": ModelDefaults(is_sparse=True),
-    "ensc": ModelDefaults(is_sparse=True, l1_ratio=0.9),
+    "ssc-l1": ModelDefaults(is_sparse=True),
+    "ensc": ModelDefaults(is_sparse=True, l1_ratio=0.9, authors_normalize=True),
     "rpca": ModelDefaults(repairs_itself=True),
 }
 
@@ -176,6 +180,15 @@ class Options(OptionGroup):
     ] = None
     """For ensc, the share of the penalty that makes Z sparse. By default 0.9."""
 
+    noise_level: Annotated[
+        Annotated[float, Field(ge=0, allow_inf_nan=False)] | Auto | None,
+        expecting("a finite number from 0, or 'auto'"),
+    ] = None
+    """For rpca, the standard deviation of dense noise, or auto. By default there is none."""
+
+    baseline: bool = False
+    """Run the model as its authors do: their preparation, mu and graph, and nothing of ours."""
+
     treat_as: TreatAs | None = None
     """What the numbers are. By default auto, if mu is auto, and otherwise points."""
 
@@ -211,6 +224,12 @@ class Options(OptionGroup):
         expecting("an odd whole number from 1 to 9999, or 'auto'"),
     ] = 1
     """Let neighbouring pixels or frames inform each other: an odd window, or auto. 1 is off."""
+
+    window: Annotated[
+        Annotated[int, Field(ge=2, lt=2**31)] | Auto | None,
+        expecting("a whole number from 2, or 'auto'"),
+    ] = None
+    """The samples are one recording's moments: describe each by so many around it, or auto."""
 
     affinity: Annotated[
         Literal["auto", Affinity],
@@ -248,18 +267,23 @@ class Options(OptionGroup):
     def with_defaults(self) -> Self:
         """Settle the options whose defaults follow from others."""
         model = MODEL_DEFAULTS[self.model]
-        is_free = self.mu == "auto" and not model.repairs_itself
+        is_free = self.mu == "auto" and not (model.repairs_itself or self.baseline)
+        looks_for_kinds = is_free and not self.window
+        affinity = self.affinity
+        if self.baseline and affinity == "auto":
+            affinity = model.authors_affinity
         implied = {
-            "treat_as": "auto" if is_free else "points",
-            "features": "auto" if is_free and model.is_general else "raw",
+            "treat_as": "auto" if looks_for_kinds else "points",
+            "features": "auto" if looks_for_kinds and model.is_general else "raw",
             "normalize": is_free and not (self.affine and model.is_sparse),
             "repair": is_free,
-            "refine": self.affinity in ("auto", "blend") and model.is_general,
+            "refine": affinity in ("auto", "blend") and model.is_general,
             "l1_ratio": model.l1_ratio,
         }
-        return self.model_copy(
-            update={name: value for name, value in implied.items() if getattr(self, name) is None}
-        )
+        if self.baseline:
+            implied["normalize"] = model.authors_normalize and not self.affine
+        unset = {name: value for name, value in implied.items() if getattr(self, name) is None}
+        return self.model_copy(update=unset | {"affinity": affinity})
 
 
 class ScoredOptions(Options):
@@ -339,6 +363,11 @@ class UploadOptions(OptionGroup):
     layout: Layout | None = None
     """A table's lines: wide (a sample, the default), long (a sample, a feature and a value), or
     pairs (two names, and perhaps a weight or a distance)."""
+
+    max_side: Annotated[
+        Annotated[int, Field(ge=4, lt=2**31)] | None, expecting("a whole number from 4")
+    ] = None
+    """Shrink pictures and frames so that their longer side has at most so many pixels."""
 
     variable: Name | None = None
     """Which array, sheet or layer of the file, such as obj.X. Several, as in a,b, are views."""

@@ -9,7 +9,19 @@ from ladmap._schema.document import Document, Record
 # These have a row for each sample. A result holds them, and a revision has its own.
 SampleArray: TypeAlias = Literal["labels", "level_labels", "outlier_scores", "confidence"]
 ArrayName: TypeAlias = Literal[
-    SampleArray, "U", "s", "V", "E", "bases", "offsets", "repaired", "label_map", "features", "map"
+    SampleArray,
+    "U",
+    "s",
+    "V",
+    "E",
+    "bases",
+    "offsets",
+    "repaired",
+    "label_map",
+    "features",
+    "map",
+    "low_rank",
+    "sparse",
 ]
 SAMPLE_ARRAYS: tuple[SampleArray, ...] = get_args(SampleArray)
 Source: TypeAlias = Literal["solved", "approximate", "samples"]

@@ -158,7 +158,7 @@ class _State:
         width = int(np.count_nonzero(z, axis=1).max())
         support, z = support[:, :width], z[:, :width]
         pulls[each, np.c_[samples, support]] = 0
-        added = _strongest(pulls, max(_FEWEST_ADDED, int(_GROWTH * width)))
+        added = _strongest(pulls, lasso, max(_FEWEST_ADDED, int(_GROWTH * width)))
         new = pulls[each, added]
         signs = np.c_[np.sign(z), np.sign(new) * (np.abs(new) > lasso)]
         pools, z = np.c_[support, added], np.c_[z, np.zeros(added.shape)]
@@ -188,16 +188,17 @@ class _State:
         return padded
 
 
-def _strongest(pulls: Array, count: int) -> Array:
+def _strongest(pulls: Array, unit: float, count: int) -> Array:
     """Return the largest entry of each row by size, and `count` - 1 other large ones.
 
     They are the leaders of the best of many interleaved groups, which takes one quick pass.
+    It is in float32, whose range the entries are brought into by their `unit`.
     """
     height, n = pulls.shape
     n_groups = min(n, 8 * count)
     sizes = np.zeros((height, n + -n % n_groups), np.float32)
-    np.abs(pulls, out=sizes[:, :n], casting="same_kind")
-    sizes = sizes.reshape(height, -1, n_groups)
+    np.divide(pulls, unit, out=sizes[:, :n], casting="same_kind")
+    sizes = np.abs(sizes, out=sizes).reshape(height, -1, n_groups)
     best = np.argsort(-sizes.max(axis=1), axis=1)[:, :count]
     return sizes[np.arange(height)[:, None], :, best].argmax(axis=2) * n_groups + best
 

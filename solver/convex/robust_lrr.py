@@ -16,7 +16,7 @@ from solver.convex.douglas_rachford import (
     Iterate,
     Proof,
 )
-from solver.convex.spectral_ball import Clipper, estimated_norm, proven_norm, shrunk
+from solver.convex.spectral_ball import Clipper, estimated_root, proven_root, shrunk, smaller_gram
 from solver.prepare.samples import Samples
 
 # The first steps, for P and for F, and the weights by which each is then balanced.
@@ -91,7 +91,7 @@ class RobustLrr(ConvexProgram):
     def estimate(self) -> tuple[float, float]:
         (J, nuclear_norm), X, K = self._shrunk, self._X, self._K
         upper, Y = nuclear_norm + self._mu * float(np.abs(X - J @ K).sum()), self._mended(K)
-        return upper, float(row_dots(Y, X).sum()) / max(1.0, estimated_norm(Y @ K.T))
+        return upper, float(row_dots(Y, X).sum()) / max(1.0, estimated_root(smaller_gram(Y @ K.T)))
 
     def prove(self) -> Proof:
         P = shrunk(*self._last, self._tol)
@@ -113,7 +113,9 @@ class RobustLrr(ConvexProgram):
 
     def _lower_bound(self, Y: Array) -> float:
         Y = Y.clip(-self._mu, self._mu, out=Y)
-        norm = float(np.hypot(proven_norm(Y @ self._exact_K.T, self._tol), self._hidden))
+        image = Y @ self._exact_K.T
+        root = proven_root(smaller_gram(image), sum(image.shape), self._tol)
+        norm = float(np.hypot(root, self._hidden))
         return float(np.vdot(Y, self._exact)) / norm
 
     def _proof(self, P: SkinnySvd, lower: float) -> Proof:

@@ -1,10 +1,19 @@
 """Clipping a matrix's singular values. What is cut off is the prox of the nuclear norm."""
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.algebra.linalg import EPSILON, Array, SkinnySvd, descending_eigh, rough_eigh, thin_svd
+from solver.algebra.linalg import (
+    EPSILON,
+    Array,
+    SkinnySvd,
+    descending_eigh,
+    rough_eigh,
+    row_norms,
+    thin_svd,
+)
 from solver.algebra.spectral_bounds import is_bound, largest_by_lanczos
 
 # A subspace is followed while it is at most this share of the whole.
@@ -51,6 +60,23 @@ class Clipper:
         found = (is_narrow and self._in_a_subspace(M, radius, width)) or self._whole(M, radius)
         self._rank = found.rank
         return found
+
+    def clip_blocks(
+        self, blocks: Sequence[Array], radius: float
+    ) -> tuple[Iterable[Array], float, int]:
+        """Do as `clip` does, to a wide matrix in blocks of columns. They are made in turn."""
+        if len(blocks) == 1:
+            whole, nuclear_norm, rank = self.clip(blocks[0], radius)
+            return [whole], nuclear_norm, rank
+        U, values = _beyond(gram_of(blocks), radius)
+        left, dtype = U * (1 - radius / values), blocks[0].dtype
+        if 2 * len(values) < len(U):
+            left, right = left.astype(dtype), U.T.astype(dtype, order="C")
+            clipped = (block - left @ (right @ block) for block in blocks)
+        else:
+            factor = (np.eye(len(U)) - left @ U.T).astype(dtype)
+            clipped = (factor @ block for block in blocks)
+        return clipped, float((values - radius).sum()), len(values)
 
     def _in_a_subspace(self, M: Array, radius: float, width: int) -> Clipped | None:
         """Take one step of subspace iteration. Widen the subspace if it has no room to spare."""
@@ -119,39 +145,74 @@ def shrunk(M: Array, radius: float, tol: float) -> SkinnySvd:
         U, values, V = thin_svd(M)
         rank = int((values > radius).sum())
         return SkinnySvd(U[:, :rank], values[:rank] - radius, V[:, :rank])
-    squares, U = descending_eigh(M @ M.T)
-    values = np.sqrt(squares[squares > radius**2])
-    U = np.ascontiguousarray(U[:, : len(values)])
+    U, values = _beyond(M @ M.T, radius)
     return SkinnySvd(U, values - radius, M.T @ (U / values))
 
 
-def pulled_inside(Y: Array) -> Array:
-    """Take the singular values that exceed 1 to somewhat under 1. It is quickest on a wide Y."""
-    squares, U = rough_eigh(Y @ Y.T)
-    U, values = U[:, squares > 1].astype(Y.dtype), np.sqrt(squares[squares > 1])
-    shares = np.minimum(1, _OVERSHOOT * (1 - 1 / values)).astype(Y.dtype)
-    return Y - (U * shares) @ (U.T @ Y)
+def shrunk_in_blocks(blocks: Sequence[Array], radius: float) -> SkinnySvd:
+    """Do as `shrunk` does, to a wide matrix in blocks of columns.
+
+    Each value takes up the length of its vector, so their sum bounds the nuclear norm whatever
+    the rounding was.
+    """
+    U, values = _beyond(gram_of(block.astype(np.float64) for block in blocks), radius)
+    atoms, start = np.empty((len(values), sum(block.shape[1] for block in blocks))), 0
+    for block in blocks:
+        atoms[:, start : (start := start + block.shape[1])] = U.T @ block
+    atoms /= (lengths := row_norms(atoms))[:, None]
+    return SkinnySvd(U, lengths * (1 - radius / values), atoms.T)
 
 
-def estimated_norm(Y: Array) -> float:
-    """Return a quick estimate of the largest singular value. It errs low."""
-    gram = _gram(Y)
+def _beyond(gram: Array, radius: float) -> tuple[Array, Array]:
+    """Return the singular vectors on the Gram matrix's side, and the values, that exceed it."""
+    squares, U = descending_eigh(gram)
+    values = np.sqrt(squares[squares > radius**2])
+    return np.ascontiguousarray(U[:, : len(values)]), values
+
+
+def gram_of(blocks: Iterable[Array]) -> Array:
+    """Return M M^T in float64. The mean row is kept apart, or float32 would lose the rest."""
+
+    def of_block(block: Array) -> Array:
+        mean = block.mean(axis=0)
+        own = block - mean
+        mixed = (own @ mean).astype(np.float64) + float(mean @ mean) / 2
+        return own @ own.T + (mixed[:, None] + mixed)
+
+    return sum(map(of_block, blocks), start=np.zeros(1))
+
+
+def inward_pull(gram: Array) -> Callable[[Array], Array]:
+    """Return the map that takes those singular values of Y which exceed 1 to somewhat under 1.
+
+    `gram` is Y Y^T, and the map takes any columns of Y.
+    """
+    squares, U = rough_eigh(gram)
+    U, values = U[:, squares > 1].astype(gram.dtype), np.sqrt(squares[squares > 1])
+    left = U * np.minimum(1, _OVERSHOOT * (1 - 1 / values)).astype(gram.dtype)
+    return lambda Y: Y - left @ (U.T @ Y)
+
+
+def smaller_gram(Y: Array) -> Array:
+    return Y @ Y.T if len(Y) <= Y.shape[1] else Y.T @ Y
+
+
+def estimated_root(gram: Array) -> float:
+    """Return a quick estimate of the largest singular value, from a Gram matrix. It errs low."""
 
     def times(vector: Array) -> Array:
-        return (gram @ vector.astype(Y.dtype)).astype(np.float64)
+        return (gram @ vector.astype(gram.dtype)).astype(np.float64)
 
     return largest_by_lanczos(times, len(gram), _ESTIMATING_STEPS, 0) ** 0.5
 
 
-def _gram(Y: Array) -> Array:
-    return Y @ Y.T if len(Y) <= Y.shape[1] else Y.T @ Y
+def proven_root(gram: Array, n_terms: int, tol: float) -> float:
+    """Return an upper bound on the larger of 1 and the spectral norm, within a share of `tol`.
 
-
-def proven_norm(Y: Array, tol: float) -> float:
-    """Return an upper bound on the larger of 1 and the spectral norm, within a share of `tol`."""
-    gram = _gram(Y)
+    Each entry of the Gram matrix was a sum of at most `n_terms`.
+    """
     guess = max(1, largest_by_lanczos(gram.__matmul__, len(gram), _PROVING_STEPS, 0))
     guess *= 1 + tol / 20
     if not is_bound(guess, gram.copy()):
         guess = max(1.0, float(np.linalg.eigvalsh(gram)[-1]))
-    return (guess * (1 + sum(Y.shape) * EPSILON)) ** 0.5
+    return (guess * (1 + n_terms * EPSILON)) ** 0.5

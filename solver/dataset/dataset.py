@@ -32,6 +32,7 @@ class Dataset:
 
     The streams `texts`, `photos` and `cells` keep the samples as they were sent, where the matrix
     does not. `cells` has the titles of a table's other columns, and then a record for each row.
+    `frames` has large pictures of one size whole, where the matrix has only their thumbnails.
     """
 
     shape: list[int]
@@ -139,6 +140,15 @@ class Dataset:
         """Make a dataset of the streams, and of any object that has the other fields."""
         given = {x.name: getattr(row, x.name) for x in fields(cls) if x.name != "streams"}
         return cls(streams=streams, **given)
+
+    def at_full_size(self) -> Self:
+        """Return it with any `frames` as its matrix, for a model that decomposes them."""
+        if (frames := self.streams.get("frames")) is None:
+            return self
+        reading = JsonStream(replace(self.reading, has_photos=False, variable=None).stored())
+        kept = {name: x for name, x in self.streams.items() if name not in ("frames", "photos")}
+        streams = kept | {"matrix": frames, "reading": reading}
+        return replace(self, shape=[*read_header(frames.open())[0]], streams=streams)
 
     def with_streams(self, streams: Mapping[str, Stream]) -> Self:
         return replace(self, streams={**self.streams, **streams})

@@ -119,4 +119,4 @@ def _distances_suffice(
     labels = labels[nodes.places_of(part)]
     inliers = [rows[is_inlier(scores[part.rows[rows]])] for rows in groups(labels)]
     is_tight = flatness(part, inliers).misfit < _TIGHT_MISFIT
-    return is_tight and distances_agree(subspaces, part.prepared.X[part.rows], labels)
+    return is_tight and distances_agree(subspaces, part.X, labels)

@@ -9,9 +9,9 @@ from solver.algebra.linalg import Array, row_dots
 from solver.algebra.partitions import groups
 from solver.algebra.rows import Rows
 from solver.algebra.scatter import inverse_root, left_out
-from solver.algebra.sparse import Matrix
+from solver.algebra.sparse import Matrix, is_sparse
 from solver.graph.nodes import Nodes
-from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.memory import MAX_EXACT_SAMPLES, most_copied
 from solver.machine.threads import in_parallel
 from solver.prepare.scaling import Scaling
 
@@ -33,12 +33,15 @@ def outlier_scores(X: Matrix, rows: Array, scaling: Scaling, noise: float) -> Ar
     """Return the share of each unit sample that the rest of its cluster cannot explain."""
     scores = np.empty(len(rows))
     for first in range(parts := _n_parts(X, rows)):
-        scores[first::parts] = _scores(scaling.directions(X[rows[first::parts]]), noise)
+        members = X[rows[first::parts]]
+        found = _scores(scaling.directions(members), noise)
+        scores[first::parts] = scaling.with_sizes(found, members)
     return scores
 
 
 def _n_parts(X: Matrix, rows: Array) -> int:
-    return -(-len(rows) // (_PART_WITH_FEW if X.shape[1] <= _FEW_FEATURES else _PART))
+    size = _PART_WITH_FEW if X.shape[1] <= _FEW_FEATURES else _PART
+    return -(-len(rows) // (size if is_sparse(X) else min(size, most_copied(X.shape[1]))))
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class ClusterScatters:
             along = unit[rows] @ (axes := self.axes[int(labels[rows[0]])])
             share = row_dots(along, along)
             squares[rows] = share if axes.shape[0] == axes.shape[1] else 1 - share
-        return np.sqrt(np.clip(squares, 0, 1)) * (unit.lengths > 0)
+        return self.scaling.with_sizes(np.sqrt(np.clip(squares, 0, 1)) * (unit.lengths > 0), X)
 
 
 def _scores(members: Rows, noise: float) -> Array:

@@ -18,6 +18,7 @@ from solver.algebra.rows import DenseRows, Rows, SparseRows, as_rows
 from solver.algebra.scatter import CLEAR_DROP
 from solver.algebra.sparse import Matrix, entries, is_sparse, with_entries
 from solver.explain.outliers import is_inlier
+from solver.machine.memory import most_copied
 from solver.machine.threads import in_parallel
 from solver.prepare.factors import Factors
 from solver.prepare.scaling import directions
@@ -114,7 +115,7 @@ def with_sizes(subspaces: list[Subspace], labels: Array) -> list[Subspace]:
 def fit_subspace(X: Matrix, rows: Array, scores: Array, *, affine: bool) -> Subspace:
     """Fit the `rows` of X, but not the members whose `scores` are far above their fellows."""
     inliers = rows[is_inlier(scores)]
-    most = _WIDE_FIT_SAMPLES if is_sparse(X) else _FIT_SAMPLES
+    most = _WIDE_FIT_SAMPLES if is_sparse(X) else min(_FIT_SAMPLES, most_copied(X.shape[1]))
     members, offset = _members(X[inliers[:: -(-len(inliers) // most)]], affine=affine)
     size, d = members.shape
     squares, vectors = descending_eigh(members.gram())

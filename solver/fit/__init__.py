@@ -3,6 +3,7 @@
 from solver.features.embedding import Embeddings
 from solver.fit.encoding import LABELLED
 from solver.fit.fit import Fit
+from solver.fit.frames import frame_pixels, parted_frames
 from solver.fit.legacy import current_summary
 from solver.graph.neighbours import Points
 from solver.pipeline import Pipeline, preparation
@@ -22,5 +23,7 @@ __all__ = [
     "Pipeline",
     "Points",
     "current_summary",
+    "frame_pixels",
+    "parted_frames",
     "preparation",
 ]

@@ -11,16 +11,18 @@ from ladmap._schema.results import ArrayName, Summary, TraceRow
 from solver.algebra.linalg import row_blocks
 from solver.fit import legacy
 from solver.fit.contents import Contents, served_type
+from solver.models.rpca import Parting
 from solver.steer.layout import lay_out
 from solver.streams.matrices import as_uploaded
 from solver.streams.named import ArrayStream, MadeStream, Stream
 from solver.streams.npy import RowReader, npy_header, read_header
 
-_LARGE = ("E", "repaired", "features")
+_PARTS = ("low_rank", "sparse")
+_LARGE = ("E", "repaired", "features", *_PARTS)
 
 
 def served(fit: Contents, name: ArrayName) -> Stream:
-    """Return the array as a .npy. E and `repaired` are laid out as the dataset was."""
+    """Return the array as a .npy. Those as large as X are laid out as the dataset was."""
     dataset, solved = fit.dataset, fit.streams.get("solved")
     if name == "label_map":
         return ArrayStream(fit.labels.reshape(dataset.sample_shape))
@@ -29,10 +31,11 @@ def served(fit: Contents, name: ArrayName) -> Stream:
     if name not in _LARGE or (name in legacy.NO_LONGER_STORED and name in fit.streams):
         return _widened(fit.stored(name))
     source = fit.solved
-    is_l = name == "repaired" and fit.model.completes
+    is_l = name in ("repaired", "low_rank") and fit.model.completes
+    is_made = is_l or name in ("E", "sparse")
     if name == "repaired" and fit.is_described and not is_l:
         source, solved = fit.repaired, None
-    if name != "E" and not is_l:
+    if not is_made:
         unchanged = dataset.streams["matrix"] if dataset.n_stored is None else None
         if stored := solved or fit.streams.get("repaired") or unchanged:
             return stored
@@ -43,14 +46,17 @@ def served(fit: Contents, name: ArrayName) -> Stream:
     def pieces() -> Iterator[bytes]:
         width = math.prod(shape) // dataset.n_samples  # E leaves out the feature that affine adds.
         made = fit.model.completed(fit.streams) if is_l else fit.errors()
-        blocks = (x[:, :width] for x in made) if name == "E" or is_l else source.dense_blocks()
+        made = map(Parting.stored_in(fit.streams).sparse_part, made) if name == "sparse" else made
+        blocks = (x[:, :width] for x in made) if is_made else source.dense_blocks()
         return as_uploaded(blocks, shape, axes)
 
     return MadeStream(pieces, len(npy_header(np.float64, shape)) + 8 * math.prod(shape))
 
 
 def lacks(fit: Contents, name: ArrayName) -> bool:
-    """A sparse Z has no factors."""
+    """A sparse Z has no factors, and only robust PCA parts the matrix in two."""
+    if name in _PARTS:
+        return not fit.model.completes
     return name in ("U", "s", "V") and name not in fit.model.array_names
 
 

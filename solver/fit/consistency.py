@@ -51,7 +51,8 @@ def check_consistent(fit: Contents) -> None:
         _require(_are_below(fit.stored("reference_samples").array(), n), "reference")
     fit.z_fields()
     embedding = np.ones((1, fit.transform.form.n_features))
-    fit.predictor.predict(embedding if summary.encoder else dataset.matrix.some(0, 1))
+    is_made = summary.encoder or fit.transform.form.recording
+    fit.predictor.predict(embedding if is_made else dataset.matrix.some(0, 1))
 
 
 def _are_below(indices: Array, bound: int) -> bool:

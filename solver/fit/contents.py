@@ -54,6 +54,10 @@ class Contents:
     dataset: Dataset
     streams: Mapping[str, Stream] = field(repr=False)
 
+    def __post_init__(self) -> None:
+        if "frames" in self.dataset.streams and self.model.completes:
+            object.__setattr__(self, "dataset", self.dataset.at_full_size())
+
     @property
     def model(self) -> Model:
         return MODELS[self.stored_summary.options["model"]]
@@ -369,6 +373,8 @@ class Contents:
             fields["error_lengths"] = self.values("error_lengths")
         elif not self.is_tall:
             fields["error_lengths"] = np.concatenate([*map(row_norms, self.errors())])
+        if model.completes:
+            fields["errors"] = self.errors
         return model.solution_type(
             **fields,
             **summary.model_dump(include={"mu", "objective", "duality_gap", "converged"}),

@@ -35,6 +35,7 @@ from solver.fit.summary import (
 from solver.graph.affinity import DENSE, abs_graph, as_lines, power_graph
 from solver.machine.memory import machine_bytes
 from solver.machine.threads import cached, thread_budget
+from solver.models import MODELS
 from solver.pipeline import Pipeline
 from solver.predict.drift import samples_to_compare, why_unlike
 from solver.predict.novelty import NOVEL, reference_size
@@ -80,6 +81,8 @@ class Fit(Contents):
         Clusters that continue those of the fit that it `follows` get their ids and names.
         """
         started = time.perf_counter()
+        if MODELS[options.model].completes and "frames" in pipeline.dataset.streams:
+            pipeline = Pipeline(pipeline.dataset.at_full_size())
         with thread_budget(pipeline.dataset.n_samples, pipeline.dataset.n_features):
             found = pipeline.run(options.for_solver().with_defaults(), observer)
             observer.on_progress("describing", None)
@@ -186,6 +189,8 @@ class Fit(Contents):
         if fitted := self.stored_summary.encoder:
             encoder, pictures = same_encoder(kind_for(new), fitted), self.transform.form.pictures
             return iter([embed(encoder, new, pictures, blocks)])
+        if recording := self.transform.form.recording:
+            return iter([recording.apply(np.vstack([*map(dense, blocks)]))])
         if new.has_texts:
             return iter([count_words(new.texts, self.dataset.feature_names)[0]])
         return blocks

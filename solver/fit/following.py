@@ -94,6 +94,8 @@ def _continued(earlier: "Fit", dataset: Dataset, labels: Array) -> dict[int, int
     sizes, some = cluster_sizes(labels), first_members(labels, _DRAWN_AMONG)
     most, rng = max(_FEWEST_ASSIGNED, _ASSIGNED // len(sizes)), np.random.default_rng(0)
     drawn = np.sort(np.concatenate([rng.permutation(some[x])[:most] for x in groups(labels[some])]))
+    if earlier.transform.form.recording:  # A moment cannot be told without those around it.
+        drawn = np.flatnonzero(labels >= 0)
     new = _in_features_of(earlier.dataset, subset(dataset, drawn))
     found, rows = earlier.predict(new, allows_noise=False), earlier.as_compared(new)
     pairs = []

@@ -27,7 +27,7 @@ from solver.streams.named import BytesStream, JsonStream, MadeStream, Stream
 from solver.streams.npy import read_header, zip_pieces
 
 # Raise it for any change that an earlier release would misread, and decode the old in `legacy`.
-# Only a fit that was solved in passes or follows another needs version 2. Any other is still 1.
+# A file has version 2 only if it needs it, so that earlier releases read all that they can.
 FORMAT_VERSION = 2
 _MANIFEST, _CHECKSUMS, _DATASET = "ladmap.json", "checksums.json", "dataset/"
 _EXTENSIONS = {b"\x93N": "npy", b"PK": "npz"}
@@ -39,7 +39,9 @@ def pieces(dataset: Dataset, streams: Mapping[str, Stream], *, compress: bool) -
     """Yield the file. Equal fits give equal bytes."""
     own = {**dataset.streams, "description": JsonStream(dataset.description())}
     named = {**streams, **{_DATASET + name: stream for name, stream in own.items()}}
-    version = FORMAT_VERSION if streams.keys() & {TALL_STREAM, LINEAGE} else 1
+    options = streams["summary"].json()["options"]
+    is_new = streams.keys() & {TALL_STREAM, LINEAGE} or options.get("window")
+    version = FORMAT_VERSION if is_new or options.get("model") == "ssc-l1" else 1
     manifest = {"format": "ladmap", "version": version, "written_by": __version__}
     checksums: dict[str, str] = {}
 

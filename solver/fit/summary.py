@@ -20,7 +20,15 @@ from solver.segmentation import Segmentation
 # A huge cluster's examples are chosen among only so many of its members.
 _EXAMPLES, _EXAMPLES_AMONG = 3, 100_000
 # A result lists these options only if they have a value.
-_OPTIONAL = ("image_shape", "l1_ratio", "ignore_label", "min_clusters", "max_clusters")
+_OPTIONAL = (
+    "image_shape",
+    "l1_ratio",
+    "noise_level",
+    "window",
+    "ignore_label",
+    "min_clusters",
+    "max_clusters",
+)
 
 
 class _LabelFields(TypedDict):

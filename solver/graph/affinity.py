@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse.linalg
 
 from ladmap._schema.options import Affinity
 from solver.algebra.linalg import Array, unit_rows
 from solver.algebra.sparse import Matrix
 from solver.graph.neighbours import Graph, Points
 from solver.models import Model, Solution
+from solver.prepare.recipes import Recipe
 
 # How often each dense graph squares the cosines.
 _SQUARINGS = {"power": 2, "steep": 3}
@@ -26,14 +28,14 @@ def abs_graph(model: Model, solution: Solution, rows: Array) -> Graph:
     return Z + Z.T
 
 
-def sparse_graph(Z: Matrix, neighbours: Callable[[], Graph]) -> Graph:
-    """Return |Z| + |Z|^T, with each column scaled to a sum of 1.
+def sparse_graph(Z: Matrix, neighbours: Callable[[], Graph], recipe: Recipe) -> Graph:
+    """Return |Z| + |Z|^T, with each column trimmed and scaled as the recipe says.
 
     A sample that Z links to no other would get any label, so it is linked to its `neighbours`.
     """
-    sizes = abs(Z)
-    totals = sizes.sum(axis=0)
-    sizes = sizes * (1 / np.where(totals > 0, totals, 1))
+    sizes = abs(Z) if recipe.kept_share == 1 else _largest_entries(abs(Z), recipe.kept_share)
+    norms = scipy.sparse.linalg.norm(sizes, recipe.column_norm, axis=0)
+    sizes = sizes * (1 / np.where(norms > 0, norms, 1))
     graph = (sizes + sizes.T) * 0.5
     if (is_unlinked := are_unlinked(Z)).any():
         spare = neighbours() * is_unlinked
@@ -41,6 +43,15 @@ def sparse_graph(Z: Matrix, neighbours: Callable[[], Graph]) -> Graph:
     graph = graph.tocsr().astype(np.float32)
     graph.eliminate_zeros()
     return graph
+
+
+def _largest_entries(sizes: Matrix, share: float) -> Matrix:
+    """Keep the fewest entries of each column that have over that share of its sum."""
+    kept = sizes.tocsc()
+    for column in np.split(kept.data, kept.indptr[1:-1]):
+        order = np.argsort(-column)
+        column[order[np.cumsum(column[order]) - column[order] > share * column.sum()]] = 0
+    return kept
 
 
 def are_unlinked(Z: Matrix) -> Array:

@@ -24,6 +24,7 @@ from solver.machine.threads import in_parallel
 from solver.models import Model, Solution
 from solver.models.lrr import approximate
 from solver.prepare.basis import GRAM_FLOOR
+from solver.prepare.recipes import Recipe
 
 # A cluster takes 1 to 12 directions of Z, after those that all share, such as lighting.
 _MOST_PER_CLUSTER, _SHARED = 12, 16
@@ -135,7 +136,8 @@ def from_solution(
     origin = Origin("solved", solution.mu, solution.rank)
     if not model.has_embedding:
         plain = graph_in_embedding(nodes, "cosine")
-        links = sparse_graph(model.coefficients(solution, nodes.rows), lambda: plain.links)
+        Z, recipe = model.coefficients(solution, nodes.rows), nodes.form.recipe or Recipe()
+        links = sparse_graph(Z, lambda: plain.links, recipe)
         return AffinityGraph(affinity, plain.points, plain.seed, origin).with_links(links)
     points = as_lines(model.embedding(solution, nodes.rows))
     if affinity != "abs":

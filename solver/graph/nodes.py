@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from solver.algebra.linalg import Array, row_dots
+from solver.algebra.linalg import Array, descending_eigh, row_blocks, row_dots
 from solver.algebra.rows import DenseRows, Rows, SparseRows
-from solver.algebra.sparse import is_sparse
+from solver.algebra.sparse import Matrix, is_sparse
 from solver.graph.components import Components
 from solver.graph.drawing import draw_nodes, lone_copies
-from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.memory import MAX_EXACT_SAMPLES, MOST_COPIED
 from solver.machine.threads import cached, once
 from solver.models import Model
 from solver.prepare.basis import Basis
@@ -109,6 +109,12 @@ class Nodes:
         return self.prepared.samples
 
     @property
+    def X(self) -> Matrix:
+        """The nodes' rows of the prepared matrix. If those are all its rows, it is no copy."""
+        X = self.prepared.X
+        return X if self.size == X.shape[0] else X[self.rows]
+
+    @property
     def form(self) -> Form:
         return self.prepared.repaired.form
 
@@ -146,7 +152,7 @@ class Nodes:
     @cached
     def lengths(self) -> Array:
         """The samples' lengths before `normalize`, relative to the longest."""
-        return self.prepared.scaling.relative_lengths(self.prepared.X[self.rows])
+        return self.prepared.scaling.relative_lengths(self.X)
 
     def of_directions(self, count: int) -> Components:
         return self.remember(count, lambda: self._components(count, np.ones(len(self.rows))))
@@ -175,7 +181,13 @@ class Nodes:
 
     def _roots(self) -> Array:
         """The leading coordinates of the nodes, after a square root of each entry."""
-        roots = signed_roots(self.prepared.X[self.rows])
+        if (
+            not is_sparse(X := self.prepared.X)
+            and len(self.rows) * X.shape[1] > MOST_COPIED
+            and X.shape[1] > X.shape[0]
+        ):
+            return _roots_by_columns(X, self.rows)
+        roots = signed_roots(X[self.rows])
         centre, n = roots.mean(axis=0), len(self.rows)
         few = min(roots.shape) <= 3 * N_COMPONENTS
         if is_sparse(roots):
@@ -187,3 +199,15 @@ class Nodes:
             return leading_coordinates(centred, N_COMPONENTS)
         basis = Samples(centred).basis() if few else None
         return basis.B[:] * basis.S if basis and len(basis.S) else np.zeros((n, 1))
+
+
+def _roots_by_columns(X: Array, rows: Array) -> Array:
+    """Do as `Nodes._roots` does, through the Gram matrix of a wide X, which is never copied."""
+    gram = np.zeros((len(rows), len(rows)))
+    for columns in row_blocks(X.shape[1], len(rows), 2**22):
+        roots = np.copysign(np.sqrt(np.abs(block := X[rows, columns]) / X.shape[1]), block)
+        gram += roots @ roots.T
+    gram /= np.outer(lengths := np.sqrt(np.where(gram.diagonal(), gram.diagonal(), 1)), lengths)
+    gram -= gram.mean(axis=0)
+    squares, vectors = descending_eigh(gram - gram.mean(axis=1, keepdims=True))
+    return (vectors * np.sqrt(squares.clip(0)))[:, : 3 * N_COMPONENTS]

@@ -13,6 +13,8 @@ MAX_EXACT_SAMPLES = 5_000
 MAX_NODES, _MOST_FEATURES_IN_PASSES = 100_000, 1_600
 # A larger sparse matrix is never made dense for an SVD, whatever the tolerance.
 MOST_FOR_AN_SVD = 10_000_000
+# No stage copies more entries than this at once, where the samples are as long as frames are.
+MOST_COPIED = 2**25
 
 _ALWAYS_DENSE, _LARGE_ENTRIES = 250_000, 50_000_000
 # A wider basis than this checks for its own memory.
@@ -23,7 +25,8 @@ _MOST_COPIES, _DRAWN_COPIES = 8, 5
 _BYTES_A_SAMPLE, _BYTES_A_TALL_SAMPLE, _BYTES_A_NODE = 250, 42, 3000
 # Scores against true labels, and any steering, need so many more for each sample of a tall matrix.
 _SCORING_BYTES, _STEERING_BYTES = 80, 200
-_IDLE_BYTES = 2**28
+# A process takes the first before it has any data, and the second once it reads in blocks.
+_PROCESS_BYTES, _IDLE_BYTES = 2**27, 2**28
 
 _SPREADING_BYTES = 200
 
@@ -39,6 +42,11 @@ def stays_sparse(n_samples: int, n_features: int, stored: int) -> bool:
 
 def is_tall(n_samples: int, n_features: int, max_nodes: int = MAX_NODES) -> bool:
     return n_samples > max_nodes and n_features <= _MOST_FEATURES_IN_PASSES
+
+
+def most_copied(n_features: int) -> int:
+    """Return how many dense samples a stage may copy at once."""
+    return max(32, MOST_COPIED // n_features)
 
 
 def basis_bytes(n_samples: int, n_features: int, width: int) -> int:
@@ -60,7 +68,7 @@ def solve_bytes(n_samples: int, n_features: int, solver: str, stored: int | None
 def job_bytes(n_samples: int, n_features: int, solver: str, stored: int | None) -> int:
     """Estimate the memory of a job that holds its matrix."""
     graph = 16 * min(n_samples, MAX_EXACT_SAMPLES) ** 2 + _BYTES_A_SAMPLE * n_samples
-    graph += _BYTES_A_NODE * min(n_samples, MAX_NODES)
+    graph += _BYTES_A_NODE * min(n_samples, MAX_NODES) + _PROCESS_BYTES
     solve = solve_bytes(n_samples, n_features, solver, stored)
     if stored is not None and stays_sparse(n_samples, n_features, stored):
         return solve + 16 * stored + graph
@@ -73,6 +81,15 @@ def tall_job_bytes(n_samples: int, n_features: int, *, is_scored: bool) -> int:
     """Estimate the memory of a job that holds only its nodes, and a few numbers for each sample."""
     drawn = MAX_NODES * (_BYTES_A_NODE + 8 * _DRAWN_COPIES * n_features)
     return _IDLE_BYTES + drawn + (_BYTES_A_TALL_SAMPLE + _SCORING_BYTES * is_scored) * n_samples
+
+
+def wide_job_bytes(n_samples: int, n_features: int) -> int:
+    """Estimate the memory of a job that holds its matrix, two of float32, and two sets of atoms."""
+    return (
+        _IDLE_BYTES
+        + 24 * n_samples * n_features
+        + 16 * min(MOST_COPIED // 4, n_samples * n_features)
+    )
 
 
 def steering_bytes(n_samples: int, n_features: int, n_known: int, n_clusters: int) -> int:

@@ -9,6 +9,7 @@ from solver.models.lrr_l1 import LrrL1
 from solver.models.lsr import Lsr
 from solver.models.rpca import Rpca
 from solver.models.ssc import Ssc
+from solver.models.ssc_l1 import SscL1
 
 __all__ = ["MODELS", "Model", "Solution", "Tracer"]
 
@@ -17,6 +18,7 @@ MODELS: dict[ModelName, Model] = {
     "lrr-l1": LrrL1(),
     "lsr": Lsr(),
     "ssc": Ssc(),
+    "ssc-l1": SscL1(),
     "ensc": Ensc(),
     "rpca": Rpca(),
 }

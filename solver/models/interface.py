@@ -60,6 +60,11 @@ class Solution(HasNotices, ABC):
         return None
 
     @property
+    def noise_level(self) -> float | None:
+        """The standard deviation of the dense noise that the model has allowed for."""
+        return None
+
+    @property
     def iterations(self) -> int:
         return len(self.trace)
 
@@ -85,7 +90,7 @@ class Model(ABC):
         """Solve for Z, and record each iteration."""
 
     def usual_mu(self, samples: Samples, options: Options) -> float:
-        """Return mu by the rule of the model's authors. Some sample is not zero."""
+        """Return mu by the model's usual rule. Some sample is not zero."""
         raise InputError(f"{options.model} needs a number for mu. `cluster` can choose one.")
 
     def solves_in_passes(self, options: Options) -> bool:
@@ -95,6 +100,10 @@ class Model(ABC):
     def extra_bytes(self, n_samples: int, n_features: int, stored: int | None) -> int:
         """Estimate the memory that it needs beyond LRR's. A sparse matrix has `stored` entries."""
         return 0
+
+    def is_lean(self, n_samples: int, n_features: int, options: Options) -> bool:
+        """Return whether it solves such a dense matrix in the room of `wide_job_bytes`."""
+        return False
 
     def mu_range(self, samples: Samples) -> tuple[float, float] | None:
         """Return the values of mu between which Z is neither zero nor an exact fit, if known."""

@@ -19,7 +19,7 @@ from solver.models.low_rank import LowRankModel, LowRankSolution
 from solver.prepare.basis import Basis
 from solver.prepare.samples import Samples
 
-# The authors take 1 / mu = 0.4 for faces and 0.005 for motion, on samples of length 1.
+# These are ours, for samples of length 1. `recipes.py` has what the authors do.
 _USUAL_MU, _USUAL_AFFINE_MU = 2.5, 200.0
 _ROUNDING = 8 * EPSILON
 

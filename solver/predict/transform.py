@@ -13,7 +13,7 @@ from solver.graph.index import Index
 from solver.graph.neighbours import Points
 from solver.graph.placement import Placement
 from solver.graph.transfer import Space
-from solver.machine.memory import MAX_EXACT_SAMPLES
+from solver.machine.memory import MAX_EXACT_SAMPLES, MOST_COPIED
 from solver.prepare.factors import Factors
 from solver.prepare.forms.form import Form
 from solver.prepare.recoding import NO_RECODING, Recoding
@@ -41,10 +41,9 @@ class Transform:
     def to_space(cls, space: Space) -> Self:
         """The model that imputes new samples takes its directions from the job's decomposition."""
         nodes, prepared = space.nodes.part(MAX_EXACT_SAMPLES), space.nodes.prepared
-        scores = nodes.coordinates[:, :_IMPUTING_DIRECTIONS]
-        factors = nodes.remember(
-            "factors", lambda: Factors.along(as_rows(prepared.X[nodes.rows]), scores)
-        )
+        most = max(8, MOST_COPIED // 4 // prepared.X.shape[1])
+        scores = nodes.coordinates[:, : min(_IMPUTING_DIRECTIONS, most)]
+        factors = nodes.remember("factors", lambda: Factors.along(as_rows(nodes.X), scores))
         form, units = prepared.repaired.form, prepared.repaired.units
         return cls(form, units, factors, prepared.scaling, space.placement, space.landmarks)
 
@@ -80,6 +79,7 @@ class Transform:
         centre = self.scaling.centre
         own = {
             "centre_and_lift": np.zeros(0) if centre is None else np.r_[centre, self.scaling.lift],
+            "fence": np.array(self.scaling.fence),
             "units": np.array([self.units.features, self.units.shifts, self.units.factors]),
             "factors": (self.factors.W / self.factors.noise**0.5).astype(np.float32),
             "landmarks": self.landmarks.points.rows,
@@ -91,15 +91,14 @@ class Transform:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
         (normalize, _), lifted = arrays["flags"].tolist(), arrays["centre_and_lift"]
+        centre, lift = (lifted[:-1], float(lifted[-1])) if len(lifted) else (None, 0.0)
         features, shifts, factors = arrays["units"]
         recoding = Recoding.from_array(arrays["recoding"]) if "recoding" in arrays else NO_RECODING
         return cls(
             Form.from_arrays(arrays),
             Units(features.astype(np.intp), shifts, factors, recoding),
             Factors(arrays["factors"].astype(np.float64), 1.0) if "factors" in arrays else None,
-            Scaling(normalize, lifted[:-1], float(lifted[-1]))
-            if len(lifted)
-            else Scaling(normalize),
+            Scaling(normalize, centre, lift, float(arrays.get("fence", np.inf))),
             Placement.from_arrays(arrays),
             Index.from_arrays(landmarks_of(arrays), arrays),
         )

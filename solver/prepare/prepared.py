@@ -1,6 +1,6 @@
 """The stage's entry, and what it hands on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,8 +59,10 @@ class Prepared:
 
 
 def prepare(repaired: Repaired, options: Options, drawn: Drawn | None = None) -> Prepared:
-    is_affine = repaired.form.is_affine
+    is_affine, recipe = repaired.form.is_affine, repaired.form.recipe
     scaling = Scaling.fit(repaired.X, normalize=bool(options.normalize), affine=is_affine)
+    if is_affine and recipe and recipe.lift is not None:
+        scaling = replace(scaling, centre=np.zeros(repaired.X.shape[1]), lift=recipe.lift)
     unknown = repaired.guessed
     if unknown is not None and is_affine:
         unknown = np.pad(unknown, ((0, 0), (0, 1)))

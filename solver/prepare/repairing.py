@@ -19,6 +19,7 @@ from solver.prepare.forms.form import Form
 from solver.prepare.forms.projection import N_COMPONENTS, Projection
 from solver.prepare.forms.tables import table_units, tails_of
 from solver.prepare.imputation import impute
+from solver.prepare.recipes import Recipe
 from solver.prepare.recoding import NO_RECODING, Recoding, find_codes_and_angles
 from solver.prepare.spatial import Neighbourhood
 from solver.prepare.spikes import find_suspects
@@ -141,9 +142,18 @@ def without_batches(repaired: Repaired, codes: Array, options: Options) -> Repai
     return _with_copies(moved, options)
 
 
+def as_authors_prepare(repaired: Repaired, recipe: Recipe) -> Repaired:
+    form = replace(repaired.form, recipe=recipe)
+    if recipe.n_components is None:
+        return replace(repaired, form=form)
+    projection = Projection.fit(repaired.X, recipe.n_components, centred=False)
+    X = projection.apply(repaired.X)
+    return replace(repaired, X=X, guessed=None, form=form.followed_by(projection))
+
+
 def with_neighbours(repaired: Repaired, grid: Sequence[int], options: Options) -> Repaired:
     """The option `spatial`. Samples that were copies may be so no longer."""
-    if options.spatial == 1:
+    if options.spatial == 1 or repaired.form.recording:
         return repaired
     if len(grid) > _MOST_AXES:
         raise InputError(f"spatial works along at most {_MOST_AXES} sample axes, not {len(grid)}.")

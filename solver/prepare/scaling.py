@@ -1,5 +1,6 @@
 """What `affine` and `normalize` do to samples before the solve."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from solver.algebra.tall import MOST_KEPT_ENTRIES
 _SHORTEST, _LONGEST = 1e-100, 1e100
 # In so few dimensions, a sample's length says as much as its direction.
 FEW_DIMENSIONS = 6
+# A sample is too large if it is this many times as long as nine in ten are at most.
+_OVERSIZED = 10
 
 
 def directions(matrix: Matrix) -> Matrix:
@@ -48,21 +51,29 @@ def signed_roots(matrix: Matrix) -> Matrix:
     return directions(with_entries(matrix, roots) if is_sparse(matrix) else roots)
 
 
+def _fence_of(X: Matrix) -> float:
+    rows, scale = as_rows(X).in_safe_units()
+    usual = float(np.quantile(rows.lengths, 0.9, method="lower"))
+    return _OVERSIZED * usual * scale or math.inf
+
+
 @dataclass(frozen=True)
 class Scaling:
     """Affine samples are centred and get one more feature, `lift`, which makes them linear.
 
-    The lift is their root-mean-square length, so that it follows the data's units.
+    The lift is their root-mean-square length, so that it follows the data's units. Unless only
+    directions count, a sample that is longer than `fence` is an outlier by its size alone.
     """
 
     normalize: bool
     centre: Array | None = None
     lift: float = 0.0
+    fence: float = math.inf
 
     @classmethod
     def fit(cls, X: Matrix, *, normalize: bool, affine: bool) -> "Scaling":
         if not affine:
-            return cls(normalize)
+            return cls(normalize, fence=math.inf if normalize else _fence_of(X))
         scale, n = safe_scale(entries(X)), X.shape[0]
         centred = with_entries(X, X.data / scale) if is_sparse(X) else X / scale
         centre = centred.mean(axis=0)
@@ -70,7 +81,7 @@ class Scaling:
             spread = frobenius(SparseRows(centred, np.ones(n), centre).lengths)
         else:
             spread = frobenius(np.subtract(centred, centre, out=centred))
-        return cls(normalize, centre * scale, (spread / n**0.5 or 1) * scale)
+        return cls(normalize, centre * scale, (spread / n**0.5 or 1) * scale, _fence_of(X))
 
     def apply(self, X: Matrix, *, is_lazy: bool = False) -> Rows:
         """A large X is not copied to be normalised, nor is any if it `is_lazy`."""
@@ -85,6 +96,16 @@ class Scaling:
 
     def directions(self, X: Matrix) -> Rows:
         return replace(self, normalize=True).apply(X, is_lazy=True)
+
+    def with_sizes(self, scores: Array, X: Matrix) -> Array:
+        """Raise the outlier scores of rows that are too large, by the share beyond the fence."""
+        if self.fence == math.inf:
+            return scores
+        rows, scale = as_rows(X).in_safe_units()
+        if not (is_large := rows.lengths > self.fence / scale).any():
+            return scores
+        shares = self.fence / scale / np.where(is_large, rows.lengths, math.inf)
+        return np.where(is_large, 1 - (1 - scores) * shares, scores)
 
     def relative_lengths(self, X: Matrix) -> Array:
         """Return the samples' lengths before `normalize`, over the longest."""

@@ -41,6 +41,8 @@ out <- c(out, list(sparse = fit$labels, names = fit$result$cluster_names))
 out$accuracy <- fit$result$scores$accuracy
 stopifnot(identical(ladmap_cluster(data.frame(X), n_clusters = 3)$labels, out$labels))
 X[2, ] <- NA
+holes <- suppressWarnings(ladmap_cluster(Matrix::Matrix(X, sparse = TRUE), n_clusters = 3))
+stopifnot(holes$result$repairs$missing_entries == ncol(X), holes$labels[2] == 0)
 out$holed <- ladmap_cluster(X, known_labels = c(7, rep(NA, 74)))$labels
 bad <- list(list(model = "ssc", solver = "adm"), list(key = "wrong"), list(mu = 1e300), list(3))
 out$errors <- sapply(bad, function(options) {

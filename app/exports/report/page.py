@@ -1,5 +1,7 @@
 """What the report says, section by section."""
 
+import base64
+import hashlib
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
@@ -7,13 +9,25 @@ from app.exports.report import drawings
 from app.exports.report.markup import el, table
 from app.exports.treatment import extent_of_z, treatment
 from app.views import samples
+from app.views.frames import frames_picture
 from app.views.previews import Preview
 from ladmap import __version__
 from ladmap._schema.results import Summary
 from ladmap._text import counted
 from solver.fit import Fit
 
-POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+# This is the only script that a report may run. It moves the slider over its frames.
+_SLIDER = """
+const frames = document.querySelector(".frames"), slider = frames.querySelector("input");
+slider.oninput = () => frames.querySelectorAll("figure").forEach((each, at) => {
+  each.hidden = at != slider.value;
+});
+"""
+_SLIDER_HASH = base64.b64encode(hashlib.sha256(_SLIDER.encode()).digest()).decode()
+POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    f"script-src 'sha256-{_SLIDER_HASH}'"
+)
 # Each example is read from the matrix and drawn, so later clusters only name theirs.
 _MOST_ILLUSTRATED = 100
 _ABOUT_THE_MAP = (
@@ -47,6 +61,7 @@ def report(fit: Fit, name: str) -> bytes:
             f"{found}, treated as {treatment(summary)}.",
         ),
         *(el("p.warning", text) for text in summary.warnings),
+        *_frames(fit),
         el("h2", "Map"),
         drawings.scene(fit) if fit.dataset.grid else None,
         drawings.sample_map(fit),
@@ -71,6 +86,27 @@ def report(fit: Fit, name: str) -> bytes:
     )
     markup = tostring(el("html", head, body, lang="en"), "unicode", method="html")
     return f"<!doctype html>\n{markup}".encode()
+
+
+def _frames(fit: Fit) -> list[Element]:
+    if not (shown := frames_picture(fit)).samples:
+        return []
+    figures = [
+        el(
+            "figure",
+            el("img", src=f"data:image/jpeg;base64,{image}", alt=""),
+            el(
+                "figcaption",
+                f"Frame {drawings.sample_name(fit, sample)}, its background and its foreground",
+            ),
+            **({"hidden": ""} if sample else {}),
+        )
+        for sample, image in zip(shown.samples, shown.images, strict=True)
+    ]
+    slider = el(
+        "input", type="range", max=len(figures) - 1, value=0, autocomplete="off", aria_label="Frame"
+    )
+    return [el("h2", "Frames"), el("div.frames", *figures, slider), el("script", _SLIDER)]
 
 
 def _cluster(fit: Fit, summary: Summary, label: int, preview: Preview) -> Element:

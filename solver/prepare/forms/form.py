@@ -12,7 +12,9 @@ from solver.algebra.linalg import Array
 
 # Importing a step makes its stored name known.
 from solver.prepare.forms import batches, counts, pairwise, tables, views  # noqa: F401
+from solver.prepare.forms.recording import Recording
 from solver.prepare.forms.step import Chain, Step
+from solver.prepare.recipes import Recipe
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class Form:
 
     `batches` comes after the units have been evened out. A `discrete` table has many categories.
     The sizes of samples that are `scale_free` are arbitrary, as those of prices are.
-    With an encoder, `step` takes its embeddings, and `pictures` makes what it is shown.
+    With an encoder, `step` takes its embeddings, and `pictures` makes what it is shown. Of a
+    `recording`, it takes the stretches. A baseline has its authors' `recipe`.
     """
 
     kind: TreatAs = "points"
@@ -36,6 +39,8 @@ class Form:
     features: Features = "raw"
     encoder: Encoder | None = None
     image_shape: str | None = None
+    recording: Recording | None = None
+    recipe: Recipe | None = None
 
     @property
     def is_pairwise(self) -> bool:
@@ -47,6 +52,7 @@ class Form:
     def to_arrays(self) -> dict[str, Array]:
         arrays = self.batches.to_arrays("batches") if self.batches else {}
         arrays |= self.pictures.to_arrays("pictures") if self.pictures else {}
+        arrays |= self.recording.to_arrays("recording") if self.recording else {}
         if self.step:
             arrays |= self.step.to_arrays("form") | {"n_features": np.array(self.n_features)}
         return arrays
@@ -54,10 +60,14 @@ class Form:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
         """Decode as much of the form as new samples need."""
-        step, moves, pictures = (
+        step, moves, pictures, recording = (
             Step.from_arrays(arrays, key) if key in arrays else None
-            for key in ("form", "batches", "pictures")
+            for key in ("form", "batches", "pictures", "recording")
         )
         return cls(
-            n_features=int(arrays.get("n_features", 0)), step=step, batches=moves, pictures=pictures
+            n_features=int(arrays.get("n_features", 0)),
+            step=step,
+            batches=moves,
+            pictures=pictures,
+            recording=recording,
         )

@@ -13,6 +13,7 @@ from solver.prepare.forms.batches import Blank, batch_features
 from solver.prepare.forms.counts import Counts, are_counts
 from solver.prepare.forms.form import Form
 from solver.prepare.forms.pairwise import embed, pairwise_kind
+from solver.prepare.forms.recording import Recording
 from solver.prepare.forms.step import Chain, Step
 from solver.prepare.forms.tables import Standardised, is_discrete, is_table, table_units
 from solver.prepare.forms.views import Columns, Views, components_of, parts_of, present
@@ -53,6 +54,15 @@ def shape(
         return X, replace(form, is_scale_free=bool(is_scale_free)), metadata
     step, X = _points_of(X, order, kind)
     return X, form.followed_by(step), None
+
+
+def as_stretches(X: Matrix, options: Options) -> tuple[Array, Form, Array]:
+    """Make points of a recording's moments, which are in order. Also return that order."""
+    assert options.window
+    recording = Recording.fit(X, options.window)
+    stretches = recording.apply(X)
+    form = Form(n_features=stretches.shape[1], step=Chain(()), is_affine=options.affine)
+    return stretches, replace(form, recording=recording), np.arange(len(stretches))
 
 
 def _span_orders_of_magnitude(X: Matrix) -> bool:

@@ -27,15 +27,16 @@ def read(content, *, apart=False, as_stored=False, settings=None, **options):
             own["texts"] = dataset.texts if dataset.has_texts else None
             own["codes"] = [each.code for each in upload.notices]
             own["photos"] = (stream := dataset.streams.get("photos")) and stream.array()
+            own["frames"] = (stream := dataset.streams.get("frames")) and stream.array()
             found = SimpleNamespace(**upload.description(), **own, labels=dataset.true_labels)
             return X if as_stored else dense(X), found
 
 
-def convert_here(file, target, options, settings, like=None, labels_for=None, photos=None):
+def convert_here(file, target, options, settings, like=None, labels_for=None, pictures=None):
     file.flush()
     with open(file.fileno(), "rb", closefd=False) as view:
         limit = settings.max_decoded_bytes
-        source = Source(view, options, limit, like, labels_for, photos)
+        source = Source(view, options, limit, like, labels_for, pictures or {})
         return convert(source, target)
 
 

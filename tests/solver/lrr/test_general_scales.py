@@ -75,10 +75,10 @@ def robust_pca(seed):
     M += 10 * (rng.random((16, 16)) < 0.05)
 
     def solve(c, m):
-        entries = lambda v, t: shrink_entries(v, t / 4)  # noqa: E731
+        entries = lambda v, t: shrink_entries(v, t * 0.31)  # noqa: E731
         return ladmap(shrink_singular_values, entries, times(m), times(m), c * M)
 
-    return optimum(x, cvxpy.normNuc(x) + cvxpy.sum(cvxpy.abs(M - x)) / 4), solve
+    return optimum(x, cvxpy.normNuc(x) + 0.31 * cvxpy.sum(cvxpy.abs(M - x))), solve
 
 
 @pytest.mark.parametrize("problem", [lasso, total_variation, completion, robust_pca])

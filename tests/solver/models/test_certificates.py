@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from ladmap import InputError, solve
 from solver.algebra.linalg import unit_rows
-from solver.convex import elastic_net, products
+from solver.convex import elastic_net, least_deviations, products
 from solver.synthetic import noisy_subspaces, paper_subspaces, topic_corpus
 from tests.helpers import examples
 from tests.solver.lrr.test_certificate import with_spectrum
 
-MODELS = ["lrr-l1", "lsr", "ssc", "ensc", "rpca"]
+MODELS = ["lrr-l1", "lsr", "ssc", "ssc-l1", "ensc", "rpca"]
 TALL = noisy_subspaces([7, 7], 5, 2, 0.1).X
 MATRICES = {
     "wide": paper_subspaces(3, 3, 14, 2).X,
@@ -35,6 +35,9 @@ def objective(X, model, found):
     np.testing.assert_allclose(found.error_lengths, np.linalg.norm(E, axis=1), 1e-6, 1e-6 * scale)
     if model == "lrr-l1":
         return np.linalg.norm(Z, "nuc") + found.mu * np.abs(E).sum()
+    if model == "ssc-l1":
+        assert not Z.diagonal().any()
+        return np.abs(Z).sum() + found.mu * np.abs(E).sum()
     r = {"lsr": 0, "ssc": 1, "ensc": 0.9}[model]
     assert not (r and Z.diagonal().any())
     return r * np.abs(Z).sum() + ((1 - r) * np.sum(Z**2) + found.mu * np.sum(E**2)) / 2
@@ -47,6 +50,9 @@ def cvxpy_optimum(X, model, mu):
         cost = cvxpy.normNuc(L) + mu * cvxpy.sum(cvxpy.abs(error))
     elif model == "lrr-l1":
         cost = cvxpy.normNuc(Z) + mu * cvxpy.sum(cvxpy.abs(X.T - X.T @ Z))
+    elif model == "ssc-l1":
+        cost = cvxpy.sum(cvxpy.abs(Z)) + mu * cvxpy.sum(cvxpy.abs(X.T - X.T @ Z))
+        rules = [cvxpy.diag(Z) == 0]
     else:
         r = {"lsr": 0, "ssc": 1, "ensc": 0.9}[model]
         smooth = (1 - r) * cvxpy.sum_squares(Z) + mu * cvxpy.sum_squares(X.T - X.T @ Z)
@@ -135,12 +141,27 @@ def test_every_route_to_a_sparse_z_has_the_same_optimum(model, monkeypatch):
     assert without_gram.objective == pytest.approx(solve(X, model).objective, 1e-4)
 
 
+@pytest.mark.parametrize("model", ["ssc", "ssc-l1", "ensc"])
+@pytest.mark.parametrize("scale", [1e-25, 1e20])
+def test_a_sparse_z_does_not_depend_on_the_units(model, scale):
+    X = noisy_subspaces([50] * 3, 20, 3, 0.05).X
+    found = solve(scale * X, model)
+    assert found.converged
+    assert found.objective == pytest.approx(solve(X, model).objective, 1e-3)
+
+
+def test_ssc_l1_finds_the_optimum_from_pools_that_are_too_small(monkeypatch):
+    monkeypatch.setattr(least_deviations, "_FIRST_POOL", 3)
+    assert_every_gap_covers_the_error(noisy_subspaces([12] * 3, 8, 3, 0.1).X, "ssc-l1", 2)
+
+
 def test_mu_follows_each_model_s_rule():
     X = unit_rows(TALL)
     least = np.abs(X @ X.T - np.eye(len(X))).max(axis=1).min()
     rules = {
         "ssc": 20 / least,
         "ensc": 45 / least,
+        "ssc-l1": 20 / np.abs(X).sum(axis=1).max(),
         "lsr": 2.5,
         "rpca": 14**-0.5,
         "lrr-l1": 14**-0.5,
@@ -162,6 +183,8 @@ def test_nothing_to_represent_is_said(model):
         (TALL, "pca", {}, "model must be"),
         (TALL, "ssc", {"solver": "adm"}, "solves only model=lrr"),
         (TALL, "ssc", {"l1_ratio": 0.5}, "only to model=ensc"),
+        (TALL, "ssc", {"noise_level": 1}, "only to model=rpca"),
+        (TALL, "rpca", {"noise_level": -1}, "noise_level must be"),
         (TALL, "ensc", {"l1_ratio": 0}, "l1_ratio must be"),
         (TALL, "ssc", {"mu": 1e200}, "out of all proportion"),
         (TALL * 1e200, "lsr", {}, "too large or too small"),
