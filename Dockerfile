@@ -11,8 +11,11 @@ COPY migrations migrations
 COPY solver solver
 COPY worker worker
 RUN /opt/ladmap/bin/pip install --no-cache-dir --no-deps .
-# The encoders: text, photos, or text,photos.
+# The extras, between commas: text, photos and heic.
 ARG EXTRAS=""
+# On Linux, PyPI's PyTorch brings gigabytes of CUDA, which no encoder here uses.
+ARG TORCH_INDEX=https://download.pytorch.org/whl/cpu
+RUN case "$EXTRAS" in *photos*) /opt/ladmap/bin/pip install --no-cache-dir --no-deps --index-url "$TORCH_INDEX" -c requirements/encoders.txt torch ;; esac
 RUN [ -z "$EXTRAS" ] || /opt/ladmap/bin/pip install --no-cache-dir -c requirements/runtime.txt -c requirements/encoders.txt ".[$EXTRAS]"
 
 FROM python:3.11.14-slim-bookworm

@@ -13,7 +13,7 @@ from benchmarks import programs
 from benchmarks.deployment import Deployment
 from benchmarks.servers import S3, Postgres, Redis
 from ladmap._starting import starting_up
-from solver.features.embedding import _loaded
+from solver.features.embedding import _located
 from solver.features.pretrained import PHOTOS, TEXT
 from tests.helpers import administer
 
@@ -117,7 +117,7 @@ def encoders(pytestconfig):
 @pytest.fixture
 def no_encoders(monkeypatch):
     monkeypatch.setattr("solver.features.pretrained.find_spec", lambda name: None)
-    _loaded.cache_clear()
+    _located.cache_clear()
 
 
 @pytest.fixture(scope="session")

@@ -10,11 +10,12 @@ from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.sparse import Matrix, dense
 from solver.dataset import Dataset
 from solver.features.embedding import Embeddings, Pictures, embed_once, kind_for, load_encoder
-from solver.features.filters import fit_filters, is_padding
-from solver.features.pretrained import EncoderUnavailable
+from solver.features.filters import Channel, SideBySide, fit_filters, is_padding
+from solver.features.pretrained import MULTILINGUAL, EncoderUnavailable
 from solver.features.reduction import FITTED_SAMPLES, fit_reduced
 from solver.features.tf_idf import TfIdf
 from solver.features.wavelets import Wavelets, with_holes_filled
+from solver.notices import Notice
 from solver.prepare.forms.step import Chain, Step
 from solver.prepare.forms.views import Directions
 from solver.prepare.repairing import Repaired, repair
@@ -22,6 +23,8 @@ from solver.progress import Observer
 
 # An encoder's weaker directions tell single samples apart, and not kinds of them.
 _EMBEDDING_DIRECTIONS = 64
+# Fewer texts in other languages make no cluster.
+_FOREIGN_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -62,16 +65,29 @@ class Describer:
             assert self.pixels is not None
             step, X = fit_reduced((Wavelets(self.pixels),), self._smoothly_filled(X, self.pixels))
         else:
-            X = self._with_padding(X)
             first = (Directions(np.array(False)),) if form.is_scale_free else ()
-            filters = fit_filters(dense(Chain(first).apply(X[:FITTED_SAMPLES])))
-            step, X = fit_reduced((*first, filters), X)
+            step, X = self._filtered(X, first)
         form = replace(form, is_scale_free=False)
         points = repair(X, form.followed_by(step), self.options, np.arange(len(X)))
         places = np.where(repaired.places < 0, -1, points.places[repaired.places]).astype(np.int32)
         own = {"repeated_samples": points.repairs.repeated_samples, "rescaled_features": []}
         repairs = repaired.repairs.model_copy(update=own)
         return replace(points, places=places, repairs=repairs, described=repaired)
+
+    def notices(self, features: Features) -> list[Notice]:
+        """Say what is doubtful about a description that has been made."""
+        if features != "encoder" or not self.dataset.has_texts:
+            return []
+        kind = kind_for(self.dataset)
+        encoder = load_encoder(kind)
+        if (share := encoder.foreign_share(self.dataset.bodies)) < _FOREIGN_SHARE:
+            return []
+        text = (
+            f"About {share:.0%} of the texts seem not to be in English, which is all that the "
+            f"encoder {encoder.identity.name} knows. The clusters may follow the language, and not "
+            f"the subject. Set {kind.setting} to a multilingual model, such as {MULTILINGUAL}."
+        )
+        return [Notice("other_languages", text)]
 
     def _smoothly_filled(self, X: Matrix, pixels: Array) -> Matrix:
         """Pixels that other pictures gave leave false edges, so those around have half the say."""
@@ -83,12 +99,28 @@ class Describer:
             X[rows, pixels] = X[rows, pixels] / 2 + np.nan_to_num(around) / 2
         return X
 
-    def _with_padding(self, X: Matrix) -> Matrix:
+    def _filtered(self, X: Matrix, first: tuple[Step, ...]) -> tuple[Step, Array]:
+        """Each channel of the series is described by itself."""
+
+        def fitted(series: Matrix, features: Array) -> tuple[Step, Array]:
+            series = self._with_padding(series, features)
+            filters = fit_filters(dense(Chain(first).apply(series[:FITTED_SAMPLES])))
+            return fit_reduced((*first, filters), series)
+
+        channels = np.split(np.arange(X.shape[1]), len(self.dataset.reading.channels) or 1)
+        if len(channels) == 1:
+            return fitted(X, channels[0])
+        steps, parts = zip(*(fitted(dense(X[:, each]), each) for each in channels), strict=True)
+        apart = (Chain((Channel(x), step)) for x, step in zip(channels, steps, strict=True))
+        together, features = fit_reduced((), np.hstack(parts))
+        return Chain((SideBySide(tuple(apart)), together)), features
+
+    def _with_padding(self, X: Matrix, features: Array) -> Matrix:
         """The repairs have filled in the NaN at a series' ends, which is no part of it."""
         if not self.dataset.n_missing:
             return X
         given = dense(self.given[np.argsort(self.order)[self.repaired.samples]])
-        return np.where(is_padding(given), np.nan, X)
+        return np.where(is_padding(given[:, features]), np.nan, X)
 
     def _embedded(
         self, X: Matrix, pictures: Pictures | None, kept: Embeddings, observer: Observer
@@ -101,10 +133,10 @@ class Describer:
         observer.on_progress("preparing", None)
         encoder = load_encoder(kind)
         is_asked = self.options.features == "encoder"
-        if dataset.has_texts and not (is_asked or encoder.can_read(dataset.texts)):
+        if dataset.has_texts and not (is_asked or encoder.can_read(dataset.bodies)):
             raise EncoderUnavailable(
                 f"The encoder {encoder.identity.name} does not know the texts' language. Set "
-                f"{kind.setting} to one that does."
+                f"{kind.setting} to one that does, such as {MULTILINGUAL}."
             )
         embeddings = embed_once(encoder, dataset, pictures, X, kept, on_share)
         return embeddings if pictures else embeddings[self.repaired.samples], encoder.identity

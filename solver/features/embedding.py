@@ -2,8 +2,10 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -14,14 +16,15 @@ from solver.algebra.linalg import Array, row_blocks
 from solver.algebra.sparse import Matrix, dense, entries
 from solver.dataset import Dataset
 from solver.features.image_encoder import ImageEncoder
-from solver.features.pretrained import PHOTOS, TEXT, EncoderUnavailable, Pretrained
-from solver.features.text_encoder import TextEncoder
+from solver.features.pretrained import PHOTOS, QUANTISED, TEXT, EncoderUnavailable, Pretrained
+from solver.features.text_encoder import TextEncoder, own_way
 from solver.features.wavelets import with_holes_filled
 from solver.prepare.forms.step import Step
 from solver.streams.named import ArrayStream, Stream
 from solver.streams.npy import RowReader
 
 _BATCH = 8
+_WAY = {"pooling", "length", "prefix"}
 
 
 class Embeddings(Protocol):
@@ -43,6 +46,9 @@ class Pictures(Step):
     def fit(cls, X: Matrix, pixels: Array) -> Self:
         values = entries(X)
         low, high = min(0, values.min(initial=0)), values.max(initial=0)
+        # A few hot pixels must not darken all the others.
+        usual = np.quantile(values, 0.999) if values.size else 0
+        high = usual if 0 < usual < high / 2 else high
         return cls(pixels, np.array([low, high if high > low else low + 1]))
 
     def apply(self, X: Matrix) -> Array:
@@ -58,31 +64,50 @@ def kind_for(dataset: Dataset) -> Pretrained:
 
 def load_encoder(kind: Pretrained) -> Any:
     """Return the encoder that the setting names, or raise `EncoderUnavailable`."""
-    return _loaded(kind, kind.name)
+    identity, paths = _located(kind, kind.name)
+    return _loaded(kind, kind.name, identity, paths)
+
+
+@lru_cache(4)
+def _located(
+    kind: Pretrained, name: str, weights: str | None = None
+) -> tuple[Encoder, tuple[Path, ...]]:
+    identity, paths = kind.locate(name, weights)
+    with _blaming_the_model(kind, name):
+        way = own_way(name, identity) if kind is TEXT else {"pooling": "own"}
+    return identity.model_copy(update=way), tuple(paths)
 
 
 @lru_cache(2)
-def _loaded(kind: Pretrained, name: str) -> Any:
-    identity, paths = kind.locate(name)
+def _loaded(kind: Pretrained, name: str, identity: Encoder, paths: tuple[Path, ...]) -> Any:
+    with _blaming_the_model(kind, name):
+        return TextEncoder(name, identity, paths) if kind is TEXT else ImageEncoder(identity, paths)
+
+
+@contextmanager
+def _blaming_the_model(kind: Pretrained, name: str) -> Iterator[None]:
     try:
-        return (TextEncoder if kind is TEXT else ImageEncoder)(identity, paths)
-    except MemoryError:
+        yield
+    except (MemoryError, EncoderUnavailable):
         raise
     except Exception as error:  # A damaged or unsuitable model can make its library raise anything.
-        cause = f"it could not be loaded ({type(error).__name__})"
-        raise kind.unavailable(identity.name, cause) from error
+        raise kind.unavailable(name, f"it could not be loaded ({type(error).__name__})") from error
 
 
 def same_encoder(kind: Pretrained, fitted: Encoder) -> Any:
-    """Return the encoder if it is the one of the fit. Another's numbers would mean other things."""
-    encoder = load_encoder(kind)
-    if (own := encoder.identity).sha256 != fitted.sha256:
+    """Return the encoder of the fit, used in the same way. Another's numbers would mean nothing."""
+    own, paths = _located(kind, kind.name)
+    if own.sha256 != fitted.sha256 and kind is TEXT:
+        with suppress(EncoderUnavailable):  # The fit may have had only this file.
+            if (other := _located(kind, kind.name, QUANTISED))[0].sha256 == fitted.sha256:
+                own, paths = other
+    if own.sha256 != fitted.sha256:
         raise EncoderUnavailable(
             f"The clusters were fitted with the encoder {fitted.name!r} at revision "
             f"{fitted.revision[:40]}, but {kind.setting} gives {own.name!r} at {own.revision}. Set "
             "it to the former, as a folder or as name@revision, or cluster the samples again."
         )
-    return encoder
+    return _loaded(kind, kind.name, own.model_copy(update=fitted.model_dump(include=_WAY)), paths)
 
 
 def embed(
@@ -94,7 +119,7 @@ def embed(
 ) -> Array:
     """Embed the dataset's texts or photos or, if it has neither, the pictures in the `blocks`."""
     if dataset.has_texts:
-        return encoder.encode(dataset.texts, on_share)
+        return encoder.encode(dataset.bodies, on_share)
     parts, done = [], 0
     for batch, is_empty in _batches(dataset, pictures, blocks):
         parts.append(np.where(is_empty[:, None], np.nan, encoder.encode(batch)))
@@ -126,7 +151,8 @@ def embed_once(
     on_share: Callable[[float], None],
 ) -> Array:
     """Do as `embed` does, unless the same encoder has seen the same samples before."""
-    digest = hashlib.sha256(encoder.identity.sha256.encode())
+    digest = hashlib.sha256(encoder.identity.model_dump_json(include={"sha256", *_WAY}).encode())
+    digest.update(repr([*dataset.reading.standing]).encode())
     if own := dataset.streams.get("texts") or dataset.streams.get("photos"):
         pieces = own.pieces()
     else:

@@ -93,6 +93,16 @@ class SideBySide(Step):
         return np.hstack([step.apply(X) for step in self.steps])
 
 
+@dataclass(frozen=True)
+class Channel(Step):
+    """One of the series that a sample has one after another. `features` are its own."""
+
+    features: Array
+
+    def apply(self, X: Matrix) -> Array:
+        return dense(X)[:, self.features]
+
+
 def fit_filters(X: Array) -> Step:
     """A longer series may be one shape drawn out, or more of the same. Both are described."""
     if not is_padding(X).any():

@@ -3,31 +3,28 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ladmap._schema.results import Encoder
 from solver.algebra.linalg import Array, unit_rows
+from solver.features.networks import built
 
 # DINOv2 takes any size. Its usual 224 takes twice as long, and 112 is too few for thumbnails.
 _SIDES, _USUAL_SIDE = {"dinov2": 168}, 224
 
 
 class ImageEncoder:
-    def __init__(self, identity: Encoder, paths: Sequence[Path]) -> None:
-        from safetensors.torch import load_file
-        from transformers import MODEL_MAPPING, AutoConfig, logging
+    """It pools as its `identity` says, where "own" is settled by what the model has."""
 
+    def __init__(self, identity: Encoder, paths: Sequence[Path]) -> None:
         weights, preprocessing, config = paths
         scaling, given = (json.loads(each.read_text()) for each in (preprocessing, config))
-        # It is built from the library's own class and from these weights, whatever else is there.
-        settings = AutoConfig.for_model(**given)
-        logging.disable_progress_bar()
-        self._model: Any = MODEL_MAPPING[type(settings)].from_pretrained(
-            None, config=settings, state_dict=load_file(weights)
-        )
         self.identity = identity
+        self._model, lacking = built(weights, given)
+        # A classifier's file has no weights for the layer that pools, which would then be random.
+        self._has_pooler = not any("pooler" in name for name in lacking)
+        self._has_class_token = any("cls_token" in x for x, _ in self._model.named_parameters())
         self._side = _SIDES.get(given["model_type"], given.get("image_size", _USUAL_SIDE))
         self._mean, self._spread = (
             np.array(scaling.get(name, 0.5), np.float32) for name in ("image_mean", "image_std")
@@ -43,7 +40,13 @@ class ImageEncoder:
         scaled = (np.array(squares, np.float32) / 255 - self._mean) / self._spread
         with torch.inference_mode():
             found = self._model(pixel_values=torch.from_numpy(scaled).permute(0, 3, 1, 2))
-        states = found.last_hidden_state
-        # A transformer sums a picture up in its first token, and a convolutional net in its mean.
-        pooled = states[:, 0] if states.ndim == 3 else states.mean(dim=(2, 3))
+        states, own = found.last_hidden_state, getattr(found, "pooler_output", None)
+        if self.identity.pooling and self._has_pooler and own is not None:
+            pooled = own.flatten(1)
+        elif states.ndim == 4:
+            pooled = states.mean(dim=(2, 3))
+        elif self._has_class_token or not self.identity.pooling:
+            pooled = states[:, 0]
+        else:
+            pooled = states.mean(dim=1)
         return unit_rows(pooled.float().numpy())

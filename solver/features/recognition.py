@@ -48,6 +48,9 @@ def suited_features(dataset: Dataset, options: Options, some: Array) -> Suited:
         return Suited(["raw"])
     if asked == "raw" and options.image_shape is None:
         return Suited(["raw"])
+    if asked == "auto" and dataset.reading.channels and not options.image_shape:
+        are_series = any(map(_are_series, np.split(some, len(dataset.reading.channels), axis=1)))
+        return Suited(["filters", "raw"] if are_series else ["raw"])
     pixels = dataset.pixels(some, options.image_shape)
     if asked == "auto":
         return _automatic(dataset, options, some, pixels)
@@ -87,8 +90,8 @@ def _why_only_raw(dataset: Dataset, options: Options) -> str | None:
 def _check_series(dataset: Dataset, options: Options) -> None:
     if options.image_shape or pixels_of_axes(dataset.feature_shape) is not None:
         raise _cannot("features=filters", "the samples are pictures. Those take features=wavelets")
-    if dataset.n_features < N_TAPS:
-        reason = f"a series needs at least {N_TAPS} steps, and these have {dataset.n_features}"
+    if (length := dataset.n_features // (len(dataset.reading.channels) or 1)) < N_TAPS:
+        reason = f"a series needs at least {N_TAPS} steps, and these have {length}"
         raise _cannot("features=filters", reason)
 
 
