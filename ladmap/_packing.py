@@ -9,12 +9,19 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-_IMAGES = ".png .jpg .jpeg .tif .tiff .bmp .gif .webp .pgm .ppm .pbm .pnm"
+_HEIC = ".heic .heif .hif"
+_IMAGES = f".png .jpg .jpeg .jpe .jfif .tif .tiff .bmp .gif .webp .avif .pgm .ppm .pbm .pnm {_HEIC}"
+# The comment of a packed folder's zip says so how many files were left out, and names one.
+LEFT_OUT = "ladmap left out "
 _ENVI_DATA = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".sli", ".hyspex")
 
 
 def is_image(name: str) -> bool:
     return PurePosixPath(name).suffix.lower() in _IMAGES.split()
+
+
+def is_heic(name: str) -> bool:
+    return PurePosixPath(name).suffix.lower() in _HEIC.split()
 
 
 def is_text(name: str) -> bool:
@@ -37,6 +44,7 @@ def envi_data_of(header: str, names: list[str]) -> str | None:
 @contextmanager
 def open_data(path: Path) -> Iterator[IO[bytes]]:
     """Equal files give an equal zip, so that a repeated request is known as one."""
+    others: list[str] = []
     if path.is_dir():
         found = (each.relative_to(path).as_posix() for each in path.rglob("*") if each.is_file())
         shown = sorted(name for name in found if not is_hidden(name))
@@ -45,6 +53,7 @@ def open_data(path: Path) -> Iterator[IO[bytes]]:
         folder, names = path, texts if len(texts) > 2 * len(images) + 2 * bool(images) else images
         if not names:
             raise FileNotFoundError(f"The folder {str(path)!r} has no images, and no .txt files.")
+        others = sorted({*shown} - {*names})
     elif path.suffix.lower() == ".hdr" and path.is_file():
         data = envi_data_of(path.name, [x.name for x in path.parent.iterdir() if x.is_file()])
         if data is None:
@@ -56,6 +65,8 @@ def open_data(path: Path) -> Iterator[IO[bytes]]:
         return
     with tempfile.TemporaryFile() as file:
         with zipfile.ZipFile(file, "w") as archive:
+            if others:
+                archive.comment = f"{LEFT_OUT}{len(others)} {others[0]}".encode(errors="replace")
             for name in names:
                 with (
                     (folder / name).open("rb") as source,

@@ -45,9 +45,9 @@ def _labels_in(source: Source, format: str) -> Array:
         raise invalid_labels("The true labels are a packed .npy. Unpack it.")
     if format != "picture":
         return dense(parse(source, format))
-    from app.readers.images import pixels
+    from app.readers.images import read_map
 
-    values = pixels(source.file, "true_labels", source, palette=True)
+    values = read_map(source)
     return values if values.ndim == 2 else values @ [65536, 256, 1]
 
 

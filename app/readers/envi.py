@@ -5,7 +5,6 @@ import io
 import math
 import tempfile
 import warnings
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from app.readers.expansion import unpacked
 from app.readers.source import Source
 from app.readers.upload import shape_text, unreadable
 from app.readers.variables import Variable, choose_among
-from app.readers.zipped import members
+from app.readers.zipped import members, open_zip
 from ladmap._packing import envi_data_of
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
@@ -29,7 +28,7 @@ _CALIBRATION = {"data gain values": 1.0, "data offset values": 0.0}
 
 
 def read_envi(source: Source) -> Array:
-    archive = zipfile.ZipFile(source.file)
+    archive = open_zip(source.file)
     name = _header_name(names := members(archive), source.options.variable)
     if (data := envi_data_of(name, names)) is None:
         raise unreadable(f"The zip has {quoted(name)}, but no data file of that name.")

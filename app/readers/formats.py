@@ -19,12 +19,13 @@ _MAGIC = {
     rb"PAR1\x15": "parquet",
     rb"\xd0\xcf\x11\xe0": "xls",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP": "picture",
+    rb"\0.{3}ftyp(hei|hev|mif|msf|avi)": "picture",
     rb"P[1-6][ \r\n]+(#[^\n]*\s+)*\d+ \d+\s": "picture",
 }
-# The names are those of ffmpeg's readers. HEIC and AVIF photos begin as MP4 does.
+# The names are those of ffmpeg's readers. Canon's raw photos begin as MP4 does.
 _VIDEOS = {
     rb"RIFF.{4}AVI ": "avi",
-    rb"\0.{3}(ftyp(?!hei|hev|mif|msf|avi|crx)|moov|mdat|wide)": "mov",
+    rb"\0.{3}(ftyp(?!crx)|moov|mdat|wide)": "mov",
     rb"\x1aE\xdf\xa3": "matroska",
     rb"\0\0\x01\xba": "mpeg",
     rb"FLV\x01": "flv",

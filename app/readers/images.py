@@ -3,51 +3,98 @@
 Photos in a zip, which are large or differ in size, become thumbnails.
 """
 
-import math
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
-from PIL import ExifTags, Image, ImageOps, ImageSequence, UnidentifiedImageError
+from PIL import Image, ImageOps, ImageSequence
 
 from app.errors import Problem
+from app.readers import decoding
+from app.readers.decoding import Shading, has_frames, is_deep, opened
 from app.readers.formats import unsupported
 from app.readers.source import Source
-from app.readers.upload import invalid_matrix, shape_text, unreadable
-from app.readers.zipped import in_order, members, name_samples
-from ladmap._packing import is_image
+from app.readers.upload import invalid_matrix, shape_text
+from app.readers.zipped import in_order, members, name_samples, open_zip
+from ladmap._packing import is_heic, is_image
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
 from solver.streams.npy import npy_header, npy_pieces
 
-# No other decoder gets to see an upload.
-_FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM"]
-# The largest cameras have 108 million pixels. A picture's header gives its size before any
-# decoding.
-MOST_PIXELS = 120_000_000
 # A photo is kept as a square of the first side, and is in the matrix as one of the second.
 _THUMBNAIL_SIDE, _MATRIX_SIDE = 112, 32
 # Images of one size keep every pixel, unless they are photos and have more between them than this.
 _MOST_KEPT_PIXELS, _LARGEST_KEPT_SIDE = 2**26, 256
+_SURVEYED = 60
+_REMARKS = {
+    "frames": "have several frames, of which only the first was read. Send a stack by itself",
+    "depth": "have colours of 16 bits, of which the upper 8 were read. A .npy keeps them all",
+    "tags": "have EXIF tags that cannot be read, and were not turned upright",
+}
 
 Opener = Callable[[], IO[bytes]]
 
 
+class _Header(NamedTuple):
+    """`sides` are the height and width when it is upright, and within `max_side`."""
+
+    sides: tuple[int, int]
+    is_deep: bool
+    is_transparent: bool
+    remarks: list[str]
+
+
+@dataclass(frozen=True)
+class _Pictures:
+    """Unless it `keeps_depth`, deep pictures are scaled to the range of the others."""
+
+    source: Source
+    files: dict[str, Opener]
+    shading: Shading
+    keeps_depth: bool
+
+    def whole(self, sides: Sequence[int]) -> Array:
+        def values(name: str, opener: Opener) -> Array:
+            with opened(opener(), name, self.source) as image:
+                flat = self.shading.flattened(image)
+                flat = flat if self.keeps_depth else self.shading.in_bytes(flat)
+                return _values(flat, self.source.options.max_side)
+
+        self.source.check_size((len(self.files), *sides))
+        return _joined(self.source, (values(*each) for each in self.files.items()))
+
+    def middles(self, height: int, width: int) -> Iterator[Array]:
+        """Yield the middle of each picture in that size, as RGB bytes."""
+        shading = replace(self.shading, backdrop=decoding.WHITE)
+        shading = shading if self.shading.backdrop is None else self.shading
+        for name, opener in self.files.items():
+            with opened(opener(), name, self.source) as image:
+                # A JPEG can be decoded at a fraction of its size.
+                image.draft("RGB", (2 * max(height, width),) * 2)
+                flat = shading.in_bytes(shading.flattened(image)).convert("RGB")
+            yield np.asarray(ImageOps.fit(flat, (width, height)))
+
+
 def read_images(source: Source) -> Array:
-    archive = zipfile.ZipFile(source.file)
+    archive = open_zip(source.file)
     names = in_order(filter(is_image, members(archive)))
+    if not decoding.reads_heic() and (unread := [*filter(is_heic, names)]):
+        if not (names := [name for name in names if not is_heic(name)]):
+            raise unsupported("a zip of HEIC photos", decoding.FOR_HEIC)
+        text = f"Skipped {len(unread)} HEIC photo(s), such as {quoted(unread[0])}."
+        source.warn("left_out", f"{text} {decoding.FOR_HEIC}")
     name_samples(source, names)
     return _stacked(source, {name: partial(archive.open, name) for name in names})
 
 
 def read_picture(source: Source) -> Array:
     """The pages of a TIFF and the frames of a GIF are samples. One is enough for a prediction."""
-    with _opened(source.file, "the picture", source) as image:
-        if _has_frames(image):
+    with opened(source.file, "the picture", source) as image:
+        if has_frames(image):
+            _warn_of("depth", ["the picture"] * decoding.loses_depth(image), source)
             return stacked_frames(source, ImageSequence.Iterator(image))
     if not source.like:
         advice = "Send a zip of pictures to cluster them, or a .npy of its pixels to cluster those."
@@ -56,19 +103,98 @@ def read_picture(source: Source) -> Array:
     return _stacked(source, {"the picture": lambda: source.file})
 
 
+def read_map(source: Source) -> Array:
+    """Return a picture of labels: height x width, and x 3 if its colours have no numbers."""
+    with opened(source.file, "true_labels", source) as image:
+        if has_frames(image):
+            raise invalid_matrix("The picture of labels has several frames. Save just one.")
+        if image.mode in "1P":
+            return np.asarray(decoding.upright(image))
+        return _values(Shading(backdrop=None).flattened(image), None)
+
+
 def stacked_frames(source: Source, frames: Iterable[Image.Image]) -> Array:
     """Only the option `max_side` shrinks them."""
+    shading = _fitted_shading(source) or Shading()
     source.found.sample_axes = [0]
+    source.record(backdrop=shading.backdrop)
 
     def values(frame: Image.Image) -> Array:
-        _check_pixels(frame, "the picture", source)
-        return _values(frame, source.options.max_side)
+        decoding.check_pixels(frame, "the picture", source)
+        return _values(shading.flattened(frame), source.options.max_side)
 
     return _like(_joined(source, map(values, frames)), _fitted_shape(source))
 
 
 def _fitted_shape(source: Source) -> list[int]:
     return source.like.shape[1:] if source.like and source.like.sample_axes == [0] else []
+
+
+def _fitted_shading(source: Source) -> Shading | None:
+    return source.like and Shading(source.fitted.backdrop, source.fitted.span)
+
+
+def _stacked(source: Source, files: dict[str, Opener]) -> Array:
+    headers = {name: _header(opener(), name, source) for name, opener in files.items()}
+    for remark in _REMARKS:
+        _warn_of(remark, [name for name, x in headers.items() if remark in x.remarks], source)
+    pictures, fitted = _surveyed(source, files, headers), _fitted_shape(source)
+    sides, *other_sides = {each.sides for each in headers.values()}
+    if source.fitted.has_photos:
+        return _thumbnails(pictures)
+    if len(fitted) > 1 and fitted[2:] in ([], [3]) and (other_sides or fitted[:2] != [*sides]):
+        text = f"Cropped and resized the images to the fitted {shape_text(fitted[:2])} pixels."
+        source.warn("images", text)
+        return _like(np.stack([*pictures.middles(*fitted[:2])]), fitted)
+    text = (
+        f"The images {'differ in size' if other_sides else 'are large'}, so each was cropped to "
+        f"a square and kept at {_THUMBNAIL_SIDE} pixels. The matrix has them at {_MATRIX_SIDE}."
+    )
+    if not other_sides:
+        are_huge = max(sides) > _LARGEST_KEPT_SIDE and not (source.options.max_side or fitted)
+        if not (are_huge and len(files) * sides[0] * sides[1] > _MOST_KEPT_PIXELS):
+            return _like(pictures.whole(sides), fitted)
+        text += " Only model=rpca gets them whole." if _keep_frames(pictures, sides) else ""
+        text += " Give max_side for another size."
+    source.warn("images", text)
+    return _thumbnails(pictures)
+
+
+def _header(file: IO[bytes], name: str, source: Source) -> _Header:
+    with opened(file, name, source) as image:
+        found = {"frames": has_frames(image), "depth": decoding.loses_depth(image)}
+        code = decoding.orientation(image)
+        width, height = _within(image.size, source.options.max_side)
+        is_turned = code in (5, 6, 7, 8) and image.format != "TIFF"
+        return _Header(
+            (width, height) if is_turned else (height, width),
+            is_deep(image),
+            image.has_transparency_data,
+            [remark for remark, holds in (found | {"tags": code is None}).items() if holds],
+        )
+
+
+def _warn_of(remark: str, names: list[str], source: Source) -> None:
+    if names:
+        text = f"{len(names)} image(s), such as {quoted(names[0])}, {_REMARKS[remark]}."
+        source.warn("images", text)
+
+
+def _surveyed(source: Source, files: dict[str, Opener], headers: dict[str, _Header]) -> _Pictures:
+    """Settle the shading. New samples get that of the fitted ones."""
+    special = [name for name, each in headers.items() if each.is_deep or each.is_transparent]
+    are_deep = all(each.is_deep for each in headers.values())
+
+    def some() -> Iterator[Image.Image]:
+        for name in special[:: 1 + len(special) // _SURVEYED]:
+            with opened(files[name](), name, source) as image:
+                image.load()
+            yield image
+
+    shading = _fitted_shading(source) or Shading.of(some(), has_bytes=not are_deep)
+    keeps_depth = not source.fitted.span if source.like else are_deep
+    source.record(backdrop=shading.backdrop, span=None if keeps_depth else shading.span)
+    return _Pictures(source, files, shading, keeps_depth)
 
 
 def _joined(source: Source, pictures: Iterable[Array]) -> Array:
@@ -88,47 +214,12 @@ def _joined(source: Source, pictures: Iterable[Array]) -> Array:
     return np.stack(images)
 
 
-def _stacked(source: Source, files: dict[str, Opener]) -> Array:
-    layouts = [_layout(opener(), name, source) for name, opener in files.items()]
-    (height, width, _), is_uniform = layouts[0], len(set(layouts)) == 1
-    fitted = _fitted_shape(source)
-    if source.fitted.has_photos:
-        return _thumbnails(source, files)
-    if (
-        len(fitted) > 1
-        and fitted[2:] in ([], [3])
-        and not (is_uniform and fitted[:2] == [height, width])
-    ):
-        source.warn(
-            "images",
-            f"Cropped and resized the images to the fitted {shape_text(fitted[:2])} pixels.",
-        )
-        return _like(
-            np.stack([_square(x(), name, source, fitted) for name, x in files.items()]), fitted
-        )
-    are_huge = max(height, width) > _LARGEST_KEPT_SIDE and not (source.options.max_side or fitted)
-    if is_uniform and not (are_huge and len(files) * height * width > _MOST_KEPT_PIXELS):
-        return _like(_whole(source, files, height, width), fitted)
-    text = (
-        f"The images {'are large' if is_uniform else 'differ in size'}, so each was cropped to "
-        f"a square and kept at {_THUMBNAIL_SIDE} pixels. The matrix has them at {_MATRIX_SIDE}."
-    )
-    if is_uniform and _keep_frames(source, files, height, width):
-        text += " Only model=rpca gets them whole."
-    source.warn("images", text + " Give max_side for another size." * is_uniform)
-    return _thumbnails(source, files)
-
-
-def _whole(source: Source, files: dict[str, Opener], height: int, width: int) -> Array:
-    source.check_size((len(files), height, width))
-    return _joined(source, (pixels(opener(), name, source) for name, opener in files.items()))
-
-
-def _keep_frames(source: Source, files: dict[str, Opener], height: int, width: int) -> bool:
+def _keep_frames(pictures: _Pictures, sides: Sequence[int]) -> bool:
     """They may be a video's frames, which a later job may decompose. Return whether they fit."""
+    file = pictures.source.pictures["frames"]
     with suppress(Problem):
-        source.pictures["frames"].writelines(npy_pieces(_whole(source, files, height, width)))
-        source.pictures["frames"].flush()
+        file.writelines(npy_pieces(pictures.whole(sides)))
+        file.flush()
         return True
     return False
 
@@ -140,47 +231,17 @@ def _like(images: Array, fitted: list[int]) -> Array:
     return images.mean(axis=3) if images.ndim == 4 and len(fitted) == 2 else images
 
 
-def _thumbnails(source: Source, files: dict[str, Opener]) -> Array:
-    shape, small = (len(files), _THUMBNAIL_SIDE, _THUMBNAIL_SIDE, 3), []
-    source.check_size((len(files), _MATRIX_SIDE, _MATRIX_SIDE, 3))
+def _thumbnails(pictures: _Pictures) -> Array:
+    source, count, small = pictures.source, len(pictures.files), []
+    source.check_size((count, _MATRIX_SIDE, _MATRIX_SIDE, 3))
     (photos := source.pictures["photos"]).seek(0)
-    photos.write(npy_header(np.uint8, shape))
-    for name, opener in files.items():
-        photos.write((thumbnail := _square(opener(), name, source, list(shape[1:]))).tobytes())
+    photos.write(npy_header(np.uint8, (count, _THUMBNAIL_SIDE, _THUMBNAIL_SIDE, 3)))
+    for thumbnail in pictures.middles(_THUMBNAIL_SIDE, _THUMBNAIL_SIDE):
+        photos.write(thumbnail.tobytes())
         small.append(np.asarray(Image.fromarray(thumbnail).resize((_MATRIX_SIDE,) * 2)))
     photos.flush()
-    source.record(has_photos=True)
+    source.record(has_photos=True, span=pictures.shading.span)
     return np.stack(small)
-
-
-@contextmanager
-def _opened(file: IO[bytes], name: str, source: Source) -> Iterator[Image.Image]:
-    """Read the header and check the size. An error in decoding gets the image's name."""
-    Image.MAX_IMAGE_PIXELS = None  # Pillow's own limit would not say how large the picture is.
-    try:
-        file.seek(0)
-        image = Image.open(file, formats=_FORMATS)
-        _check_pixels(image, name, source)
-        yield image
-    except UnidentifiedImageError:
-        detail = f"The image {quoted(name)} is corrupt, or none of {', '.join(_FORMATS)}."
-        raise unreadable(detail) from None
-    except (OSError, SyntaxError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise unreadable(f"The image {quoted(name)} is corrupt: {error!s:.200}") from None
-
-
-def _check_pixels(image: Image.Image, name: str, source: Source) -> None:
-    if math.prod(image.size) > (most := min(MOST_PIXELS, source.limit // 8)):
-        detail = (
-            f"The image {quoted(name)} has {shape_text(image.size)} pixels, and the limit is "
-            f"{most:,}. Make it smaller."
-        )
-        raise Problem(413, "decoded_too_large", detail)
-
-
-def _has_frames(image: Image.Image) -> bool:
-    """The further pictures in a camera's MPO are previews or depths."""
-    return getattr(image, "is_animated", False) and image.format != "MPO"
 
 
 def _within(size: tuple[int, int], max_side: int | None) -> tuple[int, int]:
@@ -188,51 +249,10 @@ def _within(size: tuple[int, int], max_side: int | None) -> tuple[int, int]:
     return max(1, round(size[0] * factor)), max(1, round(size[1] * factor))
 
 
-def _layout(file: IO[bytes], name: str, source: Source) -> tuple[int, int, int]:
-    """Return the height and width when it is upright, and the bytes of a value."""
-    with _opened(file, name, source) as image:
-        is_turned = image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
-        size = _within(image.size, source.options.max_side)
-        width, height = size[:: -1 if is_turned and image.format != "TIFF" else 1]
-        return height, width, 2 if "I;" in image.mode else 4 if image.mode in ("I", "F") else 1
-
-
-def _square(file: IO[bytes], name: str, source: Source, shape: list[int]) -> Array:
-    """Return the middle of the picture in that height and width, as RGB bytes."""
-    with _opened(file, name, source) as image:
-        image.draft(
-            "RGB", (2 * max(shape),) * 2
-        )  # A JPEG can be decoded at a fraction of its size.
-        image = ImageOps.exif_transpose(image)
-        if image.mode in ("I", "F") or "I;" in image.mode:
-            values = np.nan_to_num(np.asarray(image, np.float32), posinf=0).clip(0)
-            image = Image.fromarray((values * (255 / (values.max() or 1))).astype(np.uint8))
-        if image.has_transparency_data:
-            image = Image.alpha_composite(
-                Image.new("RGBA", image.size, "white"), image.convert("RGBA")
-            )
-        return np.asarray(ImageOps.fit(image.convert("RGB"), (shape[1], shape[0])))
-
-
-def pixels(file: IO[bytes], name: str, source: Source, *, palette: bool = False) -> Array:
-    """Height x width, and x 3 if it has any colour. With `palette`, the numbers of its colours."""
-    with _opened(file, name, source) as image:
-        if _has_frames(image):
-            raise invalid_matrix(
-                f"{quoted(name)} has several frames. Send it alone, and not in a zip."
-            )
-        if palette and image.mode in "1P":
-            return np.asarray(ImageOps.exif_transpose(image))
-        return _values(image, source.options.max_side)
-
-
 def _values(image: Image.Image, max_side: int | None) -> Array:
-    image = ImageOps.exif_transpose(image)
-    is_deep = image.mode in ("I", "F") or "I;" in image.mode
-    if not (is_deep or image.mode in ("L", "RGB")):
-        image = image.convert("RGBA").convert("RGB")
+    """Return height x width, and x 3 if it has any colour."""
     if (size := _within(image.size, max_side)) != image.size:
-        image = Image.fromarray(np.asarray(image, np.float32)) if is_deep else image
+        image = Image.fromarray(np.asarray(image, np.float32)) if is_deep(image) else image
         image = image.resize(size, Image.Resampling.BOX)
     values = np.asarray(image)
     is_grey = values.ndim == 3 and (values[..., 1:] == values[..., :1]).all()

@@ -23,7 +23,7 @@ _LABELS = {"labels_variable", "known_variable"}
 _COLUMNS = {"use_columns", "drop_columns", "categories", "text_column"}
 _TABLE, _NAMED = {"header", "index"} | _LABELS | _COLUMNS, {"variable"} | _LABELS
 _TEXT = _TABLE | {"decimal", "encoding"}
-_LINES, _SIZE = {"layout"}, {"max_side"}
+_LINES, _SIZE = {"layout", "absent"}, {"max_side"}
 _MOST_WRAPPINGS = 2
 
 
@@ -119,6 +119,8 @@ def parse_like_fitted(source: Source, format: str) -> tuple[Source, Matrix]:
 
 
 def refuse_unused(options: UploadOptions, format: str) -> None:
+    if options.absent and options.layout != "long":
+        raise Problem(422, "invalid_option", "absent is for layout=long. Leave it out.")
     useless = (_TEXT | _NAMED | _SIZE | (_LINES if options.has_lines else set())) - (
         PARSERS[format].options if format in PARSERS else set()
     )

@@ -1,5 +1,6 @@
 """Single-cell counts in HDF5: AnnData's .h5ad, 10x Genomics' .h5 and Loom. Cells are samples."""
 
+import html
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -115,14 +116,29 @@ def read_loom(file: Any, variables: list[Variable], read: Read, source: Source) 
     is_layer = any(each.name == f"layers.{asked}" for each in matrices)
     chosen = named(matrices, f"layers.{asked}" if is_layer else asked)
     cells, genes = file["col_attrs"], file["row_attrs"]
+
+    def read_text(node: Any) -> Array:
+        return _without_entities(read(node))
+
+    def decoded(attribute: Variable) -> Variable:
+        return replace(attribute, load=lambda: _without_entities(attribute.load()))
+
     for axis, (group, titles) in enumerate(((cells, _CELL_TITLES), (genes, _GENE_TITLES))):
         if title := next((each for each in titles if each in group), None):
-            source.name_axis(axis, read(group[title]))
-    source.found.annotations = _annotations(cells, list(cells), read)
-    own = [x for x in variables if x.name.startswith("col_attrs.")]
+            source.name_axis(axis, read_text(group[title]))
+    source.found.annotations = _annotations(cells, list(cells), read_text)
+    own = [decoded(x) for x in variables if x.name.startswith("col_attrs.")]
     attributes = [replace(x, name=x.name.removeprefix("col_attrs.")) for x in own]
     by_cell = replace(chosen, shape=chosen.shape[::-1], load=lambda: chosen.load().T)
     return load(by_cell, [*attributes, *own], source)
+
+
+def _without_entities(values: Any) -> Any:
+    """Loom 2 has only ASCII, and writes any other character as XML does."""
+    if values.dtype.kind not in "SUO":
+        return values
+    texts = [html.unescape(text_of(each) or "") for each in values.ravel().tolist()]
+    return np.array(texts).reshape(values.shape)
 
 
 def _genes_alone(matrix: Variable, types: Array, source: Source) -> Variable:

@@ -14,7 +14,18 @@ from ladmap._errors import ColumnError
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.dataset import labels_of
-from solver.table import ALL, ColumnSelection, Field, Lines, assemble, count_words, text_of
+from solver.table import (
+    ALL,
+    ColumnSelection,
+    Field,
+    Lines,
+    assemble,
+    bodies_of,
+    count_words,
+    standing_in,
+    standing_notices,
+    text_of,
+)
 from solver.table.metadata import TEXT_COLUMN, EncodedColumn
 
 
@@ -46,7 +57,10 @@ def count_samples(source: Source, fields: Sequence[Field], numbers: Array) -> in
 def matrix_of_texts(source: Source, texts: list[str]) -> Matrix:
     if source.samples_are_columns:
         raise ColumnError("Each text is a sample. Leave out samples=columns.")
-    X, words = count_words(texts)
+    standing = source.fitted.standing if source.like else standing_in(texts)
+    source.record(standing=standing)
+    source.found.notices += [] if source.like else standing_notices(standing)
+    X, words = count_words(bodies_of(texts, standing))
     source.found.texts, source.found.sample_axes = texts, [0]
     if not source.found.columns:
         _record_columns(source, [TEXT_COLUMN])
@@ -116,18 +130,14 @@ def matrix_of_lines(
     require_aside(source, columns)
     aside = source.aside
     kept = {x: source.without_missing_words(own) for x, own in columns.items() if x not in aside}
-    lines = Lines(
-        kept,
-        rows,
-        options.decimal,
-        like and like.feature_names,
-        source.fitted.absent,
-        source.fitted.pairs,
-    )
+    fitted = source.fitted
+    absent = options.absent or fitted.absent
+    features = like and like.feature_names
+    lines = Lines(kept, rows, options.decimal, features, absent, fitted.pairs, fitted.channels)
     wide = lines.widened(options.layout, options.use_columns, options.drop_columns)
     take_labels(source, lambda title: wide.of_samples(columns[title]))
     found.notices += wide.notices
-    source.record(absent=wide.absent, pairs=wide.pairs)
+    source.record(absent=wide.absent, pairs=wide.pairs, channels=wide.channels)
     source.name_axis(0, wide.names)
     source.name_axis(1, wide.feature_names)
     source.found.sample_axes = [0]

@@ -1,20 +1,19 @@
 """A zip of .txt files, each a sample."""
 
 import io
-import zipfile
 
 from app.errors import Problem
 from app.readers.source import Source
 from app.readers.tables import matrix_of_texts
 from app.readers.text.encoding import Text
 from app.readers.upload import unreadable
-from app.readers.zipped import in_order, name_samples, text_files
+from app.readers.zipped import in_order, name_samples, open_zip, text_files
 from ladmap._text import quoted, storable
 from solver.algebra.sparse import Matrix
 
 
 def read_text_files(source: Source) -> Matrix:
-    archive, texts, guessed = zipfile.ZipFile(source.file), [], []
+    archive, texts, guessed = open_zip(source.file), [], []
     names = in_order(text_files(archive))
     for name in names:
         try:

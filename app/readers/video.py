@@ -8,8 +8,9 @@ from typing import IO
 
 from PIL import Image
 
+from app.readers.decoding import MOST_PIXELS
 from app.readers.formats import video_container
-from app.readers.images import MOST_PIXELS, stacked_frames
+from app.readers.images import stacked_frames
 from app.readers.source import Source
 from app.readers.upload import unreadable
 from app.runtime.ffmpeg import ffmpeg_command

@@ -1,10 +1,13 @@
 """What a zip holds: NumPy arrays, a workbook, an ENVI scene, images, or another file."""
 
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePosixPath
+from typing import IO
 
 import numpy as np
 
@@ -14,15 +17,27 @@ from app.readers.source import Source
 from app.readers.upload import unreadable
 from app.readers.variables import Variable, choose_among, unknown_column
 from app.readers.views import listed_in
-from ladmap._packing import is_hidden, is_image, is_text
+from ladmap._packing import LEFT_OUT, is_hidden, is_image, is_text
 from ladmap._text import quoted
 from solver.dataset import labels_of
 from solver.table import is_value
 
 _NOTES = re.compile(r"(readme|licen[cs]e|copying|notice)\b.*|.*\.(md|pdf|rst)", re.IGNORECASE)
-
-
 _FEWEST_TEXTS = 3
+_NAMES_ARE_UTF8 = 0x800
+
+
+def open_zip(file: IO[bytes]) -> zipfile.ZipFile:
+    """macOS writes names in UTF-8 and does not say so, and PowerShell writes backslashes."""
+    archive = zipfile.ZipFile(file)
+    for member in archive.infolist():
+        name = member.filename
+        if not member.flag_bits & _NAMES_ARE_UTF8:
+            with suppress(UnicodeError):
+                name = unicodedata.normalize("NFC", name.encode("cp437").decode())
+        member.filename = name.replace("\\", "/")
+        archive.NameToInfo[member.filename] = member
+    return archive
 
 
 def members(archive: zipfile.ZipFile) -> list[str]:
@@ -32,7 +47,7 @@ def members(archive: zipfile.ZipFile) -> list[str]:
 
 def look_inside(source: Source) -> str | Source:
     """Return the zip's format, or else the one file that it holds."""
-    archive = zipfile.ZipFile(source.file)
+    archive = open_zip(source.file)
     names, asked = members(archive), source.options.variable
     if any(each.flag_bits & 1 for each in archive.infolist()):
         raise unreadable("The zip has a password. Pack it without one.")
@@ -82,10 +97,17 @@ def in_order(names: Iterable[str]) -> list[str]:
 
 def name_samples(source: Source, names: list[str]) -> None:
     """Each file is a sample, and its folder may be its true label."""
-    if (asked := source.options.labels_variable) is not None:
-        if asked != "folder":
-            raise unknown_column(asked, ["folder"])
-        source.found.labels = labels_of(np.array([str(PurePosixPath(x).parent) for x in names]))
+    folders, asked = [str(PurePosixPath(x).parent) for x in names], source.options.labels_variable
+    if asked == "folder":
+        source.found.labels = labels_of(np.array(folders))
+    elif asked is not None:
+        raise unknown_column(asked, ["folder"])
+    elif 1 < len({*folders}) < len(names) and not source.like:
+        source.warn(
+            "possible_labels",
+            f"The files lie in {len({*folders})} folders. If those are their true labels, give "
+            "labels_variable=folder.",
+        )
     source.name_axis(0, names)
     source.found.sample_axes = [0]
 
@@ -126,6 +148,9 @@ def _format_of(archive: zipfile.ZipFile, source: Source) -> str | None:
         format, read = "texts", texts
     else:
         return None
+    if left := re.match(rf"{LEFT_OUT}(\d{{1,9}}) (.+)", archive.comment.decode(errors="replace")):
+        text = f"Skipped {left[1]} other file(s) in the folder, such as {quoted(left[2])}."
+        source.warn("left_out", text)
     if others := sorted({*names} - {*read}):
         source.warn(
             "left_out",

@@ -12,7 +12,7 @@ from app.readers.source import Source
 from app.readers.upload import invalid_matrix
 from app.readers.variables import Variable, load
 from app.readers.views import as_one
-from app.readers.zipped import members, view_files
+from app.readers.zipped import members, open_zip, view_files
 from ladmap._text import quoted
 from solver.algebra.sparse import Matrix, is_sparse
 
@@ -21,7 +21,7 @@ _LABELS = ("labels_variable", "known_variable")
 
 def read_zipped_views(source: Source) -> Matrix:
     """True and known labels come from the first file. Named samples are matched by name."""
-    archive, views, order = zipfile.ZipFile(source.file), list[Variable](), list[str]()
+    archive, views, order = open_zip(source.file), list[Variable](), list[str]()
     axis = int(source.samples_are_columns)
     for name, member in view_files(members(archive), source).items():
         try:

@@ -17,6 +17,7 @@ from solver.streams.named import ArrayStream, JsonStream, MatrixStream, Stream
 from solver.streams.npy import read_header
 from solver.streams.records import all_records, entries_between, one_record, records_stream
 from solver.table.metadata import Metadata
+from solver.table.standing import bodies_of
 
 # A job may have labels of its own under these names, which then replace its dataset's.
 LABEL_STREAMS = ("true_labels", "label_names", "known_labels")
@@ -75,6 +76,15 @@ class Dataset:
     def texts(self) -> list[str]:
         return all_records(self.streams["texts"])
 
+    @property
+    def bodies(self) -> Sequence[str]:
+        """The texts as they count, which is without their standing paragraphs."""
+        return bodies_of(self.texts, self.reading.standing)
+
+    def with_standing(self, paragraphs: Sequence[str]) -> Self:
+        reading = replace(self.reading, standing=paragraphs, variable=None)
+        return self.with_streams({"reading": JsonStream(reading.stored())})
+
     def text_of(self, sample: int) -> str:
         return one_record(self.streams["texts"], sample)
 
@@ -91,6 +101,8 @@ class Dataset:
 
     def pixels(self, some: Array, image_shape: str | None) -> Array | None:
         """Return the feature at each place of a picture, or None if `some` samples are none."""
+        if self.reading.channels and image_shape is None:
+            return None
         by_column = self.format.startswith(("mat", "octave"))
         return find_pixels(self.feature_shape, some, image_shape, by_column=by_column)
 

@@ -20,7 +20,7 @@ from ladmap._frames import (
     layer_of,
     real_names,
 )
-from ladmap._schema.options import Layout
+from ladmap._schema.options import Absent, Layout
 from solver.algebra.sparse import Matrix, entries, is_sparse
 from solver.algebra.validation import as_matrix, count_missing, is_tall_array
 from solver.dataset.dataset import Dataset, label_streams, metadata_streams
@@ -34,6 +34,7 @@ from solver.table.fields import Field, Place, of_numbers, text_of
 from solver.table.layouts import Lines, Widened
 from solver.table.metadata import NO_METADATA, TEXT_COLUMN, Metadata
 from solver.table.selection import ALL, ColumnSelection
+from solver.table.standing import bodies_of, standing_in, standing_notices
 from solver.table.views import check_views, genes_among, side_by_side
 from solver.table.words import count_words
 
@@ -61,6 +62,7 @@ def dataset_of(
     known_labels: Any = None,
     are_pictures: bool = False,
     layout: Layout | None = None,
+    absent: Absent | None = None,
 ) -> Dataset:
     """Check the data and describe it. The arguments are those of `ladmap.cluster`."""
     sides = None
@@ -74,8 +76,11 @@ def dataset_of(
     selection = replace(
         ColumnSelection() if selection is None else selection, is_wide=layout == "wide"
     )
+    if absent and layout != "long":
+        raise InputError("absent is for layout=long.")
     if layout in ("long", "pairs"):
-        wide = _widened(data, layout, selection.use, selection.drop, aside)
+        lines = replace(_lines(data, layout, aside), absent=absent)
+        wide = lines.widened(layout, selection.use, selection.drop)
         taken, truth = _of_lines(wide, layout), truth and wide.of_samples(truth)
         known = known if known_variable is None else wide.of_samples(known)
     else:
@@ -99,9 +104,14 @@ def dataset_like(data: Any, fitted: Dataset) -> Dataset:
     is_wide = not is_frame(data) or {*map(str, data.columns)} & {*(fitted.feature_names or ())}
     if (layout := asked.get("layout")) in ("long", "pairs") and not is_wide:
         aside = {asked.get("labels_variable"), asked.get("known_variable")}
-        wide = _widened(
-            data, layout, asked.get("use_columns"), asked.get("drop_columns"), aside, fitted
+        lines = replace(
+            _lines(data, layout, aside),
+            fitted_features=fitted.feature_names,
+            absent=fitted.reading.absent,
+            pairs=fitted.reading.pairs,
+            channels=fitted.reading.channels,
         )
+        wide = lines.widened(layout, asked.get("use_columns"), asked.get("drop_columns"))
         return _as_dataset(_of_lines(wide, layout))
     if is_frame(data):
         selection = selection.for_new_samples(
@@ -181,33 +191,28 @@ def _take(
     return _Taken(X, names, Metadata(views=views))
 
 
-def _widened(
-    data: Any, layout: Layout, use: Any, drop: Any, aside: Any, fitted: Dataset | None = None
-) -> Widened:
+def _lines(data: Any, layout: Layout, aside: Any) -> Lines:
     if not is_frame(data):
         raise InputError(f"layout={layout} is for a DataFrame.")
     titles = distinct_titles((frame := AnyFrame(data)).titles)
-    columns = {x: frame.values(place) for place, x in enumerate(titles) if x not in aside}
-    lines = Lines(columns)
-    if fitted:
-        reading = fitted.reading
-        lines = Lines(columns, None, None, fitted.feature_names, reading.absent, reading.pairs)
-    return lines.widened(layout, use, drop)
+    return Lines({x: frame.values(place) for place, x in enumerate(titles) if x not in aside})
 
 
 def _of_lines(wide: Widened, layout: Layout) -> _Taken:
     options = {"layout": layout, "use_columns": json.dumps(wide.titles)}
     metadata, X = Metadata(feature_names=wide.feature_names), as_matrix(wide.X, allow_nan=True)
-    reading = Reading(options=options, absent=wide.absent, pairs=wide.pairs)
+    reading = Reading(options=options, absent=wide.absent, pairs=wide.pairs, channels=wide.channels)
     return _Taken(X, wide.names, metadata, wide.notices, reading)
 
 
 def _of_texts(
     texts: list[str], names: list[str] | None, metadata: Metadata | None = None
 ) -> _Taken:
-    X, words = count_words(texts)
+    standing = standing_in(texts)
+    X, words = count_words(bodies_of(texts, standing))
     metadata = metadata or Metadata(columns=[TEXT_COLUMN])
-    return _Taken(X, names, replace(metadata, feature_names=words), texts=texts)
+    metadata = replace(metadata, feature_names=words)
+    return _Taken(X, names, metadata, standing_notices(standing), Reading(standing=standing), texts)
 
 
 def _of_anndata(data: Any, variable: str | None) -> _Taken:
@@ -245,7 +250,8 @@ def _of_frame(frame: AnyFrame, selection: ColumnSelection, aside: Any) -> _Taken
     table = assemble(with_ids([*map(field, range(len(titles)))], selection), selection)
     names = (frame.has_text_index and frame.row_names) or table.names or frame.row_names
     if table.texts is not None:
-        return replace(_of_texts(table.texts, names, table.metadata), notices=table.notices)
+        taken = _of_texts(table.texts, names, table.metadata)
+        return replace(taken, notices=table.notices + taken.notices)
     if X is None or table.metadata.feature_names != titles:
         X = as_matrix(table.matrix(len(frame)), allow_nan=True)
     return _Taken(X, names, table.metadata, table.notices)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
 from ladmap._schema.datasets import View
-from solver.table.metadata import Absent, EncodedColumn, Pairs
+from ladmap._schema.options import Absent
+from solver.table.metadata import EncodedColumn, Pairs
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,9 @@ class Reading:
 
     `mark` is the decimal mark, and `first_index` is that of a LIBSVM file. For a long table,
     `absent` says what an entry with no line is. For pairs, `pairs` says what their numbers are.
+    Series with several `channels` have those one after another. Texts count for nothing in their
+    `standing` paragraphs. Pictures were laid on the grey `backdrop`, and in deep ones the `span` of
+    values became black to white. An earlier release recorded no backdrop.
     """
 
     variable: str | None = None
@@ -25,6 +29,10 @@ class Reading:
     has_photos: bool = False
     absent: Absent | None = None
     pairs: Pairs | None = None
+    channels: Sequence[str] = ()
+    standing: Sequence[str] = ()
+    backdrop: int | None = None
+    span: Sequence[float] | None = None
 
     def stored(self) -> dict[str, Any]:
         """Return it as JSON, without the parts that have their defaults."""
@@ -32,6 +40,7 @@ class Reading:
             "columns": tuple(each.model_dump() for each in self.columns),
             "views": tuple(each.model_dump() for each in self.views),
         }
+        parts |= {"channels": tuple(self.channels), "standing": tuple(self.standing)}
         defaults = vars(Reading())
         return {name: part for name, part in parts.items() if part != defaults[name]}
 

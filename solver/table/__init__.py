@@ -37,6 +37,7 @@ from solver.table.roles import (
     separator_in,
 )
 from solver.table.selection import ALL, ColumnSelection, is_all
+from solver.table.standing import bodies_of, standing_in, standing_notices
 from solver.table.views import check_views, genes_among, side_by_side
 from solver.table.words import count_words, words_of
 
@@ -53,6 +54,7 @@ __all__ = [
     "Place",
     "assemble",
     "bare",
+    "bodies_of",
     "check_views",
     "count_words",
     "genes_among",
@@ -78,6 +80,8 @@ __all__ = [
     "separator_in",
     "side_by_side",
     "spark_vector",
+    "standing_in",
+    "standing_notices",
     "text_of",
     "with_ids",
     "words_of",

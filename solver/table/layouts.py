@@ -9,22 +9,22 @@ import numpy as np
 import scipy
 
 from ladmap._errors import ColumnError, InputError
-from ladmap._schema.options import Layout
+from ladmap._schema.options import Absent, Layout
 from ladmap._text import one_spelling, quoted
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix
 from solver.notices import Notice
+from solver.table import steps
 from solver.table.fields import Field, Place, of_values, text_of
-from solver.table.metadata import Absent, Pairs
-from solver.table.numbers import Mark, parse
+from solver.table.metadata import Pairs
+from solver.table.numbers import Mark
 from solver.table.selection import ColumnSelection, titles_in
 
 _DISTANCE_TITLE = re.compile(r"(?i).*(dist|dissim|cost|length|km|miles).*|d")
 _SIMILARITY_TITLE = re.compile(r"(?i).*(weight|simil|score|corr|count|affin|strength).*|w|n|sim")
 _PAIR_TITLE = re.compile(r"(?i)(source|src|from|node|vertex|u$|1$)")
-_ISO_DATE = re.compile(r"\d{4}-\d\d.*")
 _ROLES = {
-    "long": "a sample, a feature and a value",
+    "long": "a sample, a feature and one or more values",
     "pairs": "two names, and perhaps a weight or a distance",
 }
 # In a sparse matrix, a distance of 0 would be no link.
@@ -35,7 +35,7 @@ _TOUCHING = 1e-9
 class Widened:
     """`lines` has the first line of each sample, or -1. `titles` are the columns that were read.
 
-    `absent` and `pairs` go in the reading record.
+    `absent`, `pairs` and `channels` go in the reading record.
     """
 
     X: Matrix
@@ -46,6 +46,7 @@ class Widened:
     absent: Absent | None = None
     pairs: Pairs | None = None
     titles: Sequence[str] = ()
+    channels: Sequence[str] = ()
 
     def of_samples(self, column: Sequence[Any]) -> list[Any]:
         return [column[line] if line >= 0 else None for line in self.lines.tolist()]
@@ -61,22 +62,41 @@ class Lines:
     fitted_features: Sequence[str] | None = None
     absent: Absent | None = None
     pairs: Pairs | None = None
+    channels: Sequence[str] = ()
 
     def widened(self, layout: Layout, use: Any, drop: Any) -> Widened:
         titles = self._chosen(layout, use, drop)
         first, second = map(self._names, titles[:2])
-        spellings = one_spelling(first + second, self.fitted_features or ())
+        spellings = one_spelling(first + second, self._fitted_titles or ())
         first, second = ([spellings[name] for name in names] for names in (first, second))
-        values = self._values(titles[2]) if titles[2:] else np.ones(len(first))
-        if layout == "long":
-            return replace(self._from_long(first, second, values), titles=titles)
-        return replace(self._from_pairs(first, second, values, "".join(titles[2:])), titles=titles)
+        values = [*map(self._values, titles[2:])] or [np.ones(len(first))]
+        if layout == "pairs":
+            wide = self._from_pairs(first, second, values[0], "".join(titles[2:]))
+        else:
+            wide = self._from_long(first, second, values)
+        if len(values) > 1:
+            names = [f"{title} at {step}" for title in titles[2:] for step in wide.feature_names]
+            wide = replace(wide, feature_names=names, channels=titles[2:])
+        return replace(wide, titles=titles)
+
+    @property
+    def _fitted_titles(self) -> Sequence[str] | None:
+        """The fitted values of the second column."""
+        if not (self.channels and self.fitted_features):
+            return self.fitted_features
+        first = self.fitted_features[: len(self.fitted_features) // len(self.channels)]
+        return [name.removeprefix(f"{self.channels[0]} at ") for name in first]
 
     def _chosen(self, layout: Layout, use: Any, drop: Any) -> list[str]:
         known = [*self.columns]
         dropped = titles_in(drop, known, "drop_columns") or ()
         titles = [x for x in titles_in(use, known, "use_columns") or known if x not in dropped]
-        if len(titles) not in (2, 3):
+        if self.channels:
+            if lacking := [x for x in self.channels if x not in titles]:
+                raise ColumnError(f"The new samples lack the column {quoted(lacking[0])}.")
+            titles = [*[x for x in titles if x not in self.channels][:2], *self.channels]
+        takes_channels = layout == "long" and (self.channels or not self.fitted_features)
+        if len(titles) < 2 + len(self.channels) or (len(titles) > 3 and not takes_channels):
             raise ColumnError(
                 f"layout={layout} takes {_ROLES[layout]}, and the table has {len(titles)} "
                 f"column(s): {', '.join(map(quoted, titles[:10]))}. Name those in use_columns, "
@@ -99,29 +119,35 @@ class Lines:
         found = of_values(self._place(title), self.columns[title], ColumnSelection(), self.mark)
         if found.role != "number" or found.numbers is None:
             raise ColumnError(
-                f"The third column, {quoted(title)}, must hold numbers. If the columns are in "
-                "another order, name them in use_columns."
+                f"The column {quoted(title)} must hold numbers, as all after the second must. To "
+                "leave it out, or to give the columns in another order, name them in use_columns."
             )
         return found.numbers
 
-    def _from_long(self, samples: list[str], features: list[str], values: Array) -> Widened:
-        names, titles = [*dict.fromkeys(samples)], self.fitted_features or _in_order(features)
-        rows, columns = _places(samples, names), _places(features, titles)
-        lines, shape = np.unique(rows, return_index=True)[1], (len(names), len(titles))
-        kept, notices = _known_features(features, columns)
-        sums, counts = _totals(rows[kept], columns[kept], values[kept], shape)
-        n_absent = shape[0] * shape[1] - counts.nnz
-        is_zero = 2 * counts.nnz < shape[0] * shape[1] or _are_counts(values)
-        absent: Absent = self.absent or ("zero" if is_zero else "missing")
-        if n_absent:
-            advice = " If they are unknown, give missing=0." * (absent == "zero")
-            text = f"Took the {n_absent} entries that have no line as {absent}.{advice}"
-            notices.append(Notice("missing_entries", text))
-        if repeats := int(counts.sum()) - counts.nnz:
-            how = "Added up" if absent == "zero" else "Averaged"
-            text = f"{how} the {repeats} line(s) that repeat a sample and a feature."
-            notices.append(Notice("repeated_entries", text))
-        X = sums if absent == "zero" else _means(sums, counts)
+    def _from_long(self, samples: list[str], features: list[str], values: list[Array]) -> Widened:
+        """Each of the `values` is a channel. Those come one after another in the matrix."""
+        names, own = [*dict.fromkeys(samples)], steps.in_order(features)
+        rows, columns, times = _places(samples, names), _places(features, own), steps.times_of(own)
+        lines = np.unique(rows, return_index=True)[1]
+        absent = self.absent or _absent_as(rows, columns, times, values)
+        if absent != "interpolated":
+            titles = self._fitted_titles or own
+            X, notices = _entered(rows, features, titles, values, absent)
+            return Widened(X, names, [*titles], lines, notices, absent=absent)
+        if times is None:
+            raise ColumnError(
+                "Values are interpolated only along numbers, or dates such as 2025-03-31. Write "
+                "the second column so, or give absent=missing."
+            )
+        titles = self._fitted_titles or steps.some_steps(own, times, rows)
+        if (wanted := steps.times_of(titles)) is None:
+            raise ColumnError("The fitted features are no numbers or dates to interpolate along.")
+        X = np.hstack([steps.interpolated(rows, times[columns], x, wanted) for x in values])
+        text = (
+            f"Interpolated each sample's values to {len(titles)} common steps. If an entry with no "
+            "line is 0 or unknown, give absent=zero or absent=missing."
+        )
+        notices = [] if self.fitted_features else [Notice("missing_entries", text)]
         return Widened(X, names, [*titles], lines, notices, absent=absent)
 
     def _from_pairs(
@@ -165,12 +191,40 @@ def _kind(title: str) -> Pairs | None:
     return "distances" if _DISTANCE_TITLE.fullmatch(title) else None
 
 
-def _in_order(features: list[str]) -> list[str]:
-    """Numbers and dates are sorted, since they are the steps of a series."""
-    titles = [*dict.fromkeys(features)]
-    if all(parse(title, "point") is not None for title in titles):
-        return sorted(titles, key=lambda title: parse(title, "point") or 0)
-    return sorted(titles) if all(map(_ISO_DATE.fullmatch, titles)) else titles
+def _absent_as(rows: Array, columns: Array, times: Array | None, values: list[Array]) -> Absent:
+    """Tell from the lines what an entry without one is."""
+    if all(map(_are_counts, values)):
+        return "zero"
+    width = int(columns.max()) + 1
+    if 2 * len(np.unique(rows * width + columns)) >= (rows.max() + 1) * width:
+        return "missing"
+    if times is None or not any(steps.are_measured(rows, times[columns], x) for x in values):
+        return "zero"
+    return "interpolated" if steps.are_scattered(rows, columns) else "missing"
+
+
+def _entered(
+    rows: Array, features: list[str], titles: Sequence[str], values: list[Array], absent: Absent
+) -> tuple[Matrix, list[Notice]]:
+    """Put each line's values into its own entry."""
+    columns, shape = _places(features, titles), (int(rows.max()) + 1, len(titles))
+    kept, notices = _known_features(features, columns)
+    totals = [_totals(rows[kept], columns[kept], each[kept], shape) for each in values]
+    counts = totals[0][1]
+    if n_absent := shape[0] * shape[1] - counts.nnz:
+        advice = (
+            " If they are unknown, give absent=missing, or absent=interpolated for measurements "
+            "along numbers or dates."
+        )
+        text = f"Took the {n_absent} entries that have no line as {absent}."
+        notices.append(Notice("missing_entries", text + advice if absent == "zero" else text))
+    if repeats := int(counts.sum()) - counts.nnz:
+        how = "Added up" if absent == "zero" else "Averaged"
+        text = f"{how} the {repeats} line(s) that repeat a sample and a feature."
+        notices.append(Notice("repeated_entries", text))
+    if absent == "zero":
+        return scipy.sparse.hstack([sums for sums, _ in totals], "csr"), notices
+    return np.hstack([_means(*each) for each in totals]), notices
 
 
 def _places(given: Sequence[str], names: Sequence[str]) -> Array:

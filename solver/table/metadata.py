@@ -6,7 +6,6 @@ from typing import Any, Literal, TypeAlias
 
 from ladmap._schema.datasets import Column, View
 
-Absent: TypeAlias = Literal["zero", "missing"]
 Pairs: TypeAlias = Literal["distances", "similarities"]
 
 

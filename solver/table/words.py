@@ -16,6 +16,24 @@ _MOST_WORDS, _LONGEST_WORD = 30_000, 40
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff"
 _EMOJI = "\u2600-\u27bf\U0001f300-\U0001faff"
 
+# English words that only hold a sentence together, with the pieces of its contractions.
+FUNCTION_WORDS = frozenset(
+    re.findall(
+        r"\w+",
+        """a about after again all also am an and any are aren as at be because been before being
+        but by can cannot could couldn did didn do does doesn don for from had hadn has hasn have
+        haven he her here him his how i if in into is isn it its just ll me more my no nor not of
+        off on only or other our out over please re she should shouldn so some such than that the
+        their them then there these they this those to too up us ve very was wasn we were weren
+        what when where which while who whom why will with would wouldn yet you your""",
+    )
+)
+
+
+def is_telling(word: str) -> bool:
+    """Return whether the word means something by itself."""
+    return word not in FUNCTION_WORDS and not (len(word) == 1 and word.isascii())
+
 
 @cache
 def _pattern() -> re.Pattern[str]:
