@@ -150,7 +150,7 @@ class Client:
         idempotency_key: str | None = None,
         **edits: Any,
     ) -> Result:
-        """Make a revision, also by `level`, `merge`, `split`, `names` or `assign`, and wait."""
+        """Make a revision, also by `level`, `merge`, `split`, `names`, `assign` or `release`."""
         body = as_json(edits | {"known_labels": known_labels})
         headers = _once(idempotency_key) | {"Content-Type": "application/json"}
         answer = self._http.send("POST", _path(job_id, "/revisions"), content=body, headers=headers)

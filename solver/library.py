@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ladmap._errors import InputError
 from ladmap._packing import written_whole
-from ladmap._schema.options import Layout, ScoredOptions, UploadOptions
+from ladmap._schema.options import Absent, Layout, ScoredOptions, UploadOptions
 from ladmap._schema.results import (
     SAMPLE_ARRAYS,
     Marker,
@@ -154,10 +154,11 @@ class Clustering(HasNotices):
         split: Mapping[str, int | Literal["auto"]] | None = None,
         names: Mapping[str, str] | None = None,
         assign: Mapping[str, Sequence[int | str]] | None = None,
+        release: Sequence[int | str] | None = None,
     ) -> "Clustering":
         """Return a new result with these edits. This one stays as it is."""
         given = {"known_labels": known_labels, "level": level, "merge": merge, "split": split}
-        edits = self._fit.edits(given | {"names": names, "assign": assign})
+        edits = self._fit.edits(given | {"names": names, "assign": assign, "release": release})
         fit = self._fit.revise(edits)
         return Clustering(fit, None if fit.is_first_job else self._first)
 
@@ -184,6 +185,7 @@ def cluster(
     drop_columns: Sequence[Hashable] | None = None,
     categories: Sequence[Hashable] | None = None,
     layout: Layout | None = None,
+    absent: Absent | None = None,
     follows: Clustering | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Clustering:
@@ -199,7 +201,8 @@ def cluster(
 
     `use_columns` and `drop_columns` choose among a DataFrame's columns, and `categories` names
     those that hold codes. `text_column` names one whose texts are the samples. `layout` is "long"
-    if each row is a sample, a feature and a value, and "pairs" if it links two samples.
+    if each row is a sample, a feature and a value, and "pairs" if it links two samples. `absent`
+    says what an entry of a long table is if it has no row.
 
     `labels_variable` is a column or annotation of true labels, which only score the result.
     `known_labels` steer it: they give classes by a sample's name or index, or as a list with None
@@ -209,6 +212,7 @@ def cluster(
     and names, and the result's `changes` says which do.
     """
     parsed = ScoredOptions.parse(options)
+    reading = UploadOptions.parse({"layout": layout, "absent": absent})
     dataset = dataset_of(
         X,
         ColumnSelection(
@@ -220,7 +224,8 @@ def cluster(
         are_pictures=bool(parsed.image_shape) or parsed.features in ("wavelets", "encoder"),
         variable=variable,
         grid=grid,
-        layout=UploadOptions.parse({"layout": layout}).layout,
+        layout=reading.layout,
+        absent=reading.absent,
         labels_variable=labels_variable,
         known_variable=known_variable,
         known_labels=known_labels,

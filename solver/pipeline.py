@@ -131,6 +131,7 @@ class Pipeline:
                     raise
                 found.notices.append(Notice("no_encoder", f"{error} The job went on without it."))
                 continue
+            found.notices.extend(describer.notices(features))
             observer.on_progress("preparing", None)
             if recipe:
                 points = as_authors_prepare(points, recipe)

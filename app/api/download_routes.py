@@ -9,11 +9,11 @@ from typing import Literal
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
-from app.annotate import copy
+from app.annotate import copy, rows
 from app.annotate.added import not_annotatable
 from app.api.access import OwnJob
 from app.api.openapi import download
-from app.api.ranges import BYTES, attachment
+from app.api.ranges import BYTES, attachment, saved_as
 from app.api.result_routes import OwnFit, require_room
 from app.api.service import ServiceDep
 from app.errors import Problem
@@ -66,8 +66,8 @@ def get_sparse_z(request: Request, job_id: str, fit: OwnFit) -> Response:
 
 @router.get("/jobs/{job_id}/labels.csv", responses=download("text/csv"))
 def get_labels_csv(request: Request, job: OwnJob, fit: OwnFit) -> Response:
-    rows = MadeStream(partial(results.labels_csv, results.Labelled.of(fit)))
-    return attachment(request, rows, job.id, "labels.csv", "text/csv")
+    file = MadeStream(partial(results.labels_csv, results.Labelled.of(fit)))
+    return attachment(request, file, job.id, "labels.csv", "text/csv")
 
 
 @router.get("/jobs/{job_id}/markers.csv", responses=download("text/csv"))
@@ -75,9 +75,9 @@ async def get_markers_csv(
     request: Request, job_id: str, fit: OwnFit, service: ServiceDep
 ) -> Response:
     """Each feature's effect in each cluster, in standard deviations. It reads the whole matrix."""
-    rows = MadeStream(partial(results.markers_csv, fit))
+    file = MadeStream(partial(results.markers_csv, fit))
     return await service.computing.run(
-        lambda: attachment(request, rows, job_id, "markers.csv", "text/csv")
+        lambda: attachment(request, file, job_id, "markers.csv", "text/csv")
     )
 
 
@@ -85,7 +85,7 @@ async def get_markers_csv(
 async def get_report(job: OwnJob, fit: OwnFit, service: ServiceDep) -> Response:
     """One page for a colleague, which needs no server or network."""
     content = await service.computing.run(lambda: page.report(fit, job.dataset.name))
-    headers = _saved_as("report.html") | {"Content-Security-Policy": page.POLICY}
+    headers = saved_as("report.html") | {"Content-Security-Policy": page.POLICY}
     return Response(content, headers=headers, media_type="text/html")
 
 
@@ -104,13 +104,20 @@ async def get_film(
 
 
 @router.get("/jobs/{job_id}/annotated", responses=download(BYTES))
-async def get_annotated(job: OwnJob, fit: OwnFit, service: ServiceDep) -> Response:
-    """The uploaded table or .h5ad, with the clusters added. 409 if its file was not stored."""
+async def get_annotated(
+    request: Request, job: OwnJob, fit: OwnFit, service: ServiceDep
+) -> Response:
+    """The uploaded table or .h5ad, with the clusters added. 409 unless rows are samples."""
     streams, format, settings = fit.dataset.streams, fit.dataset.format, service.settings
     if "original" not in streams:
-        raise not_annotatable(
-            f"This dataset was stored without its file. Only a file of {copy.KINDS}, is kept. If "
-            "it is one, upload it again. labels.csv has the same columns."
+        if format not in copy.FORMATS or not rows.has_rows(fit.dataset):
+            raise not_annotatable(
+                f"The clusters can be added only to a file of {copy.KINDS}, which was stored with "
+                "the dataset. labels.csv has the same columns."
+            )
+        file = MadeStream(lambda: rows.rows_csv(fit.dataset, results.Labelled.of(fit)))
+        return await service.computing.run(
+            lambda: attachment(request, file, job.id, "annotated.csv", "text/csv")
         )
     own = PurePath(job.dataset.name).suffix.lower()
 
@@ -128,14 +135,10 @@ async def get_annotated(job: OwnJob, fit: OwnFit, service: ServiceDep) -> Respon
                 "memory (LADMAP_READER_MEMORY_BYTES). labels.csv has the same columns."
             ) from None
         suffixes = copy.suffixes_of(file, format)
-        headers = _saved_as(f"annotated{own if own in suffixes else suffixes[0]}")
+        headers = saved_as(f"annotated{own if own in suffixes else suffixes[0]}")
         return StreamingResponse(file_pieces(file), headers=headers, media_type=BYTES)
 
     return await service.computing.run(write)
-
-
-def _saved_as(name: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{name}"'}
 
 
 @router.get("/jobs/{job_id}/result.npz", responses=download(BYTES))

@@ -10,6 +10,7 @@ from app.api.access import Owner
 from app.api.bodies import IdempotencyKey, read_body, take_tags
 from app.api.openapi import EXPERIMENT_BODY, download
 from app.api.queries import ExperimentQuery, JobsQuery
+from app.api.ranges import saved_as
 from app.api.service import ServiceDep
 from app.errors import Problem
 from app.exports.experiments import table_file
@@ -111,7 +112,7 @@ def get_markdown_table(experiment: OwnExperiment, service: ServiceDep) -> Respon
 
 
 def _table(experiment: Experiment, suffix: str, media_type: str) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="table{suffix}"'}
+    headers = saved_as(f"table{suffix}")
     return Response(table_file(experiment, suffix), media_type=media_type, headers=headers)
 
 

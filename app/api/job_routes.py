@@ -1,6 +1,6 @@
 """Routes for submitting, following and ending jobs."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import structlog
 from fastapi import APIRouter, Query, Request, Response
@@ -146,6 +146,15 @@ async def get_job(
         await service.watcher.wait(job.id, query.wait)
         job = await run_in_threadpool(owned.get, service.db, Job, job.owner, job.id)
     return await _answer(service, job, response)
+
+
+@router.get("/{job_id}/options")
+def get_given_options(job: OwnJob) -> dict[str, Any]:
+    """The job's options without those that follow from the others, to start another job from."""
+    own = JobOptions.model_fields.keys() - {"time_limit"}
+    return JobOptions.parse(
+        {x: job.options[x] for x in own & job.options.keys()}
+    ).without_defaults()
 
 
 @router.post("/{job_id}/cancel")

@@ -169,6 +169,11 @@ REVISION_BODY = {
                 "additionalProperties": {"type": "array", "items": {"type": ["integer", "string"]}},
                 "description": "Just these samples move to the cluster of that name, new or old.",
             },
+            release={
+                "type": "array",
+                "items": {"type": ["integer", "string"]},
+                "description": "These samples no longer stay where they were assigned.",
+            },
             if_current={"type": "string", "description": "Get a 409 unless this job is current."},
             **_TAGS,
         )

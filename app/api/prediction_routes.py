@@ -5,25 +5,29 @@ import math
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Path, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from app import prediction
 from app.api.bodies import SMALL_BYTES, Body, read_body, take_samples, with_upload
-from app.api.openapi import FILE_BODY, NAME_IN_QUERY, PREDICTION_BODY
+from app.api.openapi import FILE_BODY, NAME_IN_QUERY, PREDICTION_BODY, download
 from app.api.queries import PredictionQuery
+from app.api.ranges import saved_as
 from app.api.result_routes import SucceededJob, require_room
 from app.api.service import Service, ServiceDep
+from app.exports.results import Labelled, labels_csv
 from app.readers.axes import Arrangement
 from app.readers.json_samples import read_samples
 from app.readers.upload import Upload, helper_killed, invalid_matrix
 from app.runtime.apart import Caps, Killed
 from app.store import datasets, fits
 from app.store.tables import DatasetRow, Job
+from app.views import samples as views
+from app.views.previews import Preview
 from ladmap._errors import InputError
 from ladmap._schema.datasets import DatasetDocument
 from ladmap._schema.results import Prediction
@@ -36,7 +40,7 @@ router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
 
 T = TypeVar("T")
 
-_FEW_SAMPLES = 10_000
+_FEW_SAMPLES, _SHOWN_AT_ONCE = 10_000, 100
 
 
 @router.post("/predict", response_model=Prediction, openapi_extra={"requestBody": PREDICTION_BODY})
@@ -71,6 +75,40 @@ async def predict(
 
 
 @router.post(
+    "/predict.csv",
+    response_class=Response,
+    responses=download("text/csv"),
+    openapi_extra={"requestBody": FILE_BODY},
+)
+async def predict_as_csv(request: Request, job: SucceededJob, service: ServiceDep) -> Response:
+    """As `predict` for a file, with a row for each new sample. Nothing is stored."""
+
+    def write(fit: Fit, upload: Upload) -> Response:
+        rows = labels_csv(
+            Labelled.of_new(fit, upload.dataset, prediction.assign(fit, upload.dataset))
+        )
+        return Response(b"".join(rows), headers=saved_as("predict.csv"), media_type="text/csv")
+
+    return await _with_sent_file(request, service, job, write)
+
+
+@router.post("/pictures/new/{first}", tags=["pictures"], openapi_extra={"requestBody": FILE_BODY})
+async def get_new_pictures(
+    request: Request, job: SucceededJob, first: Annotated[int, Path(ge=0)], service: ServiceDep
+) -> views.NamedPictures:
+    """A hundred new samples from the index `first` on, as they were sent. Nothing is stored."""
+
+    def show(fit: Fit, upload: Upload) -> views.NamedPictures:
+        new, preview = upload.dataset, Preview.of(fit, None, None, by_column=False)
+        if new.n_features != preview.n_features:
+            preview = Preview(new.n_features, None)
+        shown = range(first, min(first + _SHOWN_AT_ONCE, new.n_samples))
+        return views.NamedPictures(items=[views.named(new, each, preview) for each in shown])
+
+    return await _with_sent_file(request, service, job, show)
+
+
+@router.post(
     "/novel", status_code=201, openapi_extra={"requestBody": FILE_BODY, "parameters": NAME_IN_QUERY}
 )
 async def store_novel_samples(
@@ -91,8 +129,14 @@ async def store_novel_samples(
         )
         return datasets.create(service.db, job.owner, part)
 
+    return DatasetDocument.model_validate(await _with_sent_file(request, service, job, store))
+
+
+async def _with_sent_file(
+    request: Request, service: Service, job: Job, use: Callable[[Fit, Upload], T]
+) -> T:
     async with read_body(request, service.settings.max_upload_bytes, raw_is_file=True) as body:
-        return DatasetDocument.model_validate(await _with_file(body, service, job, store))
+        return await _with_file(body, service, job, use)
 
 
 async def _with_file(body: Body, service: Service, job: Job, use: Callable[[Fit, Upload], T]) -> T:

@@ -46,7 +46,15 @@ class DatasetJobsQuery(JobsQuery):
     current: bool | None = None
     """True lists each family once, by its current job."""
     q: Annotated[str, Field(max_length=255)] | None = None
-    """Only jobs whose dataset's name has this text in it."""
+    """Only jobs whose dataset's name has this text in it, in any case, or whose model it is."""
+
+
+class SamplesQuery(PageQuery):
+    q: Annotated[str, Field(max_length=1000)] | None = None
+    """Only samples with this in their name, their text or a cell, in any case. A number must be a
+    whole cell. Samples that have no names are found by their index."""
+    cluster: Annotated[str, Field(max_length=255)] | None = None
+    """Only the members of the cluster with this name, or else with this label."""
 
 
 class TraceQuery(Limited):

@@ -39,6 +39,10 @@ def _begun(pieces: Iterable[bytes]) -> Iterator[bytes]:
     return chain(list(islice(pieces, 2)), pieces)
 
 
+def saved_as(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"'}
+
+
 def attachment(
     request: Request, file: Stream, source: str, name: str, media_type: str = BYTES
 ) -> Response:
@@ -51,7 +55,7 @@ def attachment(
     ]
     if etag in known or known == ["*"]:
         return Response(status_code=304, headers=headers)
-    headers["Content-Disposition"] = f'attachment; filename="{name}"'
+    headers |= saved_as(name)
     wanted = _ONE_RANGE.fullmatch(request.headers.get("range", "").strip())
     is_head = request.scope.get("is_head", False)
     backwards = wanted and wanted[1] and wanted[2] and int(wanted[1]) > int(wanted[2])

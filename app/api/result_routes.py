@@ -5,12 +5,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Response
 
 from app.api.access import OwnJob
-from app.api.queries import ResultQuery
+from app.api.queries import ResultQuery, SamplesQuery
 from app.api.service import ServiceDep
 from app.errors import Problem
 from app.store import fits
 from app.store.datasets import open_dataset
 from app.store.tables import Job
+from app.views import finding
 from ladmap._schema.results import ResultDocument, SampleNames
 from ladmap._text import size_text
 from solver.fit import Fit
@@ -54,6 +55,15 @@ def get_result(fit: OwnFit, query: Annotated[ResultQuery, Query()]) -> Response:
         has_list = isinstance(document.options.get("batch"), list)
         left_out = {"labels": True, "names": True, "options": {"batch"} if has_list else set()}
     return Response(document.model_dump_json(exclude=left_out), media_type="application/json")
+
+
+@router.get("/samples")
+async def list_samples(
+    fit: OwnFit, query: Annotated[SamplesQuery, Query()], service: ServiceDep
+) -> finding.SamplePage:
+    """Find samples, and get them as they were sent, in their own order."""
+    page = int(query.cursor or 0), query.page_size(service.settings)
+    return await service.computing.run(lambda: finding.find(fit, query.q, query.cluster, *page))
 
 
 @router.get("/names")

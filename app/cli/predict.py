@@ -64,10 +64,7 @@ def predict(
         write_copy = copying and cleanup.enter_context(copying)
         found = prediction.assign(fit, new)
         print_warnings(found.warnings)
-        titles = found.cluster_names if fit.has_names else None
-        figures = {"residual": found.residuals, "novelty": found.novelty}
-        ids = fit.stored_summary.cluster_ids
-        samples = Labelled(found.labels, figures, new.names, titles, new.grid, ids)
+        samples = Labelled.of_new(fit, new, found)
         if as_json:
             click.echo(b"".join(found.as_json()))
         if output:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ladmap import Experiment, Result
     from ladmap._schema.experiments import Compared
 
-_MOST_LISTED, _MOST_MARKERS = 20, 5
+_MOST_LISTED, _MOST_MARKERS, _LONGEST_PHRASE = 20, 3, 120
 
 
 def _listed(numbers: list[int] | list[str]) -> str:
@@ -87,14 +87,14 @@ def print_summary(result: "Result") -> None:
 
 def _print_markers(result: "Result") -> None:
     rows = [
-        [name, ", ".join(f"{x.name[:40]} {x.effect:+.1f}" for x in each.markers[:_MOST_MARKERS])]
-        for name, each in zip(result.cluster_names, result.clusters, strict=True)
-        if each.markers
+        ["" if place else name, marker.phrase[:_LONGEST_PHRASE]]
+        for name, each in zip(result.cluster_names[:_MOST_LISTED], result.clusters, strict=False)
+        for place, marker in enumerate(each.markers[:_MOST_MARKERS])
     ]
-    if rows:
-        heading = ["cluster", "markers, in standard deviations from the rest"]
+    if rows and result.has_telling_markers:
         click.echo()
-        print_table([heading, *([*map(printable, row)] for row in rows[:_MOST_LISTED])])
+        heading = ["cluster", "markers, against the rest"]
+        print_table([heading, *([*map(printable, row)] for row in rows)])
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -43,6 +43,7 @@ _FORMS = {"--known-labels": "a file, or SAMPLE=CLASS", "--names": "OLD=NEW", "--
 @click.option(
     "--assign", metavar="NAME=A,B", multiple=True, help="Move just the samples A and B to NAME."
 )
+@click.option("--release", metavar="A,B", help="Let samples that were assigned go their own way.")
 @json_flag
 def revise(
     model: Path,
@@ -53,12 +54,13 @@ def revise(
     split: Sequence[str],
     names: Sequence[str],
     assign: Sequence[str],
+    release: str | None,
     as_json: bool,
 ) -> None:
     """Edit the clusters of MODEL, a .ladmap file, with no new solve. MODEL stays as it is.
 
     Clusters go by their names, which are their numbers until you give others. Each flag but --level
-    may be repeated, and also takes the JSON that a revision takes over HTTP.
+    and --release may be repeated, and also takes the JSON that a revision takes over HTTP.
     """
     files = [Path(text) for text in known_labels if os.path.isfile(text)]
     check_outputs(output, None, [model, *files], FORMATS, as_json=as_json)
@@ -73,6 +75,7 @@ def revise(
             for name, x in _pairs("--assign", assign).items()
         }
         or None,
+        "release": release and release.split(","),
     }
     known = _pairs("--known-labels", [x for x in known_labels if not os.path.isfile(x)])
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from collections import Counter
 from collections.abc import Callable, Sequence
 from statistics import fmean, median, stdev
 from typing import Any
@@ -67,6 +68,7 @@ def _over_seeds(
     for row, id in zip(rows, ids, strict=True):
         cells.setdefault((places[row.setting], id), []).append(row)
         by_place.setdefault(places[row.setting], []).append(row)
+    n_asked = Counter(places)  # Some of the jobs may have been deleted.
     named = {place: choices.of(own) for place, own in by_place.items()}
     return [
         OverSeeds(
@@ -74,7 +76,7 @@ def _over_seeds(
             choices=named[place],
             dataset=own[0].dataset.name,
             dataset_id=id,
-            n_seeds=len(own),
+            n_seeds=max(len(own), n_asked[place]),
             n_succeeded=sum(row.status == "succeeded" for row in own),
             seconds=spread([row.seconds for row in own if row.seconds is not None]),
             **{

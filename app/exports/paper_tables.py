@@ -130,14 +130,18 @@ def _column(
     *,
     with_spread: bool,
 ) -> list[_Cell]:
-    """All that are printed as the best are the best."""
-    best = max(filter(None, values), key=lambda x: figure.sign * x.mean, default=None)
+    """All that are printed as the best are the best. One that lacks some seeds does not compete."""
+    lacking = [x if x and x.n_succeeded < x.n_seeds else None for x in cells]
+    whole = [value for value, lacks in zip(values, lacking, strict=True) if value and not lacks]
+    best = max(whole, key=lambda x: figure.sign * x.mean, default=None)
     column, shown = [], figure.text(best, with_spread=False)
-    for value, cell in zip(values, cells, strict=True):
-        text = figure.text(value, with_spread=with_spread) or "n/a"
-        if value and cell and cell.n_succeeded < cell.n_seeds:
-            text += f" ({cell.n_succeeded} of {cell.n_seeds})"
-        column.append(_Cell(text, bool(value) and figure.text(value, with_spread=False) == shown))
+    for value, lacks in zip(values, lacking, strict=True):
+        if value and lacks:
+            text = figure.text(value, with_spread=lacks.n_succeeded > 1)
+            column.append(_Cell(f"{text} ({lacks.n_succeeded} of {lacks.n_seeds})"))
+        else:
+            is_best = bool(value) and figure.text(value, with_spread=False) == shown
+            column.append(_Cell(figure.text(value, with_spread=with_spread) or "n/a", is_best))
     return column
 
 

@@ -13,6 +13,8 @@ from solver.streams.named import Stream
 from solver.streams.npy import npz_pieces, texts_npy
 
 if TYPE_CHECKING:
+    from app.prediction import Assigned
+    from solver.dataset import Dataset
     from solver.fit import Fit
 
 _FORMULA = re.compile(r"(?!-[0-9]+\Z)\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
@@ -36,6 +38,14 @@ class Labelled(NamedTuple):
         summary, dataset = fit.stored_summary, fit.dataset
         titles = summary.cluster_names if fit.has_names else None
         return cls(fit.labels, figures_of(fit.values), dataset.names, titles)
+
+    @classmethod
+    def of_new(cls, fit: "Fit", new: "Dataset", found: "Assigned") -> Self:
+        titles = found.cluster_names if fit.has_names else None
+        figures = {"residual": found.residuals, "novelty": found.novelty}
+        return cls(
+            found.labels, figures, new.names, titles, new.grid, fit.stored_summary.cluster_ids
+        )
 
 
 def labels_csv(samples: Labelled, separator: str = ",") -> Iterator[bytes]:

@@ -1,5 +1,7 @@
 """What an owner can do with a job after submitting it."""
 
+import re
+import unicodedata
 from collections.abc import Collection
 
 from sqlalchemy import ColumnElement, exists, func, select, union_all
@@ -10,6 +12,7 @@ from app.store import blobs, datasets, endings, families, owned
 from app.store.database import Database, now
 from app.store.tables import Blob, DatasetRow, Experiment, Import, Iteration, Job
 from ladmap._schema.jobs import UNFINISHED, Status
+from ladmap._schema.options import MODEL_DEFAULTS
 from ladmap._text import storable
 
 
@@ -29,7 +32,17 @@ def make_current(db: Database, owner: str, job_id: str) -> Job:
 
 
 def named_like(text: str) -> ColumnElement[bool]:
-    return Job.dataset.has(DatasetRow.name.icontains(storable(text), autoescape=True))
+    """SQLite, and PostgreSQL in some locales, know the cases only of ASCII letters."""
+
+    def in_any_case(sign: str) -> str:
+        return f"(?:{'|'.join(map(re.escape, sorted({sign, sign.lower(), sign.upper()})))})"
+
+    spellings = {unicodedata.normalize(form, storable(text)) for form in ("NFC", "NFD")}
+    pattern = "|".join("".join(map(in_any_case, each)) for each in sorted(spellings))
+    is_named = Job.dataset.has(DatasetRow.name.regexp_match(pattern))
+    if (model := text.lower()) in MODEL_DEFAULTS:
+        return is_named | (func.coalesce(Job.options["model"].as_string(), "lrr") == model)
+    return is_named
 
 
 def delete(db: Database, owner: str, job_id: str, *, family: bool = False) -> None:

@@ -42,8 +42,10 @@ def submit(
         min(parent.memory_bytes // 2 + fit.admit(edits, largest), largest or 2**62),
     )
     asked = asdict(edits) | {"known": sorted(edits.known.items())}
-    if not edits.assign:  # A request that is repeated across an upgrade keeps its fingerprint.
-        del asked["assign"]
+    # A request that is repeated across an upgrade keeps its fingerprint.
+    for name in ("assign", "release"):
+        if not asked[name]:
+            del asked[name]
     fingerprint = hashlib.sha256(
         json.dumps([parent.id, asked | tags.model_dump(exclude_none=True)], sort_keys=True).encode()
     ).hexdigest()

@@ -1,12 +1,13 @@
 """What is in each cluster: its mean, its members and its strongest features."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse
 
-from app.views.previews import Preview
-from app.views.samples import shortened
+from app.views.previews import Preview, listed
+from app.views.samples import are_curves, shortened
 from ladmap._schema.document import Document
 from solver.algebra.linalg import Array
 from solver.algebra.sparse import Matrix, dense
@@ -16,6 +17,8 @@ from solver.streams.matrices import MatrixSource
 _CLUSTERS_A_PAGE, _MEMBERS, _FEATURES = 24, 5, 8
 _REPAIRS, _SEARCHED_FOR_REPAIRS = 6, 2000
 _LONGEST_TEXT = 200
+# A band holds these shares of so many members.
+_BAND, _IN_A_BAND = (0.1, 0.5, 0.9), 100
 
 
 class Member(Document):
@@ -35,11 +38,23 @@ class Feature(Document):
     mean_elsewhere: float
 
 
+class Portrait(Document):
+    """A cluster's mean picture, or the curve of the member that is nearest to its median."""
+
+    image: list[int] | None
+    values: list[float | None]
+    low: list[float | None] | None = None
+    high: list[float | None] | None = None
+    """With `low`, the band that holds four fifths of the curves at each point."""
+
+
 class ClusterPicture(Document):
     label: int
     size: int
     mean: list[float | None]
     """As a curve."""
+    portrait: Portrait | None = None
+    """Null unless the samples are pictures or curves."""
     typical: list[Member]
     doubtful: list[Member]
     features: list[Feature]
@@ -72,7 +87,11 @@ def describe(fit: Fit, preview: Preview, first: int) -> ClustersPicture:
     shown = range(first, min(first + _CLUSTERS_A_PAGE, int(labels.max()) + 1))
     orders = fit.typical_first, ranking[::-1]
     chosen = [_typical_and_doubtful(*(x[labels[x] == label] for x in orders)) for label in shown]
-    wanted = np.array([row for pair in chosen for rows in pair for row in rows], int)
+    has_curves = preview.pixels is None and are_curves(
+        dataset, fit.stored_summary.options["treat_as"]
+    )
+    in_bands = [_spread(labels == x, _IN_A_BAND * has_curves) for x in shown]
+    wanted = np.concatenate([np.zeros(0, int), *in_bands, *(x for pair in chosen for x in pair)])
     sizes, n = np.bincount(labels[labels >= 0]), int((labels >= 0).sum())
     # The means of the shown clusters, and then of all samples.
     means, squares, values = np.zeros((len(shown) + 1, preview.n_features)), 0, {}
@@ -99,16 +118,24 @@ def describe(fit: Fit, preview: Preview, first: int) -> ClustersPicture:
 
     image = None if preview.pixels is None else list(preview.pixels.shape)
 
+    def portrait(mean: Array, in_band: Array) -> Portrait | None:
+        if has_curves:
+            return _with_band(np.array([values[row] for row in in_band], float))
+        return Portrait(image=image, values=preview(mean)) if image else None
+
     clusters = [
         ClusterPicture(
             label=label,
             size=sizes[label],
             mean=preview.curve(mean),
+            portrait=portrait(mean, in_band),
             typical=members(typical),
             doubtful=members(doubtful),
             features=_strongest(mean, means[-1], spreads, sizes[label] / n, titles),
         )
-        for label, mean, (typical, doubtful) in zip(shown, means, chosen, strict=False)
+        for label, mean, in_band, (typical, doubtful) in zip(
+            shown, means, in_bands, chosen, strict=False
+        )
     ]
     return ClustersPicture(
         image=list(dataset.photo_of(0)[::2, ::2].shape) if has_photos else image,
@@ -117,6 +144,18 @@ def describe(fit: Fit, preview: Preview, first: int) -> ClustersPicture:
         next_first=shown.stop if shown.stop < len(sizes) else None,
         repairs=_repairs(fit, preview) if is_repaired and not first else [],
     )
+
+
+def _spread(is_member: Array, count: int) -> Array:
+    members = np.flatnonzero(is_member) if count else np.zeros(0, int)
+    return members[:: 1 + len(members) // (count or 1)]
+
+
+def _with_band(curves: Array) -> Portrait:
+    with warnings.catch_warnings(action="ignore"):  # No member may have a value at some point.
+        low, median, high = np.nanquantile(curves, _BAND, axis=0)
+        typical = curves[np.nansum(np.abs(curves - median), axis=1).argmin()]
+    return Portrait(image=None, values=listed(typical), low=listed(low), high=listed(high))
 
 
 def _numbered(matrix: MatrixSource) -> Iterator[tuple[Array, Matrix]]:

@@ -8,6 +8,7 @@ from app.views.previews import Preview, listed
 from ladmap._schema.document import Document
 from solver.algebra.linalg import Array
 from solver.dataset import Dataset
+from solver.table import is_number
 
 # A sparse row shows so many features. A sample with no more, or with names for them, is no curve.
 _MOST_FEATURES = 12
@@ -38,6 +39,14 @@ class SamplePicture(Document):
     """If the samples are texts, up to 2,000 characters of this one. Its `kind` is row."""
 
 
+class NamedPicture(SamplePicture):
+    name: str | None
+
+
+class NamedPictures(Document):
+    items: list[NamedPicture]
+
+
 class MapPicture(Document):
     """Of at most 100,000 samples. Near points are alike, and long distances mean little."""
 
@@ -47,13 +56,21 @@ class MapPicture(Document):
     y: list[int]
 
 
-def show(dataset: Dataset, sample: int, preview: Preview) -> SamplePicture:
+def named(dataset: Dataset, sample: int, preview: Preview) -> NamedPicture:
+    """Show one of many. A photo is half as wide, and a text is whole."""
+    name = dataset.names[sample] if dataset.names else None
+    picture = NamedPicture(**dict(show(dataset, sample, preview, photo_step=2)), name=name)
+    picture.text = dataset.text_of(sample) if dataset.has_texts else None
+    return picture
+
+
+def show(dataset: Dataset, sample: int, preview: Preview, photo_step: int = 1) -> SamplePicture:
     blank = SamplePicture(sample=sample, kind="row", image=None, values=[], cells=[])
     if dataset.has_texts:
         text = shortened(dataset.text_of(sample), _LONGEST_TEXT)
         return blank.model_copy(update={"text": text, "cells": _as_sent(dataset, sample, None)})
     if "photos" in dataset.streams:
-        photo = dataset.photo_of(sample)
+        photo = dataset.photo_of(sample)[::photo_step, ::photo_step]
         drawn = {"image": list(photo.shape), "values": photo.ravel().astype(float).tolist()}
         return blank.model_copy(update={"kind": "picture"} | drawn)
     values, titles = dataset.matrix.some(sample, 1)[0], dataset.feature_names
@@ -63,8 +80,7 @@ def show(dataset: Dataset, sample: int, preview: Preview) -> SamplePicture:
     if is_table_row(dataset):
         return blank.model_copy(update={"cells": _as_sent(dataset, sample, values)})
     is_sparse = len(values) > _MOST_FEATURES and np.count_nonzero(values) < len(values) / 3
-    is_table = len(values) <= _MOST_FEATURES or (titles and len(values) <= _MOST_CELLS)
-    if not (is_sparse or is_table):
+    if not is_sparse and _may_be_curves(dataset):
         return blank.model_copy(update={"kind": "curve", "values": preview(values)})
     shown = np.arange(len(values))
     if is_sparse:
@@ -78,6 +94,18 @@ def show(dataset: Dataset, sample: int, preview: Preview) -> SamplePicture:
         )
     ]
     return blank.model_copy(update={"cells": cells})
+
+
+def are_curves(dataset: Dataset, treat_as: str) -> bool:
+    """Return whether the order of the features means something, unless they are pixels."""
+    is_plain = dataset.n_stored is None and treat_as == "points" and not dataset.reading.views
+    return is_plain and not is_table_row(dataset) and _may_be_curves(dataset)
+
+
+def _may_be_curves(dataset: Dataset) -> bool:
+    titles = dataset.feature_names
+    are_named = titles and not dataset.reading.channels and not all(map(is_number, titles[:3]))
+    return dataset.n_features > (_MOST_CELLS if are_named else _MOST_FEATURES)
 
 
 def is_table_row(dataset: Dataset) -> bool:

@@ -30,6 +30,7 @@ SolverName: TypeAlias = Literal[
 TreatAs: TypeAlias = Literal["auto", "points", "table", "counts", "distances", "similarities"]
 Features: TypeAlias = Literal["raw", "wavelets", "filters", "encoder"]
 Layout: TypeAlias = Literal["wide", "long", "pairs"]
+Absent: TypeAlias = Literal["zero", "missing", "interpolated"]
 Auto: TypeAlias = Literal["auto"]
 Name = Annotated[str, Field(min_length=1, max_length=255)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
@@ -285,6 +286,15 @@ class Options(OptionGroup):
         unset = {name: value for name, value in implied.items() if getattr(self, name) is None}
         return self.model_copy(update=unset | {"affinity": affinity})
 
+    def without_defaults(self) -> dict[str, Any]:
+        """Return the options that differ from what they would be if they were left out."""
+        settled, given = self.with_defaults(), self.model_dump(exclude_defaults=True)
+        for name in reversed([*given]):
+            fewer = {other: value for other, value in given.items() if other != name}
+            if type(self)(**fewer).with_defaults() == settled:
+                given = fewer
+        return given
+
 
 class ScoredOptions(Options):
     """The solver's options, and those that concern true labels."""
@@ -361,8 +371,11 @@ class UploadOptions(OptionGroup):
     """For 3 or more axes, those that count the samples: 0 for stacked images, 0,1 for a cube."""
 
     layout: Layout | None = None
-    """A table's lines: wide (a sample, the default), long (a sample, a feature and a value), or
+    """A table's lines: wide (a sample, the default), long (a sample, a feature and values), or
     pairs (two names, and perhaps a weight or a distance)."""
+
+    absent: Absent | None = None
+    """What an entry of a long table is if it has no line. By default, the values tell."""
 
     max_side: Annotated[
         Annotated[int, Field(ge=4, lt=2**31)] | None, expecting("a whole number from 4")

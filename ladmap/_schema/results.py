@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self, TypeAlias, get_args
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ladmap._schema.document import Document, Record
 
@@ -62,6 +62,21 @@ class Marker(Record):
     effect: float
     """The cluster's mean less that of the rest, in standard deviations of the feature."""
 
+    mean: float | None = None
+    """The feature's mean in the cluster, as it was uploaded, or the share for a category or a
+    word. Null, like `rest`, in an older result."""
+
+    rest: float | None = None
+    """The same, among the samples of the other clusters."""
+
+    phrase: str = ""
+    """The marker in words, such as "Body mass 5,076 g, against 3,710"."""
+
+    @model_validator(mode="after")
+    def _with_phrase(self) -> Self:
+        self.phrase = self.phrase or f"{self.name} {self.effect:+.1f} standard deviations"
+        return self
+
 
 class ClusterInfo(Document):
     size: int
@@ -116,6 +131,16 @@ class Encoder(Record):
 
     sha256: str
     """Of its files. New samples need a model with the same."""
+
+    pooling: Literal["mean", "first", "max", "last", "own"] | None = None
+    """How its last states became one vector. Null, like `length`, in an older result, which took
+    the mean of a text's first 256 tokens, or a picture's first token."""
+
+    length: int | None = Field(default=None, ge=1, le=4096)
+    """The most tokens of a text that it read."""
+
+    prefix: str = ""
+    """What it wants in front of each text."""
 
 
 class Level(Record):
@@ -198,6 +223,12 @@ class Summary(Document):
     warning_codes: list[str] = Field(default_factory=list)
     """A stable code for each of the warnings."""
     seconds: Seconds
+
+    @property
+    def has_telling_markers(self) -> bool:
+        """Whether people can read the markers. Single pixels, or steps of a rhythm, say nothing."""
+        features = self.options.get("features", "raw")
+        return self.are_texts or not (features != "raw" or self.options.get("image_shape"))
 
     def with_reader_warnings(self, warnings: list[str]) -> Self:
         """What the reader said of the file comes first."""

@@ -163,6 +163,7 @@ class Fit(Contents):
             fitted_on, given_as = ("texts", "numbers")[:: -1 if new.has_texts else 1]
             raise InputError(f"The clusters were fitted on {fitted_on}, and these are {given_as}.")
         is_padded = self.stored_summary.options["features"] == "filters" and self.dataset.n_missing
+        is_padded = is_padded and not self.dataset.reading.channels
         if new.has_texts or (is_padded and new.n_features != self.dataset.n_features):
             return None, []
         given = new.feature_names
@@ -184,6 +185,8 @@ class Fit(Contents):
     def _in_fitted_order(self, new: Dataset) -> Iterator[Matrix]:
         """Yield blocks of what the fit's first step takes."""
         order, blocks = self.feature_order(new)[0], new.matrix.blocks()
+        if new.has_texts:
+            new = new.with_standing(self.dataset.reading.standing)
         if order is not None:
             blocks = (self._reordered(block, order) for block in blocks)
         if fitted := self.stored_summary.encoder:
@@ -192,7 +195,7 @@ class Fit(Contents):
         if recording := self.transform.form.recording:
             return iter([recording.apply(np.vstack([*map(dense, blocks)]))])
         if new.has_texts:
-            return iter([count_words(new.texts, self.dataset.feature_names)[0]])
+            return iter([count_words(new.bodies, self.dataset.feature_names)[0]])
         return blocks
 
     def _reordered(self, block: Matrix, order: list[int]) -> Matrix:
@@ -360,9 +363,8 @@ class Fit(Contents):
         """Return the features' names, and each one's effect in each cluster, as for the markers."""
         features = GivenFeatures(self.dataset, self.transform.units.recoding)
         are_counts = self.stored_summary.options["treat_as"] == "counts"
-        return [*map(features.name, range(self.dataset.n_features))], features.effects(
-            self.labels, are_counts=are_counts
-        )[0].T
+        effects = features.contrasts(self.labels, are_counts=are_counts).effects
+        return [*map(features.name, range(self.dataset.n_features))], effects.T
 
     def affinity_matrix(self) -> scipy.sparse.csr_array:
         """Return the graph that was cut. A sample that was none of its nodes has no links."""

@@ -39,9 +39,7 @@ def pieces(dataset: Dataset, streams: Mapping[str, Stream], *, compress: bool) -
     """Yield the file. Equal fits give equal bytes."""
     own = {**dataset.streams, "description": JsonStream(dataset.description())}
     named = {**streams, **{_DATASET + name: stream for name, stream in own.items()}}
-    options = streams["summary"].json()["options"]
-    is_new = streams.keys() & {TALL_STREAM, LINEAGE} or options.get("window")
-    version = FORMAT_VERSION if is_new or options.get("model") == "ssc-l1" else 1
+    version = FORMAT_VERSION if _needs_version_2(dataset, streams) else 1
     manifest = {"format": "ladmap", "version": version, "written_by": __version__}
     checksums: dict[str, str] = {}
 
@@ -60,6 +58,20 @@ def pieces(dataset: Dataset, streams: Mapping[str, Stream], *, compress: bool) -
         yield _CHECKSUMS, JsonStream(checksums).pieces()
 
     return zip_pieces(members(), compress=compress)
+
+
+def _needs_version_2(dataset: Dataset, streams: Mapping[str, Stream]) -> bool:
+    summary, reading = streams["summary"].json(), dataset.reading
+    options, encoder = summary["options"], summary.get("encoder") or {}
+    return bool(
+        streams.keys() & {TALL_STREAM, LINEAGE}
+        or options.get("window")
+        or options.get("model") == "ssc-l1"
+        or encoder.get("pooling")
+        or reading.channels
+        or reading.standing
+        or reading.absent == "interpolated"
+    )
 
 
 def _extension(stream: Stream) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from ladmap._schema.options import Options
 from ladmap._text import quoted
 from solver.algebra.linalg import Array
-from solver.algebra.partitions import groups, narrowed
+from solver.algebra.partitions import cluster_sizes, groups, narrowed
 from solver.algebra.sparse import Matrix
 from solver.dataset import Dataset, dataset_of
 from solver.explain.description import Labelling, describe
@@ -21,6 +21,7 @@ from solver.pipeline import Pipeline
 from solver.steer.diffusion import walk_of
 from solver.steer.edits import Edits
 from solver.steer.grouping import Grouping
+from solver.steer.identity import PURE
 from solver.steer.network import Network
 from solver.steer.revising import revise
 from solver.streams.matrices import Among, RowFile
@@ -36,6 +37,7 @@ _OUTDATED = (
     "no_structure",
     "doubtful_labels",
     "not_split",
+    "mixed_class",
 )
 _MOST_LISTED = 10
 
@@ -62,6 +64,8 @@ def revised(
     subspaces = subspaces_of(X, places, labels, scores, affine=options["affine"])
     nodes, of_nodes = X[places[network.nodes]], labels[network.nodes]
     notices = [each for each in fit.notices if each.code not in _OUTDATED]
+    if edits.level:
+        notices += _mixed_classes(old, grouping)
     return Labelling(
         grouping=grouping,
         outlier_scores=scores,
@@ -155,6 +159,21 @@ def _doubtful(grouping: Grouping, names: Sequence[str] | None) -> list[Notice]:
         "forget it with null."
     )
     return [Notice("doubtful_labels", text)]
+
+
+def _mixed_classes(old: Grouping, new: Grouping) -> list[Notice]:
+    """A class keeps its name at a coarser level, where it may then cover much else."""
+    before, after = (
+        dict(zip(x.clusters.names, cluster_sizes(x.clusters.labels).tolist(), strict=True))
+        for x in (old, new)
+    )
+    classes = sorted({*new.known.values()} & before.keys() & after.keys())
+    text = "At this level {} is a mixture: it has {:,} samples, of which it had {:,} before."
+    return [
+        Notice("mixed_class", text.format(quoted(name), after[name], before[name]))
+        for name in classes
+        if before[name] < PURE * after[name]
+    ][:_MOST_LISTED]
 
 
 def _not_split(grouping: Grouping, edits: Edits) -> list[Notice]:

@@ -12,7 +12,7 @@ from ladmap._text import counted, quoted
 from solver.dataset.known import as_name, parse_known
 from solver.steer.grouping import Clusters
 
-FIELDS = ("known_labels", "level", "merge", "split", "names", "assign")
+FIELDS = ("known_labels", "level", "merge", "split", "names", "assign", "release")
 _MOST_SAID = 4
 
 
@@ -26,10 +26,11 @@ class Edits:
     split: dict[str, int | Literal["auto"]] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
     assign: dict[str, list[int]] = field(default_factory=dict)
+    release: list[int] = field(default_factory=list)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], n: int, names: Sequence[str] | None) -> "Edits":
-        known, level, merge, split, renames, assign = (given.get(each) for each in FIELDS)
+        known, level, merge, split, renames, assign, release = (given.get(each) for each in FIELDS)
         if level is not None and not _is_count(level, 1):
             raise RevisionError(f"level must be a level's n_clusters, not {quoted(level)}.")
         if merge is not None and not (
@@ -52,6 +53,7 @@ class Edits:
             {_name(name): x if x == "auto" else int(x) for name, x in (split or {}).items()},
             {_name(old): _name(new) for old, new in (renames or {}).items()},
             {} if assign is None else _assignments(assign, n, names),
+            [] if release is None else _samples("release", release, n, names),
         )
         if edits == cls():
             raise RevisionError(f"The revision changes nothing. Give one of {', '.join(FIELDS)}.")
@@ -79,6 +81,8 @@ class Edits:
         said += [
             f"moved {counted(len(x), 'sample')} to {quoted(y)}" for y, x in self.assign.items()
         ]
+        if self.release:
+            said.append(f"released {counted(len(self.release), 'sample')}")
         text = "; ".join(said[:_MOST_SAID]) + "; …" * (len(said) > _MOST_SAID) or "kept the names"
         return text[0].upper() + text[1:]
 
@@ -152,24 +156,24 @@ def _assignments(given: Any, n: int, names: Sequence[str] | None) -> dict[str, l
         raise RevisionError('assign must list samples for each cluster, as in {"one": [3, 17]}.')
     clusters: dict[int, str] = {}
     for name, samples in given.items():
-        if any(
-            isinstance(x, bool | np.bool_) or not isinstance(x, str | int | np.integer)
-            for x in samples
-        ):
-            raise RevisionError(
-                f"assign must give {quoted(name)} samples by their indices or names."
-            )
-        try:
-            found = parse_known(dict.fromkeys(samples, "any"), n, names)
-        except LabelsError as error:
-            raise RevisionError(str(error)) from None
-        for sample in found:
+        for sample in _samples(f"assign, for {quoted(name)},", samples, n, names):
             if clusters.setdefault(sample, _name(name)) != _name(name):
                 raise RevisionError(f"Sample {sample} is assigned to two clusters.")
     assign: dict[str, list[int]] = {}
     for sample, name in sorted(clusters.items()):
         assign.setdefault(name, []).append(sample)
     return assign
+
+
+def _samples(field: str, given: Any, n: int, names: Sequence[str] | None) -> list[int]:
+    if not (_is_list(given) or np.ndim(given) == 1) or any(
+        isinstance(x, bool | np.bool_) or not isinstance(x, str | int | np.integer) for x in given
+    ):
+        raise RevisionError(f"{field} must list samples by their indices or names.")
+    try:
+        return sorted(parse_known(dict.fromkeys(given, "any"), n, names))
+    except LabelsError as error:
+        raise RevisionError(str(error)) from None
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ladmap._schema.options import LONGEST_CLUSTER_NAME
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import overlaps
 from solver.steer.grouping import Clusters, Earlier, Grouping, free_name
@@ -13,6 +14,9 @@ from solver.steer.network import Network
 # A cluster is an earlier one again if they have more than this share of their members in common.
 _SAME = 0.6
 _MOST_EARLIER = 6
+# A name stands for a cluster in which its own samples are at least this share.
+PURE = 0.8
+_MOST_IN_A_MIXTURE = 3
 
 
 def inherited_ids(
@@ -52,7 +56,7 @@ def at_level(grouping: Grouping, n_clusters: int, network: Network) -> Grouping:
     """Move to a level. A cluster that was there before gets its name and its id back.
 
     Any other name that the user gave goes to the cluster with its known samples, or with most of
-    the rest.
+    the rest. A cluster that has many others too is called a mixture, as in "six + others".
     """
     levels = [x.model_copy(update={"chosen": x.n_clusters == n_clusters}) for x in grouping.levels]
     labels = grouping.level_labels[:, [x.chosen for x in levels].index(True)]
@@ -80,14 +84,19 @@ def at_level(grouping: Grouping, n_clusters: int, network: Network) -> Grouping:
                 named |= earlier.named & {name}
     inside = labels >= 0
     shared = overlaps(old.labels[inside], labels[inside])
-    for before in np.argsort(-shared.max(axis=1), kind="stable").tolist():
-        if (name := old.names[before]) in grouping.named and name not in given.values():
-            given.setdefault(int(shared[before].argmax()), name)
+    homes, strongest = shared.argmax(axis=1), np.argsort(-shared.max(axis=1), kind="stable")
+    left_over = [x for x in strongest if old.names[x] in grouping.named - {*given.values()}]
+    for label in {int(homes[x]) for x in left_over} - given.keys():
+        shares = shared[:, label] / shared[:, label].sum()
+        parts = {old.names[x]: shares[x] for x in left_over if homes[x] == label}
+        given[label] = free_name(_name_for(parts), {*given.values()})
     taken = set(given.values())
     clusters = Clusters(
         labels, [given.get(x) or free_name(str(x), taken) for x in range(n_clusters)]
     )
     others = [each for each in grouping.earlier if len(each.ids) not in (n_clusters, len(left.ids))]
+    if len(others) >= _MOST_EARLIER:  # The oldest of those with the fewest names is forgotten.
+        del others[min(reversed(range(len(others))), key=lambda x: len(others[x].named))]
     moved = replace(
         grouping,
         prior=clusters,
@@ -95,9 +104,18 @@ def at_level(grouping: Grouping, n_clusters: int, network: Network) -> Grouping:
         named=frozenset(named & taken),
         shaped=frozenset(),
         count=n_clusters,
-        earlier=(left, *others)[:_MOST_EARLIER],
+        earlier=(left, *others),
     )
     return with_clusters(moved, clusters, inherited_ids(grouping, clusters, grouping.named, ids))
+
+
+def _name_for(parts: dict[str, float]) -> str:
+    """`parts` has the share of a cluster that each name had, largest first."""
+    names = [*parts][:_MOST_IN_A_MIXTURE]
+    if parts[names[0]] >= PURE:
+        return names[0]
+    listed = [name[: LONGEST_CLUSTER_NAME // (_MOST_IN_A_MIXTURE + 1)] for name in names]
+    return " + ".join(listed if sum(parts[x] for x in names) >= PURE else [*listed, "others"])
 
 
 def _same_clusters(labels: Array, earlier: Array, *, exactly: bool) -> Collection[list[int]]:

@@ -41,9 +41,11 @@ def revise(
         grouping = _without_assigned_groups(_reshaped(grouping, edits, parts), grouping.prior)
     if is_reshaped or edits.level is not None:
         grouping = _with_doubt_at_borders(grouping, network)
-    pinned = {i: x for i, x in grouping.pinned.items() if edits.known.get(i) is None}
+    freed = {*edits.release, *(i for i, name in edits.known.items() if name is not None)}
+    is_respread = bool(edits.known or freed & grouping.pinned.keys())
+    pinned = {i: x for i, x in grouping.pinned.items() if i not in freed}
     grouping = replace(_renamed(grouping, edits.names), known=known, pinned=pinned)
-    if edits.known:
+    if is_respread:
         guided = _guided(grouping, network, is_counted=is_counted)
         # A new class is not the cluster that happens to have its name as a number.
         lasting = old_classes | grouping.named | (grouping.shaped - {*known.values()})
@@ -51,7 +53,7 @@ def revise(
         grouping = _with_pins(with_clusters(guided, guided.clusters, ids), grouping)
     if edits.assign:
         grouping = _with_doubt_at_borders(_assigned(grouping, edits.assign), network)
-    if is_reshaped or edits.known or edits.assign:
+    if is_reshaped or is_respread or edits.assign:
         levels, level_labels = levels_of(grouping, network)
         grouping = replace(grouping, levels=levels, level_labels=level_labels)
     return grouping

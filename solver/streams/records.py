@@ -5,7 +5,7 @@ as little-endian int64, and the values follow in UTF-8.
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +15,7 @@ from solver.streams.named import ArrayStream, Stream
 from solver.streams.npy import read_header
 
 _OFFSET = np.dtype("<i8")
+_BLOCK_RECORDS = 10_000
 
 
 def records_stream(values: Iterable[Any]) -> Stream:
@@ -24,10 +25,18 @@ def records_stream(values: Iterable[Any]) -> Stream:
 
 
 def all_records(stream: Stream) -> list[Any]:
-    content = stream.array().tobytes()
-    first = int.from_bytes(content[: _OFFSET.itemsize], "little")
-    offsets = np.frombuffer(content[:first], _OFFSET).tolist()
-    return [json.loads(content[start:stop]) for start, stop in pairwise(offsets)]
+    return [*each_record(stream)]
+
+
+def each_record(stream: Stream) -> Iterator[Any]:
+    """They are decoded many at a time, which is several times as quick."""
+    first = int.from_bytes(entries_between(stream, 0, _OFFSET.itemsize), "little")
+    offsets = np.frombuffer(entries_between(stream, 0, first), _OFFSET)
+    for place in range(0, len(offsets) - 1, _BLOCK_RECORDS):
+        own = offsets[place : place + _BLOCK_RECORDS + 1]
+        content = entries_between(stream, int(own[0]), int(own[-1]))
+        values = [content[start:stop] for start, stop in pairwise((own - own[0]).tolist())]
+        yield from json.loads(b"[%b]" % b",".join(values))
 
 
 def one_record(stream: Stream, index: int) -> Any:

@@ -8,7 +8,8 @@ import numpy as np
 
 from app.exports.label_maps import as_png, colour_of
 from app.exports.report.markup import el
-from app.views.samples import SamplePicture, shortened
+from app.views.members import Portrait
+from app.views.samples import Cell, SamplePicture, shortened
 from ladmap._schema.results import TraceRow
 from solver.algebra.linalg import Array
 from solver.algebra.partitions import groups
@@ -87,6 +88,16 @@ def gap_plot(trace: list[TraceRow]) -> Element | None:
 def sample(shown: SamplePicture, colour: str) -> Element:
     if shown.text is not None:
         return el("q", shortened(shown.text, _LONGEST_TEXT), dir="auto")
+    if shown.kind != "row":
+        return portrait(Portrait(image=shown.image, values=shown.values), colour)
+    return el("span", ", ".join(f"{cell.feature}: {cell_text(cell)}" for cell in shown.cells))
+
+
+def cell_text(cell: Cell) -> str:
+    return cell.text or "missing" if cell.value is None else f"{cell.value:.6g}"
+
+
+def portrait(shown: Portrait, colour: str) -> Element:
     values = np.array(shown.values, float)
     if shown.image:
         from PIL import Image
@@ -98,13 +109,15 @@ def sample(shown: SamplePicture, colour: str) -> Element:
         )
         image.save(file := io.BytesIO(), "PNG")
         return el("img", src=_address(file.getvalue()), alt="")
-    if shown.kind == "curve":
-        places = np.flatnonzero(np.isfinite(values))
-        x, y = 4 + 192 * places / max(1, len(values) - 1), 96 - 92 * _shares(values[places])
-        return el("svg", _line(x, y, colour), viewBox="0 0 200 100")
-    texts = (x.text if x.value is None else f"{x.value:.6g}" for x in shown.cells)
-    pairs = zip(shown.cells, texts, strict=True)
-    return el("span", ", ".join(f"{cell.feature}: {text or 'missing'}" for cell, text in pairs))
+    curves = np.array([values, shown.low or values, shown.high or values], float)
+    places = np.flatnonzero(np.isfinite(curves).all(axis=0))
+    x, (y, low, high) = (
+        4 + 192 * places / max(1, len(values) - 1),
+        96 - 92 * _shares(curves[:, places]),
+    )
+    points = _points(np.r_[x, x[::-1]], np.r_[low, high[::-1]])
+    band = el("polygon", points=points, fill=colour, opacity=0.2) if shown.low else None
+    return el("svg", band, _line(x, y, colour), viewBox="0 0 200 100")
 
 
 def _shares(values: Array) -> Array:
@@ -114,9 +127,12 @@ def _shares(values: Array) -> Array:
     return (values / 2 - known.min()) / (np.ptp(known) or 1)
 
 
+def _points(x: Array, y: Array) -> str:
+    return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))
+
+
 def _line(x: Array, y: Array, colour: str) -> Element:
-    points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))
-    return el("polyline", points=points, fill="none", stroke=colour, stroke_width=2)
+    return el("polyline", points=_points(x, y), fill="none", stroke=colour, stroke_width=1.5)
 
 
 def _address(png: bytes) -> str:

@@ -6,11 +6,10 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 from app.exports.report import drawings
+from app.exports.report.groups import groups
 from app.exports.report.markup import el, table
 from app.exports.treatment import extent_of_z, treatment
-from app.views import samples
 from app.views.frames import frames_picture
-from app.views.previews import Preview
 from ladmap import __version__
 from ladmap._schema.results import Summary
 from ladmap._text import counted
@@ -28,15 +27,18 @@ POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
     f"script-src 'sha256-{_SLIDER_HASH}'"
 )
-# Each example is read from the matrix and drawn, so later clusters only name theirs.
-_MOST_ILLUSTRATED = 100
 _ABOUT_THE_MAP = (
     "Point at a sample to see which it is. Near points are alike, and long distances mean little."
 )
-_ABOUT_MARKERS = (
-    "A marker's figure is how far the cluster's mean is from that of the rest, in standard "
-    "deviations."
-)
+# These warnings are for every reader. The others are notes for whoever ran the job.
+_DOUBTS = {
+    "unstable": "Other good ways to group these samples disagree with this one.",
+    "no_structure": "The samples do not fall into clear groups.",
+    "uncertain_count": "Another number of groups would suit the samples nearly as well.",
+    "not_converged": "The computation stopped before it had proved its answer.",
+    "other_languages": "The groups may follow the texts' languages, and not their subjects.",
+    "mixed_class": "Some group is far wider than the one that its name was given to.",
+}
 
 
 def report(fit: Fit, name: str) -> bytes:
@@ -51,35 +53,27 @@ def report(fit: Fit, name: str) -> bytes:
         el("title", f"{name} · ladmap"),
         el("style", Path(__file__).with_name("style.css").read_text()),
     )
-    found = f"{counted(summary.n_clusters, 'cluster')} of {counted(n, 'sample')}"
-    preview = Preview.of(fit, None, None, by_column=False)
+    found = f"{counted(n, 'sample')}, in {counted(summary.n_clusters, 'group')}."
+    doubts = " ".join(text for code, text in _DOUBTS.items() if code in summary.warning_codes)
     body = el(
         "body",
         el("h1", name),
-        el(
-            "p",
-            f"{found}, treated as {treatment(summary)}.",
-        ),
-        *(el("p.warning", text) for text in summary.warnings),
+        el("p", found),
+        el("p.warning", doubts) if doubts else None,
+        *groups(fit, summary),
         *_frames(fit),
         el("h2", "Map"),
         drawings.scene(fit) if fit.dataset.grid else None,
         drawings.sample_map(fit),
         el("p.help", _ABOUT_THE_MAP, f" It shows {drawings.MOST_POINTS:,} of them." * is_sampled),
-        el("h2", "Clusters"),
-        el(
-            "p.help",
-            _ABOUT_MARKERS,
-        ),
-        el(
-            "div.clusters",
-            *(_cluster(fit, summary, x, preview) for x in range(summary.n_clusters)),
-        ),
         el("h2", "How far to trust it"),
         table(["Figure", "Value"], _figures(fit, summary)),
-        el("h2", "Options"),
+        el("h2", "Notes for the operator"),
+        el("p", f"The samples were treated as {treatment(summary)}."),
+        *(el("p.warning", text) for text in summary.warnings),
+        el("h3", "Options"),
         table(["Option", "Value"], [[key, _option(x)] for key, x in summary.options.items()]),
-        el("h2", "Trace"),
+        el("h3", "Trace"),
         drawings.gap_plot(fit.trace),
         _trace(fit),
         el("p.help", f"Made by ladmap {__version__}."),
@@ -107,29 +101,6 @@ def _frames(fit: Fit) -> list[Element]:
         "input", type="range", max=len(figures) - 1, value=0, autocomplete="off", aria_label="Frame"
     )
     return [el("h2", "Frames"), el("div.frames", *figures, slider), el("script", _SLIDER)]
-
-
-def _cluster(fit: Fit, summary: Summary, label: int, preview: Preview) -> Element:
-    info, colour = summary.clusters[label], drawings.css_colour(summary.cluster_ids[label])
-
-    def example(sample: int) -> Element:
-        caption = el("figcaption", drawings.sample_name(fit, sample))
-        if label >= _MOST_ILLUSTRATED:
-            return el("figure", caption)
-        return el(
-            "figure", drawings.sample(samples.show(fit.dataset, sample, preview), colour), caption
-        )
-
-    markers = [el("span.marker", f"{x.name} {x.effect:+.1f}") for x in info.markers]
-    name = summary.cluster_names[label]
-    title = name if name in fit.given_names else f"Cluster {name}"
-    size = el("span.help", f" · {counted(info.size, 'sample')}")
-    return el(
-        "section",
-        el("h3", el("span", "■ ", style=f"color: {colour}"), title, size),
-        el("p", *markers),
-        el("div.examples", *map(example, info.examples)),
-    )
 
 
 def _figures(fit: Fit, summary: Summary) -> list[list[str]]:
