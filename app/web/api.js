@@ -1,59 +1,24 @@
 // Requests to the service. A 401 asks for a key, and then repeats the request.
 
-import { forgetUpload } from "./last-upload.js";
+import { askForKey, noteAccepted, storedKey } from "./key.js";
+import { stemOf } from "./words.js";
 
-const STORED_KEY = "ladmap-key";
-const forget = document.getElementById("forget-key");
-export const hasKey = () => Boolean(localStorage.getItem(STORED_KEY));
-forget.hidden = !hasKey();
-forget.onclick = async () => {
-  localStorage.removeItem(STORED_KEY);
-  await forgetUpload();
-  location.reload();
-};
+export const UNFINISHED = ["queued", "running"];
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+export const newId = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 
-// A page that was drawn for one key must not stay, or come back, under another.
-let drawnFor = null;
-const isForAnotherKey = () => drawnFor !== null && drawnFor !== (localStorage.getItem(STORED_KEY) ?? "");
-function startAfresh() {
-  document.querySelector("main").replaceChildren();
-  location.reload();
-}
-addEventListener("storage", () => isForAnotherKey() && startAfresh());
-addEventListener("pageshow", (event) => event.persisted && startAfresh());
+// Such a sentence is advice for programs.
+const ABOUT_A_ROUTE = /(?<=\.) [^.]*\b(GET|POST|DELETE) \/v1\/.*$/;
 
-export class Problem extends Error {
+class Problem extends Error {
   constructor(document) {
-    super(document.detail);
+    super(document.detail.replace(ABOUT_A_ROUTE, ""));
     Object.assign(this, document);
   }
 
   get passing() {
-    return this.status === 0 || this.status >= 502;
+    return this.status === 0 || (this.status >= 502 && this.status <= 504);
   }
-}
-
-let asking = null;
-
-function askForKey() {
-  const dialog = document.getElementById("key-dialog");
-  const input = document.getElementById("key");
-  asking ??= new Promise((resolve, reject) => {
-    document.getElementById("key-help").textContent = localStorage.getItem(STORED_KEY)
-      ? "That key is unknown or revoked. Enter another."
-      : "Whoever runs the service can make you one. It is kept in this browser.";
-    dialog.querySelector("form").onsubmit = (event) => {
-      event.preventDefault();
-      localStorage.setItem(STORED_KEY, input.value.trim());
-      input.value = "";
-      forget.hidden = false;
-      dialog.close();
-      (isForAnotherKey() ? startAfresh : resolve)();
-    };
-    dialog.oncancel = () => reject(new Problem({ status: 401, detail: "This needs an API key. Reload to enter one." }));
-    dialog.showModal();
-  }).finally(() => (asking = null));
-  return asking;
 }
 
 // XMLHttpRequest, because fetch cannot report an upload's progress.
@@ -62,15 +27,16 @@ function send(method, path, { body, onProgress, headers = {} }) {
     const xhr = new XMLHttpRequest();
     xhr.open(method, path);
     xhr.responseType = "blob";
-    const key = localStorage.getItem(STORED_KEY);
+    const key = storedKey();
     if (key) xhr.setRequestHeader("Authorization", `Bearer ${key}`);
     for (const [name, value] of Object.entries(headers)) xhr.setRequestHeader(name, value);
     if (onProgress) xhr.upload.onprogress = (event) => onProgress(event.loaded / event.total);
     xhr.onload = () => {
-      if (xhr.status < 400 && path.startsWith("/v1/")) drawnFor ??= key ?? "";
+      if (xhr.status < 400 && path.startsWith("/v1/")) noteAccepted(key);
       resolve(xhr);
     };
-    xhr.onerror = () => reject(new Problem({ status: 0, detail: "The service cannot be reached." }));
+    xhr.onerror = () =>
+      reject(new Problem({ status: 0, detail: "The service cannot be reached." }));
     xhr.send(body);
   });
 }
@@ -79,8 +45,14 @@ async function answerTo(path, { method = "GET", ...options } = {}) {
   const xhr = await send(method, path, options);
   const { status, response } = xhr;
   if (status < 400) return xhr;
-  if (status === 401) return askForKey().then(() => answerTo(path, { method, ...options }));
-  const problem = await response.text().then(JSON.parse).catch(() => ({}));
+  if (status === 401) {
+    if (await askForKey()) return answerTo(path, { method, ...options });
+    throw new Problem({ status, detail: "This needs an API key. Reload to enter one." });
+  }
+  const problem = await response
+    .text()
+    .then(JSON.parse)
+    .catch(() => ({}));
   throw new Problem({ detail: `The service answered ${status}.`, ...problem, status });
 }
 
@@ -89,6 +61,12 @@ export const fetchBlob = async (path, options) => (await answerTo(path, options)
 export async function request(path, options) {
   const text = await (await fetchBlob(path, options))?.text();
   return text ? JSON.parse(text) : null;
+}
+
+export function formOf(fields) {
+  const body = new FormData();
+  for (const [name, value] of Object.entries(fields)) body.append(name, value);
+  return body;
 }
 
 // The service's .npy files of whole numbers are in int64. Labels fit in the lower half of each.
@@ -100,7 +78,7 @@ export async function fetchLabels(path) {
 
 export async function everyItem(path) {
   const items = [];
-  for (let cursor = ""; cursor !== null; ) {
+  for (let cursor = ""; cursor !== null;) {
     const page = await request(`${path}${cursor && `&cursor=${cursor}`}`);
     items.push(...page.items);
     cursor = page.next_cursor;
@@ -108,14 +86,16 @@ export async function everyItem(path) {
   return items;
 }
 
-export function save(blob, name) {
+export function save(blob, dataName, name) {
   const href = URL.createObjectURL(blob);
-  Object.assign(document.createElement("a"), { href, download: name }).click();
+  const download = `${stemOf(dataName)}-${name}`;
+  Object.assign(document.createElement("a"), { href, download }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-// A plain link could carry no key, and could show no error.
-export async function download(path) {
-  const xhr = await answerTo(path);
-  save(xhr.response, xhr.getResponseHeader("Content-Disposition")?.match(/filename="(.+)"/)?.[1] ?? path.split("/").pop());
+// A plain link could carry no key, and could show no error. The file is named after its data.
+export async function download(path, dataName, options) {
+  const xhr = await answerTo(path, options);
+  const name = xhr.getResponseHeader("Content-Disposition")?.match(/filename="(.+)"/)?.[1];
+  save(xhr.response, dataName, name ?? path.split("/").pop());
 }

@@ -1,78 +1,96 @@
 // The clusters, to rename, merge and split where they stand. A row belongs to a cluster's id.
 
-import { colourOf } from "./charts.js";
-import { button, count, counted, el, keepRows } from "./dom.js";
+import { swatch } from "./charts.js";
+import { answers, makeEdit, newNameOf } from "./conversation.js";
+import { DraftField } from "./draft-field.js";
+import { showMembers } from "./finder.js";
+import { button, checkbox, html, link, row } from "./parts.js";
+import { set, state } from "./state.js";
+import { useLayoutEffect } from "./vendor/preact-hooks.js";
+import { count, counted } from "./words.js";
 
-export function clusterList(talk, map) {
-  const list = el("ul.clusters");
-  const title = el("h2");
-  const merge = button("Merge ticked", mergeTicked);
-  const parts = el("select", { "aria-label": "Parts of a split" }, [2, 3, 4, 5, "auto"].map((value) => el("option", { value }, value === "auto" ? "Split as it falls" : `Split in ${value}`)));
-  let unsaved = [];
-  const labelOf = (id) => talk.result.cluster_ids.indexOf(id);
-  const savedName = (id) => talk.result.cluster_names[labelOf(id)];
-  const newName = (id) => unsaved.findLast(({ kind, cluster }) => kind === "rename" && cluster === id)?.name;
-  const ticked = () => [...list.children].filter((row) => row.firstChild.checked).map(({ key }) => key);
-  const answersIn = (id) => d3.sum(talk.answers().values(), (name) => name === savedName(id));
-  const isEnding = (id) => unsaved.some(({ kind, cluster, clusters }) => (kind === "split" && cluster === id) || clusters?.indexOf(id) > 0);
+const PARTS = ["2", "3", "4", "5", "auto"];
+const MARKERS_IN_A_HINT = 3;
 
-  list.onchange = () => (merge.disabled = ticked().length < 2);
-  list.onpointerleave = () => map.show({ focus: null });
+const labelOf = (id) => state.result.cluster_ids.indexOf(id);
+const savedName = (id) => state.result.cluster_names[labelOf(id)];
+const isNamed = (id) => Boolean(newNameOf(id)) || state.result.given_names.includes(savedName(id));
+const answersIn = (id) => d3.sum(answers().values(), (name) => name === savedName(id));
+const tickedIds = () => state.ticked.filter((id) => labelOf(id) >= 0);
 
-  function mayForget(ids) {
-    const answers = d3.sum(ids, answersIn);
-    return !answers || confirm(`This forgets the ${counted(answers, "label")} that you gave in ${ids.map(savedName).join(", ")}. Go on?`);
+// The features of pictures and series are places, which say nothing in words.
+export const hasTellingMarkers = ({ are_texts, options }) =>
+  are_texts || (options.features === "raw" && !options.image_shape);
+
+function mayForget(ids) {
+  const [given, names] = [d3.sum(ids, answersIn), ids.map(savedName).join(", ")];
+  return (
+    !given ||
+    confirm(`This forgets the ${counted(given, "label")} that you gave in ${names}. Go on?`)
+  );
+}
+
+// The cluster with the most answers, or else one with a name, takes in the others.
+function mergeTicked() {
+  const ids = d3.sort(
+    tickedIds(),
+    (id) => -answersIn(id),
+    (id) => !isNamed(id),
+  );
+  if (!mayForget(ids.slice(1))) return;
+  set({ ticked: [] });
+  makeEdit({ kind: "merge", clusters: ids });
+}
+
+function rename(id, name) {
+  const isNews = name !== (newNameOf(id) ?? savedName(id)) || !isNamed(id);
+  if (name && isNews) makeEdit({ kind: "rename", cluster: id, name });
+}
+
+function hintFor(label) {
+  const { result } = state;
+  const markers = result.clusters[label].markers.slice(0, MARKERS_IN_A_HINT);
+  const phrases = markers.map(({ phrase }) => phrase);
+  const text = result.are_texts ? markers.map(({ name }) => name).join(", ") : phrases.join("; ");
+  return html`<span class="help hint" title=${phrases.join("\n")}>${text}</span>`;
+}
+
+function clusterRow(id) {
+  const { result, ticked, unsaved } = state;
+  const [label, name] = [labelOf(id), newNameOf(id) ?? savedName(id)];
+  const ends = ({ kind, cluster, clusters }) =>
+    (kind === "split" && cluster === id) || clusters?.indexOf(id) > 0;
+  const disabled = unsaved.some(ends);
+  const others = ticked.filter((each) => each !== id);
+  const tick = (isTicked) => set({ ticked: isTicked ? [...others, id] : others });
+  function split(event) {
+    const parts = +state.parts || "auto";
+    if (event.detail < 2 && mayForget([id])) makeEdit({ kind: "split", cluster: id, parts });
   }
+  return html`<li key=${id} onPointerEnter=${() => set({ hovered: id })}>
+    ${checkbox(ticked.includes(id), tick, { disabled, "aria-label": `Tick ${name}` })}
+    ${swatch(label, result)}
+    <${DraftField} draft="cluster ${id}" value=${name} aria-label="Name of ${name}"
+      title="Type a name" onCommit=${(text) => rename(id, text)} />
+    ${link(count(result.cluster_sizes[label]), () => showMembers(id), `Members of ${name}`)}
+    ${button("Split", split, { class: "link", disabled, "aria-label": `Split ${name}` })}
+    ${!isNamed(id) && hasTellingMarkers(result) && hintFor(label)}
+  </li>`;
+}
 
-  function mergeTicked() {
-    const ids = d3.sort(ticked(), (id) => -answersIn(id), (id) => !newName(id) && !talk.result.given_names.includes(savedName(id)));
-    if (!mayForget(ids.slice(1))) return;
-    for (const row of list.children) row.firstChild.checked = false;
-    talk.edit({ kind: "merge", clusters: ids });
-  }
-
-  function row(id) {
-    const [box, mark, size] = [el("input", { type: "checkbox" }), el("span.swatch"), el("span.help")];
-    const field = el("input", { type: "text", maxLength: 200 });
-    const split = el("button.link", { type: "button" }, "Split");
-    let isTyping = false;
-    function commit() {
-      const [name, wasTyping] = [field.value.trim(), isTyping];
-      isTyping = false;
-      if (wasTyping && name && name !== (newName(id) ?? savedName(id))) talk.edit({ kind: "rename", cluster: id, name });
-      else if (labelOf(id) >= 0) update();
-    }
-    Object.assign(field, { oninput: () => (isTyping = true), onchange: commit, onblur: commit });
-    split.onclick = (event) => event.detail < 2 && mayForget([id]) && talk.edit({ kind: "split", cluster: id, parts: +parts.value || "auto" });
-
-    function update() {
-      const name = newName(id) ?? savedName(id);
-      if (!isTyping && field.value !== name) field.value = name;
-      [box.ariaLabel, field.ariaLabel, split.ariaLabel] = [`Tick ${name}`, `Name of ${name}`, `Split ${name}`];
-      box.disabled = split.disabled = isEnding(id);
-      mark.style.background = colourOf(labelOf(id));
-      size.textContent = count(talk.result.cluster_sizes[labelOf(id)]);
-    }
-    return el("li", { update, commit, onpointerenter: () => map.show({ focus: labelOf(id) }) }, box, mark, field, size, split);
-  }
-
-  // A name that is still being typed at a reload is kept too.
-  addEventListener("pagehide", () => [...list.children].forEach((each) => each.commit()));
-
-  function redraw() {
-    unsaved = talk.unsaved();
-    keepRows(list, d3.sort(talk.result.cluster_ids), row);
-    list.onchange();
-  }
-
-  return {
-    element: el("section.card.listing", { "aria-label": "Clusters" }, title, list, el("div.row", {}, merge, parts)),
-    redraw,
-    update() {
-      const apart = d3.sum(talk.result.labels, (label) => label < 0);
-      title.textContent = `${counted(talk.result.n_clusters, "cluster")}${apart ? `, and ${counted(apart, "sample")} in none` : ""}`;
-      redraw();
-      map.show({ focus: null });
-    },
-  };
+export function ClusterList() {
+  const { result, parts } = state;
+  const leave = () => void (state.hovered !== null && set({ hovered: null }));
+  useLayoutEffect(() => leave, [result]);
+  const apart = result.labels.length - d3.sum(result.cluster_sizes);
+  const way = (value) =>
+    html`<option value=${value}>${value === "auto" ? "Split as it falls" : `Split in ${value}`}</option>`;
+  const inNone = link(`${counted(apart, "sample")} in none`, () => showMembers(-1));
+  return html`<h2>${counted(result.n_clusters, "cluster")}${apart > 0 && [", and ", inNone]}</h2>
+    <ul class="clusters" onPointerLeave=${leave}>${d3.sort(result.cluster_ids).map(clusterRow)}</ul>
+    ${row(
+      button("Merge ticked", mergeTicked, { disabled: tickedIds().length < 2 }),
+      html`<select aria-label="Parts of a split" value=${parts}
+        onChange=${(event) => set({ parts: event.target.value })}>${PARTS.map(way)}</select>`,
+    )}`;
 }

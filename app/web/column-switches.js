@@ -1,35 +1,67 @@
 // A table's columns, each with a switch that leaves it out.
 
-import { count, el, help } from "./dom.js";
+import { readWith } from "./choosing.js";
+import { aside, checkbox, help, html } from "./parts.js";
+import { count } from "./words.js";
 
 const ROLES = { id: "names the samples" };
 
 // The option is names between commas, or a JSON list.
 function listed(text) {
   try {
-    return text.startsWith("[") ? JSON.parse(text) : text.split(",").map((name) => name.trim()).filter(Boolean);
+    return text.startsWith("[")
+      ? JSON.parse(text)
+      : text
+          .split(",")
+          .map((name) => name.trim())
+          .filter(Boolean);
   } catch {
     return [];
   }
 }
 
-// `dropped` is the field of drop_columns, or null if the file cannot be read again.
-export function columnSwitches({ columns, views, n_features }, dropped, onChange) {
-  const note = (text) => el("span.help", {}, text);
-  if (views) return el("div.chips", {}, views.map(({ name, n_features }) => el("span.chip", {}, name, " ", note(`view of ${count(n_features)} features`))));
-  if (!columns) return "";
-  const names = listed(dropped?.value.trim() ?? "");
+function asOption(names) {
+  return names.some((each) => /[,[]|^\s|\s$/.test(each)) ? JSON.stringify(names) : names.join(",");
+}
 
-  function chip({ name, role, used }) {
-    const box = el("input", { type: "checkbox", checked: used, disabled: !dropped || !(used || names.includes(name)), "aria-label": `Use ${name}` });
-    box.onchange = () => {
-      const after = [...listed(dropped.value.trim()).filter((each) => each !== name), ...(box.checked ? [] : [name])];
-      dropped.value = after.some((each) => /[,[]|^\s|\s$/.test(each)) ? JSON.stringify(after) : after.join(",");
-      onChange();
-    };
-    return el(used ? "label.chip" : "label.chip.lower", {}, box, name, " ", note(used || role === "id" ? (ROLES[role] ?? role) : `${role}, left out`));
+function columnSwitch({ name, role, used }, options) {
+  const dropped = listed(options.drop_columns?.trim() ?? "");
+  const others = dropped.filter((each) => each !== name);
+  const isDropped = others.length < dropped.length;
+  function turn(isOn) {
+    // Texts are clustered instead of the other columns, and not beside them.
+    if (role === "text" && isOn) readWith({ text_column: name, drop_columns: asOption(others) });
+    else if (options.text_column === name) readWith({ text_column: "" });
+    else readWith({ drop_columns: asOption(isOn ? others : [...others, name]) });
   }
+  const isOn = options.text_column === name || (used && !isDropped);
+  const canTurn = used || isDropped || role === "text";
+  return canTurn && checkbox(isOn, turn, { "aria-label": `Use ${name}` });
+}
 
-  const isCut = n_features > 1000 && !columns.some(({ role, used }) => used && (role === "number" || role === "text"));
-  return el("div", {}, el("div.chips.columns", {}, columns.map(chip)), isCut && help("Columns of numbers that are used are not listed, as there are over 1,000."));
+// `options` are those of the reading, or null if the file cannot be read again.
+export function columnSwitches({ columns, views, n_features }, options) {
+  if (views) {
+    const chip = ({ name, n_features }) =>
+      html`<span class="chip">${name} ${aside(`view of ${count(n_features)} features`)}</span>`;
+    return html`<div class="chips">${views.map(chip)}</div>`;
+  }
+  if (!columns) return null;
+
+  function chip(column) {
+    const { name, role, used } = column;
+    const about = used || role === "id" ? (ROLES[role] ?? role) : `${role}, left out`;
+    return html`<label key=${name} class="chip ${used ? "" : "lower"}">
+      ${options && columnSwitch(column, options)}${name} ${aside(about)}
+    </label>`;
+  }
+  const isListed = ({ role, used }) => used && ["number", "text"].includes(role);
+  const hasSpareTexts = options && columns.some(({ role, used }) => role === "text" && !used);
+  return [
+    html`<div class="chips columns">${columns.map(chip)}</div>`,
+    hasSpareTexts && help("Tick a column of texts to cluster by it instead."),
+    n_features > 1000 &&
+      !columns.some(isListed) &&
+      help("Columns of numbers that are used are not listed, as there are over 1,000."),
+  ];
 }

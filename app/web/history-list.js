@@ -1,29 +1,33 @@
 // The steps of a piece of work, in words. Any of them can be returned to.
 
-import { el, help, keepRows, when } from "./dom.js";
+import { makeEdit } from "./conversation.js";
+import { aside, help, html, link, memo } from "./parts.js";
+import { state } from "./state.js";
+import { useLayoutEffect, useRef } from "./vendor/preact-hooks.js";
+import { when } from "./words.js";
 
-export function historyList(talk) {
-  const list = el("ol.steps");
-  let leadingHere = new Set();
+function stepRows(steps, job) {
+  const parents = new Map(steps.map(({ id, parent_id }) => [id, parent_id]));
+  const inForce = new Set();
+  for (let id = job.id; id; id = parents.get(id)) inForce.add(id);
+  return steps.map(
+    ({ id, change, parent_id, created_at }) => html`<li key=${id}
+    class=${inForce.has(id) ? null : "undone"} aria-current=${id === job.id ? "step" : null}>
+    ${link(change ?? (parent_id ? "Edited" : "Clustered"), () => makeEdit({ kind: "go", to: id }))}
+    ${aside(when(created_at))}
+  </li>`,
+  );
+}
 
-  function row(id) {
-    const { change, parent_id, created_at } = talk.steps.find((step) => step.id === id);
-    const link = el("button.link", { type: "button", onclick: () => talk.edit({ kind: "go", to: id }) }, change ?? (parent_id ? "Edited" : "Clustered"));
-    const made = el("li", {}, link, el("span.help", {}, when(created_at)));
-    made.update = () => {
-      made.ariaCurrent = id === talk.job.id ? "step" : null;
-      made.classList.toggle("undone", !leadingHere.has(id));
-    };
-    return made;
-  }
-
-  function update() {
-    const parents = new Map(talk.steps.map(({ id, parent_id }) => [id, parent_id]));
-    leadingHere = new Set();
-    for (let id = talk.job.id; id; id = parents.get(id)) leadingHere.add(id);
-    keepRows(list, parents.keys(), row);
-    if (!list.matches(":hover")) list.scrollTop = list.querySelector("[aria-current]")?.offsetTop ?? 0;
-  }
-
-  return { element: el("section.card", { "aria-label": "History" }, el("h2", {}, "History"), list, help("Choose a step to return to it. Steps that were undone are struck through, and are kept.")), update };
+export function HistoryList() {
+  const [{ steps, job }, list] = [state, useRef()];
+  useLayoutEffect(() => {
+    if (list.current.matches(":hover")) return;
+    list.current.scrollTop = list.current.querySelector("[aria-current]")?.offsetTop ?? 0;
+  }, [job]);
+  return html`<section class="card" aria-label="History">
+    <h2>History</h2>
+    <ol class="steps" ref=${list}>${memo([steps, job], () => stepRows(steps, job))}</ol>
+    ${help("Choose a step to return to it. Steps that were undone are struck through, and are kept.")}
+  </section>`;
 }

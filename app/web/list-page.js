@@ -1,111 +1,189 @@
-import { hasKey, request } from "./api.js";
-import { badge, button, card, count, counted, el, help, notice, pause, percent, report, scrolling, short, table, when } from "./dom.js";
+// Jobs, experiments and datasets. The search and the number of pages are kept in the address.
 
-const PAGE_SIZE = 25;
-const OF_OTHER_KEYS = "A key sees only its own jobs. Those from before there were keys are kept: `ladmap keys create NAME --take-over local` makes a key that has them.";
-// The search and the number of pages are kept in the address, so that Back returns to them.
-const address = new URLSearchParams(location.search);
-function remember(name, value) {
-  value ? address.set(name, value) : address.delete(name);
-  history.replaceState(null, "", `/jobs${address.size ? `?${address}` : ""}`);
-}
+import { pause, request } from "./api.js";
+import { storedKey } from "./key.js";
+import {
+  badge,
+  button,
+  card,
+  checkbox,
+  help,
+  html,
+  link,
+  notice,
+  row,
+  scrolling,
+  table,
+} from "./parts.js";
+import { report, set, setIn, state, withdraw } from "./state.js";
+import { counted, fixed, MODELS, percent, short, sizeOf, when } from "./words.js";
 
-export async function listPage(main) {
+const KINDS = ["jobs", "experiments", "datasets"];
+const [PAGE_SIZE, MOST_PAGES] = [25, 100];
+const OF_OTHER_KEYS =
+  "A key sees only its own jobs. Those from before there were keys are kept: " +
+  "`ladmap keys create NAME --take-over local` makes a key that has them.";
+
+export async function open() {
   document.title = "Jobs · ladmap";
-  const ticked = new Map();
-  const [hint, trouble] = [help(""), el("div.stack")];
-  const compare = button("Compare", () => location.assign(`/compare?${new URLSearchParams([...ticked.keys()].map((id) => ["job", id]))}`));
-  const search = el("input", { type: "search", value: address.get("q") ?? "", maxLength: 255, placeholder: "Search by name", "aria-label": "Search by name" });
-  search.oninput = () => (remember("q", search.value.trim()), jobs.refresh().catch(report));
-  const nothing = () => (search.value.trim() ? el("p", {}, "No job has such a name.") : el("div", {}, el("p", {}, "No jobs yet. ", el("a", { href: "/" }, "Start one.")), hasKey() && help(OF_OTHER_KEYS)));
-  const experiments = pagedList("experiments", experimentTable);
-  const jobs = pagedList("jobs", (items) => (items.length ? jobTable(items, tick) : nothing()), () => `&current=true&${new URLSearchParams({ q: search.value.trim() })}`);
-  const datasets = pagedList("datasets", (items) => datasetTable(items, refresh));
-  const [experimentCard, datasetCard] = [card("Experiments", experiments.element), card("Datasets", datasets.element)];
-  experimentCard.hidden = datasetCard.hidden = true;
-  main.append(el("h1", {}, "Jobs"), trouble, experimentCard, el("section.card", {}, el("div.row.finding", {}, search, compare, hint), jobs.element), datasetCard);
-
-  function tick(job) {
-    const box = el("input", { type: "checkbox", checked: ticked.has(job.id), disabled: job.status !== "succeeded", "aria-label": `Compare ${job.dataset.name}` });
-    box.onchange = () => (box.checked ? ticked.set(job.id, job) : ticked.delete(job.id), allowComparing());
-    return box;
-  }
-
-  function allowComparing() {
-    const [first, second] = ticked.values();
-    compare.disabled = ticked.size !== 2 || first.dataset.sha256 !== second.dataset.sha256;
-    hint.textContent = compare.disabled ? "Tick two jobs on the same data." : "";
-  }
-
-  async function refresh() {
-    await jobs.refresh();
-    experimentCard.hidden = !(await experiments.refresh());
-    datasetCard.hidden = !(await datasets.refresh());
-    trouble.replaceChildren();
-  }
-
-  allowComparing();
-  const away = (problem) => (problem.passing ? trouble.replaceChildren(notice("error", `${problem.message} This list may be out of date, and the page keeps trying.`)) : Promise.reject(problem));
-  await refresh().catch(away);
+  const asked = Object.fromEntries(new URLSearchParams(location.search));
+  set({ isOpen: true, asked, lists: {}, ticked: [], trouble: null });
   for (;;) {
-    await pause(2000);
-    if (!document.hidden) await refresh().catch(away);
+    try {
+      for (const kind of KINDS) await refresh(kind);
+      set({ trouble: null });
+    } catch (problem) {
+      if (!problem.passing) throw problem;
+      set({
+        trouble: `${problem.message} This list may be out of date, and the page keeps trying.`,
+      });
+    }
+    do await pause(2000);
+    while (document.hidden);
   }
 }
 
-function pagedList(kind, draw, filters = () => "") {
-  let pages = Math.min(100, +address.get(kind) || 1);
-  let [shown, latest] = ["", 0];
-  const holder = el("div");
-  const more = Object.assign(button(`Show older ${kind}`, () => (remember(kind, ++pages), refresh().catch(report))), { hidden: true });
-
-  async function refresh() {
-    const [items, turn] = [[], ++latest];
-    let cursor = "";
-    for (let page = 0; page < pages && cursor !== null; page++) {
-      const answer = await request(`/v1/${kind}?limit=${PAGE_SIZE}${filters()}${cursor && `&cursor=${cursor}`}`);
-      items.push(...answer.items);
-      cursor = answer.next_cursor;
-    }
-    if (turn !== latest) return items.length;
-    more.hidden = cursor === null;
-    const state = JSON.stringify(items.length ? items.map((item) => [item.id, item.status, item.counts]) : filters());
-    if (state !== shown) {
-      shown = state;
-      const focused = document.activeElement.getAttribute("href");
-      holder.replaceChildren(draw(items));
-      [...holder.querySelectorAll("a")].find((link) => link.getAttribute("href") === focused)?.focus();
-    }
-    return items.length;
+async function refresh(kind) {
+  const { asked } = state;
+  const filters = kind === "jobs" ? { current: true, q: asked.q?.trim() ?? "" } : {};
+  const pages = Math.min(MOST_PAGES, +asked[kind] || 1);
+  let [items, cursor] = [[], ""];
+  for (let page = 0; page < pages && cursor !== null; page++) {
+    const query = new URLSearchParams({ limit: PAGE_SIZE, ...filters, ...(cursor && { cursor }) });
+    const answer = await request(`/v1/${kind}?${query}`);
+    [items, cursor] = [[...items, ...answer.items], answer.next_cursor];
   }
-  return { element: el("div.stack", {}, holder, el("div", {}, more)), refresh };
+  if (asked === state.asked) setIn("lists", { [kind]: { items, hasMore: cursor !== null } });
 }
 
-function jobTable(jobs, tick) {
-  const cells = (job) => {
-    const { mu, n_clusters, scores, stability } = job.outcome ?? job.options;
-    const link = el("a", { href: `/jobs/${job.id}` }, job.dataset.name);
-    const figures = [`${n_clusters}`, short(mu, 3), scores?.ari.toFixed(2), stability?.toFixed(2)];
-    return [el("div.ticked", {}, tick(job), el("div", {}, link, job.parent_id && help(job.change ?? "Edited"))), percent(scores?.accuracy), badge(job.status), ...figures, `${count(job.dataset.n_samples)} × ${count(job.dataset.n_features)}`, when(job.created_at)];
-  };
-  return scrolling("Jobs", table("wide", ["Data", "Accuracy", "Status", "k", "μ", "ARI", "Stability", "Samples × features", "Changed"], jobs.map(cells)));
+function ask(kind, changes) {
+  setIn("asked", changes);
+  const address = new URLSearchParams(Object.entries(state.asked).filter(([, value]) => value));
+  history.replaceState(null, "", `/jobs${address.size ? `?${address}` : ""}`);
+  refresh(kind).catch(report);
 }
 
-function datasetTable(datasets, onDeleted) {
-  const cells = ({ id, name, n_samples, n_features, created_at }) => {
-    const remove = () => confirm(`Delete the dataset ${name}?`) && request(`/v1/datasets/${id}`, { method: "DELETE" }).then(() => (report(), onDeleted()), report);
-    const actions = [el("a", { href: `/?dataset=${id}` }, "Cluster it"), el("button.link", { type: "button", onclick: remove, "aria-label": `Delete ${name}` }, "Delete")];
-    return [name, `${count(n_samples)} × ${count(n_features)}`, when(created_at), ...actions];
-  };
-  return scrolling("Datasets", table("wide", ["Name", "Samples × features", "Uploaded", "", ""], datasets.map(cells)));
+export function view() {
+  const { lists, ticked, trouble, asked } = state;
+  const canCompare = ticked.length === 2 && ticked[0].dataset.sha256 === ticked[1].dataset.sha256;
+  const compare = () =>
+    location.assign(`/compare?${ticked.map(({ id }) => `job=${id}`).join("&")}`);
+  return html`<h1>Jobs</h1>
+    ${trouble && notice("error", trouble)}
+    ${
+      lists.experiments?.items.length > 0 &&
+      card(
+        "Experiments",
+        paged("experiments", ["Experiment", "Status", "Succeeded", "Created"], experimentCells),
+      )
+    }
+    <section class="card">
+      <div class="row finding">
+        <input type="search" maxlength="255" value=${asked.q ?? ""}
+          placeholder="Search by name or model" aria-label="Search by name or model"
+          onInput=${(event) => ask("jobs", { q: event.target.value })} />
+        ${button("Compare", compare, { disabled: !canCompare })}
+        ${!canCompare && help("Tick two jobs on the same data.")}
+      </div>
+      ${lists.jobs && (lists.jobs.items.length ? paged("jobs", JOB_HEADINGS, jobCells) : noJobs())}
+    </section>
+    ${
+      lists.datasets?.items.length > 0 &&
+      card("Datasets", paged("datasets", ["Name", "Samples × features", "Uploaded"], datasetCells))
+    }`;
 }
 
-function experimentTable(experiments) {
-  const cells = ({ id, status, counts, dataset_ids, options, created_at }) => {
-    const varied = Object.keys(options).filter((name) => Array.isArray(options[name]) && !["batch", "image_shape"].includes(name));
-    const title = `${counted(dataset_ids.length, "dataset")}${varied.length ? `, varying ${varied.join(" and ")}` : ""}`;
-    const total = Object.values(counts).reduce((a, b) => a + b);
-    return [el("a", { href: `/experiments/${id}` }, title), badge(status), `${counts.succeeded} of ${total}`, when(created_at)];
-  };
-  return scrolling("Experiments", table("wide", ["Experiment", "Status", "Succeeded", "Created"], experiments.map(cells)));
+function paged(kind, headings, cellsOf) {
+  const { items, hasMore } = state.lists[kind];
+  const older = () => ask(kind, { [kind]: (+state.asked[kind] || 1) + 1 });
+  return [
+    scrolling(
+      kind,
+      table(
+        "wide",
+        headings,
+        items.map(cellsOf),
+        items.map(({ id }) => id),
+      ),
+    ),
+    hasMore && row(button(`Show older ${kind}`, older)),
+  ];
+}
+
+function noJobs() {
+  if (state.asked.q?.trim()) return html`<p>No job has such a name or model.</p>`;
+  return html`<p>No jobs yet. <a href="/">Start one.</a></p>${storedKey() && help(OF_OTHER_KEYS)}`;
+}
+
+const JOB_HEADINGS = [
+  "Data",
+  "Model",
+  "Accuracy",
+  "Status",
+  "k",
+  "μ",
+  "ARI",
+  "Stability",
+  "Samples × features",
+  "Changed",
+];
+
+function jobCells(job) {
+  const { mu, n_clusters, scores, stability } = job.outcome ?? job.options;
+  const { model = "lrr", baseline } = job.options;
+  const others = state.ticked.filter(({ id }) => id !== job.id);
+  const box = checkbox(
+    others.length < state.ticked.length,
+    (isTicked) => set({ ticked: isTicked ? [...others, job] : others }),
+    { disabled: job.status !== "succeeded", "aria-label": `Compare ${job.dataset.name}` },
+  );
+  return [
+    html`<div class="ticked">${box}<div>
+      <a href="/jobs/${job.id}">${job.dataset.name}</a>
+      ${job.parent_id && help(job.change ?? "Edited")}
+    </div></div>`,
+    html`<abbr title=${MODELS[model]}>${model}</abbr>${baseline && " (baseline)"}`,
+    percent(scores?.accuracy),
+    badge(job.status),
+    n_clusters,
+    short(mu, 3),
+    fixed(scores?.ari, 2),
+    fixed(stability, 2),
+    sizeOf(job.dataset),
+    when(job.created_at),
+  ];
+}
+
+async function deleteDataset({ id, name }) {
+  if (!confirm(`Delete the dataset ${name}?`)) return;
+  await request(`/v1/datasets/${id}`, { method: "DELETE" });
+  withdraw("error");
+  await refresh("datasets");
+}
+
+function datasetCells(dataset) {
+  const remove = link(
+    "Delete",
+    () => deleteDataset(dataset).catch(report),
+    `Delete ${dataset.name}`,
+  );
+  const actions = row(html`<a href="/?dataset=${dataset.id}">Cluster it</a>`, remove);
+  return [
+    html`<div class="row spread"><span>${dataset.name}</span>${actions}</div>`,
+    sizeOf(dataset),
+    when(dataset.created_at),
+  ];
+}
+
+function experimentCells({ id, status, counts, dataset_ids, options, created_at }) {
+  const isVaried = (name) =>
+    Array.isArray(options[name]) && !["batch", "image_shape"].includes(name);
+  const varied = Object.keys(options).filter(isVaried).join(" and ");
+  const title = counted(dataset_ids.length, "dataset") + (varied && `, varying ${varied}`);
+  return [
+    html`<a href="/experiments/${id}">${title}</a>`,
+    badge(status),
+    `${counts.succeeded} of ${d3.sum(Object.values(counts))}`,
+    when(created_at),
+  ];
 }

@@ -1,88 +1,150 @@
-// What is in each cluster, as thumbnails, curves and named features.
+// What each cluster is like: its markers, its mean picture or typical curve, and some members.
 
 import { request } from "./api.js";
-import { axis, BLUE, colourOf, GREY, plot, swatch } from "./charts.js";
-import { button, card, counted, el, help, later, notice } from "./dom.js";
-import { imageSize, keepImageSize, likeness, nameOf, rangeOf } from "./likeness.js";
+import { BLUE, colourOf, GREY, swatch } from "./charts.js";
+import { hasTellingMarkers } from "./cluster-list.js";
+import { showMembers } from "./finder.js";
+import { likeness, nameOf, rangeOf, keepImageSize } from "./likeness.js";
+import { button, card, help, html, link, loaded, notice, row } from "./parts.js";
+import { select } from "./questions.js";
+import { set, state } from "./state.js";
+import { counted } from "./words.js";
 
-export function members(path, dataset, result) {
-  const query = imageSize(dataset);
-  const holder = el("div.stack");
-  const load = (first) => request(`${path}/pictures/clusters?${new URLSearchParams({ ...query, first })}`);
-  const firstPage = load(0);
-  const redraw = (page) => holder.replaceChildren(later(page.then(draw), "plot"));
+const QUOTES = 3;
+const ABOUT =
+  "Each figure is set against that of all other samples. Typical members have the most neighbours " +
+  "in their cluster and fit it best, and doubtful ones the least. Click one to correct it.";
 
-  function draw(page) {
-    const grid = el("div.grid.members");
-    const more = button("Show more clusters", () => load(more.first).then(add));
-    // Only points make curves: elsewhere the features' order means nothing.
-    const bare = (dataset.n_stored !== null || dataset.views || result.options.treat_as !== "points") && !page.image;
-    function add({ clusters, next_first, image }) {
-      grid.append(...clusters.map((cluster) => clusterBox(cluster, result, image, bare)));
-      Object.assign(more, { first: next_first, hidden: next_first === null });
-    }
-    add(page);
-    return el("div.stack", {}, grid, el("div", {}, more), !bare && page.repairs.length > 0 && repairs(page));
+const clustersPath = (job, query) =>
+  `/v1/jobs/${job.id}/pictures/clusters?${new URLSearchParams(query)}`;
+
+async function loadPages(job, imageSize, count) {
+  const pages = [];
+  for (let first = 0; first !== null && pages.length < count; first = pages.at(-1).next_first) {
+    pages.push(await request(clustersPath(job, { ...imageSize, first })));
   }
-
-  function sizeForm() {
-    const side = Math.sqrt(dataset.n_features);
-    const box = (name) => el("input", { type: "number", min: 1, name, value: query[name] ?? "", placeholder: Number.isInteger(side) ? side : "" });
-    const byColumn = el("input", { type: "checkbox", checked: query.by_column ?? dataset.format.startsWith("mat") });
-    const trouble = el("div.stack");
-    const form = el("form.row", {}, el("label", {}, "Height", box("height")), el("label", {}, "Width", box("width")), el("label.ticked", {}, byColumn, "Flattened by column, as in MATLAB"), el("button", {}, "Draw"));
-    form.onsubmit = async (event) => {
-      event.preventDefault();
-      const [height, width] = ["height", "width"].map((name) => form.elements[name].value || form.elements[name].placeholder);
-      const wanted = height || width ? { height, width, by_column: byColumn.checked } : {};
-      try {
-        const page = await request(`${path}/pictures/clusters?${new URLSearchParams(wanted)}`);
-        for (const name in query) delete query[name];
-        keepImageSize(dataset, Object.assign(query, wanted));
-        trouble.replaceChildren();
-        redraw(Promise.resolve(page));
-      } catch (problem) {
-        trouble.replaceChildren(notice("error", problem.message));
-      }
-    };
-    return el("details", {}, el("summary", {}, "Give the height and width of the samples, if they are images"), el("div.stack", {}, form, trouble));
-  }
-
-  redraw(firstPage);
-  const isFlat = dataset.shape.length - dataset.sample_axes.length === 1 && result.options.treat_as === "points" && !dataset.views && !result.are_texts;
-  const about = help("Typical members have the most neighbours in their cluster and fit it best, and doubtful ones the least. A marker's figure is how far the cluster's mean is from that of the rest, in standard deviations.");
-  return { element: card("What is in each cluster", about, isFlat && !dataset.grid && sizeForm(), holder), firstPage };
+  return pages;
 }
 
-function clusterBox({ label, size, typical, doubtful }, result, image, bare) {
-  const [title, { markers }] = [result.cluster_names[label], result.clusters[label]];
-  const range = rangeOf([...typical, ...doubtful].map(({ values }) => values));
-  const figure = (each) => el("figure", { title: nameOf(each) }, likeness(each.values, image, image ? rangeOf([each.values]) : range, colourOf(label)), el("figcaption", {}, nameOf(each)));
-  const quotes = (some) => el("ul.quotes", {}, some.slice(0, 3).map((each) => el("li", { dir: "auto", title: nameOf(each) }, each.text)));
-  const drawn = (some) => (result.are_texts ? quotes(some) : bare ? el("p", {}, some.map(nameOf).join(", ")) : el("div.strip", {}, some.map(figure)));
-  const strip = (heading, some) => some.length > 0 && [el("h4", {}, heading), drawn(some)];
-  const chip = ({ name, effect }) => el(effect > 0 ? "span.chip" : "span.chip.lower", {}, name, " ", el("span.help", {}, `${effect > 0 ? "+" : "−"}${Math.abs(effect).toFixed(1)}`));
-  return el(
-    "section",
-    {},
-    el("h3", {}, swatch(label), result.given_names.includes(title) ? `${title} ` : `Cluster ${title} `, el("span.help", {}, counted(size, "sample"))),
-    !image && markers.length > 0 && [el("h4", {}, "Markers"), el("div.chips", {}, markers.map(chip))],
-    strip("Most typical", typical),
-    strip("Most doubtful", doubtful),
+export function members({ job, result }) {
+  const [{ imageSize, memberPages }, { dataset }] = [state, job];
+  const arePoints = result.options.treat_as === "points" && !dataset.views;
+  const isFlat = dataset.shape.length - dataset.sample_axes.length === 1;
+  function draw(pages) {
+    const [{ image, repairs }, clusters] = [pages[0], pages.flatMap((page) => page.clusters)];
+    const portraits = clusters.flatMap(({ portrait }) => portrait ?? []);
+    const more = button("Show more clusters", () => set({ memberPages: memberPages + 1 }));
+    const range = rangeOf(portraits.flatMap((each) => [each.values, ...(bandOf(each) ?? [])]));
+    return html`<div class="grid members">
+        ${clusters.map((cluster) => clusterBox(cluster, result, image, range))}
+      </div>
+      ${pages.at(-1).next_first !== null && row(more)}
+      ${portraits.length > 0 && repairs.length > 0 && beforeAndAfter(repairs, image)}`;
+  }
+  const of = JSON.stringify([job.id, imageSize, memberPages]);
+  return card(
+    "What each cluster is like",
+    help(ABOUT),
+    isFlat && arePoints && !result.are_texts && !dataset.grid && sizeForm(job),
+    loaded(of, () => loadPages(job, imageSize, memberPages), draw),
   );
 }
 
-function repairs({ repairs, image }) {
-  const pair = (each) => {
-    const range = rangeOf([each.values, each.after]);
-    return el("figure", { title: nameOf(each) }, likeness(each.values, image, range, GREY), likeness(each.after, image, range, BLUE), el("figcaption", {}, nameOf(each)));
-  };
-  const holes = repairs.some(({ values }) => values.includes(null)) ? ` Missing entries are ${image ? "pink" : "gaps"}.` : "";
-  return el("section.stack.notices", {}, el("h3", {}, "Before and after the repairs"), el("div.strip.repairs", {}, repairs.map(pair)), help(`Samples that changed much: as uploaded above, and repaired below.${holes}`));
+function sizeForm(job) {
+  const [{ imageSize, sizeProblem }, side] = [state, Math.sqrt(job.dataset.n_features)];
+  const square = Number.isInteger(side) ? side : "";
+  async function draw(event) {
+    event.preventDefault();
+    const given = new FormData(event.target);
+    const [height, width] = ["height", "width"].map((name) => given.get(name) || square);
+    const wanted = height || width ? { height, width, by_column: given.has("by_column") } : {};
+    try {
+      await request(clustersPath(job, wanted));
+      set({ sizeProblem: null });
+      keepImageSize(wanted);
+    } catch (problem) {
+      set({ sizeProblem: problem.message });
+    }
+  }
+  const box = (title, name) => html`<label>${title}
+    <input type="number" min="1" name=${name} defaultValue=${imageSize[name]} placeholder=${square} />
+  </label>`;
+  const isByColumn = imageSize.by_column ?? job.dataset.format.startsWith("mat");
+  return html`<details>
+    <summary>Give the height and width of the samples, if they are images</summary>
+    <div class="stack">
+      <form class="row" onSubmit=${draw}>
+        ${box("Height", "height")}${box("Width", "width")}
+        <label class="ticked">
+          <input type="checkbox" name="by_column" defaultChecked=${isByColumn} />
+          Flattened by column, as in MATLAB
+        </label>
+        <button>Draw</button>
+      </form>
+      ${sizeProblem && notice("error", sizeProblem)}
+    </div>
+  </details>`;
 }
 
-export function meanSpectra({ clusters, axis: labels }, titles) {
-  const datasets = clusters.map(({ label, mean }) => ({ label: titles[label], data: mean, borderColor: colourOf(label), backgroundColor: colourOf(label), borderWidth: 1.5, pointRadius: 0 }));
-  const options = { scales: { x: axis("band"), y: axis("mean value", { ticks: {} }) }, interaction: { mode: "index", intersect: false }, plugins: { legend: { display: true } } };
-  return plot("Mean spectrum of each cluster", "line", { labels, datasets }, options, "plot.square").element;
+const bandOf = (portrait) => portrait.low && [portrait.low, portrait.high];
+
+// All clusters' typical curves have one scale, which is `range`.
+function portraitFigure(portrait, colour, range) {
+  const band = bandOf(portrait);
+  const caption = band ? "A typical member, in the band of four in five" : "The mean picture";
+  return html`<figure class="mean">
+    ${likeness({ ...portrait, colour, band, range: band && range })}
+    <figcaption>${caption}</figcaption>
+  </figure>`;
+}
+
+function clusterBox({ label, size, portrait, typical, doubtful }, result, image, range) {
+  const [name, { markers }] = [result.cluster_names[label], result.clusters[label]];
+  const [id, colour] = [result.cluster_ids[label], colourOf(label, result)];
+  const own = image ? null : rangeOf([...typical, ...doubtful].map(({ values }) => values));
+  const pick = (sample, shown) =>
+    button(shown, () => select([sample]), { class: "link", title: nameOf(sample) });
+  const figure = ({ sample, values }) =>
+    pick(
+      sample,
+      html`<figure>
+      ${likeness({ values, image, colour, range: own })}<figcaption>${nameOf(sample)}</figcaption>
+    </figure>`,
+    );
+  const quote = ({ sample, text }) => html`<li dir="auto">${pick(sample, text)}</li>`;
+  function drawn(some) {
+    if (result.are_texts) return html`<ul class="quotes">${some.slice(0, QUOTES).map(quote)}</ul>`;
+    if (image || portrait) return html`<div class="strip">${some.map(figure)}</div>`;
+    return row(some.map(({ sample }) => pick(sample, nameOf(sample))));
+  }
+  const strip = (heading, some) => some.length > 0 && html`<h4>${heading}</h4>${drawn(some)}`;
+  const marker = ({ phrase, effect }) =>
+    html`<li class=${effect > 0 ? "" : "lower"}>${phrase}</li>`;
+  return html`<section key=${id}>
+    <h3>
+      ${swatch(label, result)}${result.given_names.includes(name) ? `${name} ` : `Cluster ${name} `}
+      ${link(counted(size, "sample"), () => showMembers(id))}
+    </h3>
+    ${portrait && portraitFigure(portrait, colour, range)}
+    ${!image && hasTellingMarkers(result) && html`<ul class="markers">${markers.map(marker)}</ul>`}
+    ${strip("Most typical", typical)}${strip("Most doubtful", doubtful)}
+  </section>`;
+}
+
+function beforeAndAfter(repairs, image) {
+  function pair({ sample, values, after }) {
+    const range = rangeOf([values, after]);
+    return html`<figure title=${nameOf(sample)}>
+      ${likeness({ values, image, range, colour: GREY })}
+      ${likeness({ values: after, image, range, colour: BLUE })}
+      <figcaption>${nameOf(sample)}</figcaption>
+    </figure>`;
+  }
+  const hasHoles = repairs.some(({ values }) => values.includes(null));
+  const holes = hasHoles ? ` Missing entries are ${image ? "pink" : "gaps"}.` : "";
+  return html`<section class="stack notices">
+    <h3>Before and after the repairs</h3>
+    <div class="strip repairs">${repairs.map(pair)}</div>
+    ${help(`Samples that changed much: as uploaded above, and repaired below.${holes}`)}
+  </section>`;
 }

@@ -1,114 +1,211 @@
-// The form. Its state is kept in the address, so that Back, a reload and a link all restore it.
+// The form. What it holds is also in the address, so that Back, a reload and a link all restore it.
 
-import { request } from "./api.js";
-import { dataPicker } from "./data-picker.js";
-import { card, counted, el, help, notice, when } from "./dom.js";
-import { fields, fill, filledIn, loadOptions, reset } from "./fields.js";
+import { formOf, newId, request } from "./api.js";
+import { listStored, readingEnded, restore } from "./choosing.js";
+import { dataPicker, takeDrops } from "./data-picker.js";
+import { fields, filledIn, loadOptions, unfoldFor } from "./fields.js";
+import { keep, kept } from "./kept-files.js";
+import { card, checkbox, help, html, notice } from "./parts.js";
+import { set, setIn, state } from "./state.js";
+import { useLayoutEffect } from "./vendor/preact-hooks.js";
+import { counted, when } from "./words.js";
 
-// An earlier job's options have these filled in, by defaults that hold only for its model.
-const OF_THE_MODEL = ["l1_ratio", "treat_as", "features", "normalize", "repair", "refine"];
+export const width = "narrow";
 
-export async function newJobPage(main) {
-  let [datasets, isReading, isStarting, earlier] = [[], false, false, null];
+const JOB_FIELDS = {
+  first: ["n_clusters", "mu", "model", "affine", "spatial"],
+  summary: "More options",
+};
+// Their commas do not part values to compare.
+const SINGLE_VALUED = ["ignore_label", "batch", "image_shape"];
+const LONGEST_IN_ADDRESS = 500;
+const LAST_RUN = "ladmap-run";
+const LEAD =
+  "Get clusters, their bases and the outliers, from a low-rank representation that is proven " +
+  "optimal. No option needs tuning.";
+const TO_COMPARE =
+  "To compare settings, put several values in a box, as in 0.1, 1, 10, add another choice to a " +
+  "menu, or choose several datasets.";
+const GIVEN_MU =
+  "With μ given, the model runs on the numbers as they are. Photos and texts get no encoder, " +
+  "pictures no wavelets and series no filters. Nothing is repaired or scaled, and no graphs are " +
+  "blended. Leave μ empty to keep all that, or set each under More options.";
+
+export async function open() {
   const query = new URLSearchParams(location.search);
-  const options = await loadOptions();
-  const run = el("button.primary", { disabled: true }, "Run");
-  const [problems, plan] = [el("div.stack"), el("span.help", { "aria-live": "polite" })];
-  const [keepLabels, kept, resume] = [el("input", { type: "checkbox", checked: true }), el("span"), el("div.stack")];
-  const keeping = el("label.ticked", { hidden: true }, keepLabels, kept);
-  const picker = dataPicker(options.reading, (...state) => (([datasets, isReading] = state), problems.replaceChildren(), changed()));
-  const form = el(
-    "form.stack",
-    { onsubmit: submit, oninput: changed },
-    card(
-      "2. Options",
-      help("To compare settings, put several values in a box, as in 0.1, 1, 10, or choose several datasets."),
-      fields(options.job, ["n_clusters", "mu", "model", "affine", "spatial"], "More options"),
-    ),
-    keeping,
-    problems,
-    el("div.row", {}, run, plan),
+  const schemas = await loadOptions();
+  set({ schemas, stored: [], unfolded: {}, datasets: [], labelFiles: {}, keepsLabels: true });
+  const from = query.get("from");
+  const isFresh = from && query.size === 1;
+  const earlier =
+    from && (await earlierJob(from).catch((problem) => (isFresh ? Promise.reject(problem) : null)));
+  const ids = query.getAll("dataset");
+  const datasets = isFresh
+    ? [earlier.dataset]
+    : (await Promise.all(ids.map(datasetIfThere))).flat();
+  const options = filledIn(isFresh ? earlier.given : Object.fromEntries(query), schemas.job);
+  const labelFiles = (datasets.length && (await kept("labels", datasets[0].id))) || {};
+  await restore(datasets);
+  unfoldFor(Object.keys({ ...options, ...labelFiles }), JOB_FIELDS);
+  set({ isOpen: true, earlier, options, labelFiles, absent: ids.length - datasets.length });
+  takeDrops();
+  if (isFresh) document.getElementById("option-n_clusters").focus();
+  // This also asks for a key, if one is needed, before a long upload.
+  await listStored();
+  if (!query.size) set({ latest: (await request("/v1/jobs?current=true&limit=1")).items[0] });
+}
+
+const datasetIfThere = (id) =>
+  request(`/v1/datasets/${encodeURIComponent(id)}`).catch((problem) =>
+    problem.code === "not_found" ? [] : Promise.reject(problem),
   );
-  main.classList.add("narrow");
-  main.append(
-    el("h1", {}, "Find the subspaces in your data"),
-    el("p.lead", {}, "Get clusters, their bases and the outliers, from a low-rank representation that is proven optimal. No option needs tuning."),
-    resume,
-    picker.element,
-    form,
+
+// Its options are as they were asked for, so that what was automatic stays so.
+async function earlierJob(id) {
+  const path = `/v1/jobs/${encodeURIComponent(id)}`;
+  const [job, options] = await Promise.all([request(path), request(`${path}/options`)]);
+  const result = job.status === "succeeded" ? await request(`${path}/result?labels=false`) : null;
+  if (result && options.n_clusters) options.n_clusters = result.n_clusters;
+  const asText = ([name, value]) => [
+    name,
+    name === "batch" && Array.isArray(value) ? JSON.stringify(value) : `${value ?? ""}`,
+  ];
+  return {
+    ...job,
+    given: Object.fromEntries(Object.entries(options).map(asText)),
+    answers: Object.keys(result?.options.known_labels ?? {}).length,
+    hasTruth: Boolean(result?.scores),
+  };
+}
+
+const typed = () => filledIn(state.options, state.schemas.job);
+const valuesOf = ([name, text]) =>
+  SINGLE_VALUED.includes(name) ? [text] : text.split(",").map((each) => each.trim());
+const jobCount = () =>
+  Object.entries(typed()).reduce(
+    (product, each) => product * valuesOf(each).length,
+    state.datasets.length,
   );
 
-  const typed = () => [...filledIn(form)].filter(([name, value]) => !(value instanceof File) && value !== form.elements[name].dataset.preset);
-  const lists = () => typed().map(([name, text]) => [name, ["ignore_label", "batch", "image_shape"].includes(name) ? [text] : text.split(",").map((each) => each.trim())]);
-  const jobCount = () => lists().reduce((product, [, values]) => product * values.length, datasets.length);
+function canKeepLabels() {
+  const { earlier, datasets } = state;
+  if (!(earlier?.answers || earlier?.hasTruth) || datasets.length !== 1) return false;
+  return ["sha256", "n_samples"].every((name) => datasets[0][name] === earlier.dataset[name]);
+}
+const takesLabels = () => state.keepsLabels && canKeepLabels();
 
-  const isOnTheSameSamples = () => datasets.length === 1 && ["sha256", "n_samples"].every((name) => datasets[0][name] === earlier?.dataset[name]);
-  const takesLabels = () => keepLabels.checked && isOnTheSameSamples();
+// Keeps the address and the label files in step with the form.
+function Remembering() {
+  const { earlier, datasets, labelFiles } = state;
+  const query = new URLSearchParams([
+    ...(earlier ? [["from", earlier.id]] : []),
+    ...datasets.map(({ id }) => ["dataset", id]),
+    ...Object.entries(typed()).filter(([, text]) => text.length < LONGEST_IN_ADDRESS),
+  ]);
+  const [address, first] = [query.size ? `/?${query}` : "/", datasets[0]?.id];
+  useLayoutEffect(() => history.replaceState(null, "", address), [address]);
+  useLayoutEffect(() => void (first && keep("labels", first, labelFiles)), [first, labelFiles]);
+  return null;
+}
 
-  function changed() {
-    run.disabled = isStarting || !(datasets.length || isReading);
-    keeping.hidden = !(kept.textContent && isOnTheSameSamples());
-    plan.textContent = jobCount() > 1 ? `An experiment of ${jobCount()} jobs` : "";
-    const state = `${new URLSearchParams([...(earlier ? [["from", earlier.id]] : []), ...datasets.map(({ id }) => ["dataset", id]), ...typed().filter(([, text]) => text.length < 500)])}`;
-    history.replaceState(null, "", state ? `/?${state}` : "/");
+function jobBody() {
+  const labels = takesLabels() && { labels_from: state.earlier.id };
+  return formOf({ ...typed(), ...state.labelFiles, ...labels, dataset_id: state.datasets[0].id });
+}
+
+function experimentBody() {
+  if (Object.keys(state.labelFiles).length) {
+    throw new Error(
+      "An experiment takes labels only from its datasets. Name them under “More ways to read the file”.",
+    );
   }
-
-  async function startJob() {
-    const body = filledIn(form);
-    body.append("dataset_id", datasets[0].id);
-    if (takesLabels()) body.append("labels_from", earlier.id);
-    return `/jobs/${(await request("/v1/jobs", { method: "POST", body })).id}`;
+  if (takesLabels() && state.earlier.answers) {
+    throw new Error(
+      "An experiment cannot take your answers. Untick “Keep”, or run one job at a time.",
+    );
   }
+  const lists = Object.entries(typed()).map((each) => [each[0], valuesOf(each)]);
+  const options = lists.map(([name, values]) => [name, values.length > 1 ? values : values[0]]);
+  const dataset_ids = state.datasets.map(({ id }) => id);
+  return JSON.stringify({ dataset_ids, options: Object.fromEntries(options) });
+}
 
-  async function startExperiment() {
-    if (filledIn(form).has("true_labels")) throw new Error("An experiment takes true labels only from its datasets. Name them under “More ways to read the file”.");
-    if (filledIn(form).has("known_labels")) throw new Error("An experiment takes known labels only from its datasets. Name them under “More ways to read the file”.");
-    if (takesLabels() && earlier.hasAnswers) throw new Error("An experiment cannot take your answers. Untick “Keep”, or run one job at a time.");
-    const given = lists().map(([name, values]) => [name, values.length > 1 ? values : values[0]]);
-    const body = JSON.stringify({ dataset_ids: datasets.map(({ id }) => id), options: Object.fromEntries(given) });
-    return `/experiments/${(await request("/v1/experiments", { method: "POST", body })).id}`;
+// Until an answer arrives, the same form has the same key, so a second Run starts nothing new.
+function idempotencyKey() {
+  const files = Object.values(state.labelFiles).map((file) => [file.name, file.lastModified]);
+  const form = JSON.stringify([state.datasets.map(({ id }) => id), typed(), files, takesLabels()]);
+  const last = JSON.parse(sessionStorage.getItem(LAST_RUN));
+  const key = last?.form === form ? last.key : newId();
+  sessionStorage.setItem(LAST_RUN, JSON.stringify({ form, key }));
+  return key;
+}
+
+async function start() {
+  const [kind, body] = jobCount() > 1 ? ["experiments", experimentBody()] : ["jobs", jobBody()];
+  const headers = { "Idempotency-Key": idempotencyKey() };
+  const { id } = await request(`/v1/${kind}`, { method: "POST", body, headers });
+  sessionStorage.removeItem(LAST_RUN);
+  location.assign(`/${kind}/${id}`);
+}
+
+async function run(event) {
+  event.preventDefault();
+  set({ isStarting: true, problem: null });
+  try {
+    await readingEnded(); // A click on Run may itself have changed how the file is read.
+    if (state.datasets.length) return await start();
+  } catch (problem) {
+    set({ problem });
   }
+  set({ isStarting: false });
+  document.querySelector("main .error")?.scrollIntoView({ block: "center" });
+}
 
-  async function submit(event) {
-    event.preventDefault();
-    isStarting = run.disabled = true;
-    try {
-      await picker.settled(); // A click on Run may itself have changed how the file is read.
-      if (datasets.length) return location.assign(await (jobCount() > 1 ? startExperiment() : startJob()));
-      picker.element.querySelector(".error")?.scrollIntoView({ block: "center" });
-    } catch (problem) {
-      problems.replaceChildren(notice("error", problem.message));
-      problems.scrollIntoView({ block: "center" });
-    }
-    isStarting = false;
-    changed();
-  }
+function chooseLabelFile(name, file) {
+  const { [name]: replaced, ...others } = state.labelFiles;
+  set({ labelFiles: file ? { ...others, [name]: file } : others });
+}
 
-  // Returns the options as they were asked for, so that what was automatic stays so.
-  async function startFrom(id) {
-    const path = `/v1/jobs/${encodeURIComponent(id)}`;
-    const job = await request(path);
-    const result = job.status === "succeeded" ? await request(`${path}/result?labels=false`) : null;
-    const answers = Object.keys(result?.options.known_labels ?? {}).length;
-    const labels = [answers && `the ${counted(answers, "answer")}`, result?.scores && "the true labels"].filter(Boolean).join(" and ");
-    earlier = { ...job, hasAnswers: answers > 0 };
-    kept.textContent = labels && `Keep ${labels}.${job.parent_id ? " Merges, splits and moved samples stay with the earlier job." : ""}`;
-    const { time_limit, ...asked } = job.options;
-    return { ...asked, ...(result && asked.n_clusters !== "auto" && { n_clusters: result.n_clusters }) };
-  }
+function keepingLabels({ answers, hasTruth, parent_id }) {
+  const labels = [answers && `the ${counted(answers, "answer")}`, hasTruth && "the true labels"];
+  const rest = parent_id ? " Merges, splits and moved samples stay with the earlier job." : "";
+  return html`<label class="ticked">
+    ${checkbox(state.keepsLabels, (keepsLabels) => set({ keepsLabels }))}
+    Keep ${labels.filter(Boolean).join(" and ")}.${rest}
+  </label>`;
+}
 
-  async function offerToContinue() {
-    const [job] = (await request("/v1/jobs?current=true&limit=1")).items;
-    if (job) resume.append(el("p.notice.note", {}, el("a", { href: `/jobs/${job.id}` }, `Continue with ${job.dataset.name}`), ` · ${job.change ? `${job.change} · ` : ""}${when(job.created_at)}`));
-  }
+function offerToContinue({ id, dataset, change, created_at }) {
+  const details = ["", change, when(created_at)].filter((each) => each !== null).join(" · ");
+  return notice("note", html`<a href="/jobs/${id}">Continue with ${dataset.name}</a>${details}`);
+}
 
-  const asked = query.has("from") ? await startFrom(query.get("from")).catch((problem) => (query.size > 1 ? {} : Promise.reject(problem))) : {};
-  const isFresh = query.has("from") && query.size === 1;
-  fill(form, isFresh ? asked : Object.fromEntries(query));
-  form.elements.model.addEventListener("input", () => reset(form, OF_THE_MODEL.filter((name) => form.elements[name].value === `${asked[name]}`)));
-  const found = await Promise.allSettled(query.getAll("dataset").map((id) => request(`/v1/datasets/${encodeURIComponent(id)}`)));
-  if (isFresh || found.length) await picker.restore(isFresh ? [earlier.dataset] : found.flatMap(({ value }) => value ?? []));
-  if (isFresh) form.elements.n_clusters.focus();
-  // These also ask for a key, if one is needed, before a long upload.
-  await Promise.all([picker.listStored(), query.size || offerToContinue()]);
+export function view() {
+  const { datasets, upload, earlier, latest, problem, isStarting } = state;
+  const form = {
+    schemas: state.schemas.job,
+    values: state.options,
+    files: state.labelFiles,
+    takesSeveral: true,
+    onInput: (name, value) => setIn("options", { [name]: value }),
+    onFile: chooseLabelFile,
+  };
+  const canRun = !isStarting && (datasets.length || upload?.isReading);
+  return html`<${Remembering} />
+    <h1>Find the subspaces in your data</h1>
+    <p class="lead">${LEAD}</p>
+    ${latest && offerToContinue(latest)}
+    ${dataPicker()}
+    <form class="stack" onSubmit=${run}>
+      ${card("2. Options", help(TO_COMPARE), fields(form, JOB_FIELDS))}
+      ${typed().mu && notice("note", GIVEN_MU)}
+      ${canKeepLabels() && keepingLabels(earlier)}
+      ${problem && notice("error", problem.message)}
+      <div class="row">
+        <button class="primary" disabled=${!canRun}>Run</button>
+        <span class="help" aria-live="polite">
+          ${jobCount() > 1 && `An experiment of ${jobCount()} jobs`}
+        </span>
+      </div>
+    </form>`;
 }

@@ -1,36 +1,58 @@
-// The edits of one piece of work that are not yet saved. They outlast a reload and a closed tab.
-// Each has an entry of its own in localStorage, so that two tabs never write over each other's.
+// Edits that are not yet saved. They outlast a reload and a closed tab, and `state.unsaved` mirrors
+// those of the page's job. Each has its own entry in localStorage, so tabs never overwrite another.
 
-export function outbox(rootId, onFull) {
-  const prefix = `ladmap-edit-${rootId}-`;
-  const inMemory = new Map();
+import { newId } from "./api.js";
+import { announce, set, state } from "./state.js";
 
-  function all() {
-    const stored = Object.keys(localStorage).filter((key) => key.startsWith(prefix)).map((key) => JSON.parse(localStorage.getItem(key)));
-    return d3.sort([...stored.filter((edit) => edit && !inMemory.has(edit.id)), ...inMemory.values()], (edit) => edit.time);
+const PREFIX = "ladmap-edit-";
+const NO_ROOM = "This browser has no room to keep an edit. Stay on this page until it is saved.";
+
+const inMemory = new Map();
+const keyOf = (id) => `${PREFIX}${state.job.root_id}-${id}`;
+const keysFrom = (start) => Object.keys(localStorage).filter((key) => key.startsWith(start));
+
+// How many edits wait, for each first job.
+export function waitingEdits() {
+  const rootOf = (key) => key.slice(PREFIX.length).split("-")[0];
+  return d3.rollup(keysFrom(PREFIX), (keys) => keys.length, rootOf);
+}
+
+export function readOutbox() {
+  const stored = keysFrom(keyOf("")).map((key) => JSON.parse(localStorage.getItem(key)));
+  const edits = [...stored.filter((edit) => edit && !inMemory.has(edit.id)), ...inMemory.values()];
+  set({ unsaved: d3.sort(edits, (edit) => edit.time) });
+  return state.unsaved;
+}
+
+function put(edit) {
+  try {
+    localStorage.setItem(keyOf(edit.id), JSON.stringify(edit));
+    inMemory.delete(edit.id);
+  } catch {
+    inMemory.set(edit.id, edit);
+    announce("warning", NO_ROOM);
   }
+  readOutbox();
+}
 
-  function put(edit) {
-    try {
-      localStorage.setItem(prefix + edit.id, JSON.stringify(edit));
-      inMemory.delete(edit.id);
-    } catch {
-      inMemory.set(edit.id, edit);
-      onFull();
-    }
-  }
+// The id is also the idempotency key, so an edit is made once however often it is sent.
+export function add(edit) {
+  const time = Math.max(Date.now(), (readOutbox().at(-1)?.time ?? 0) + 1);
+  put({ ...edit, id: newId(), time });
+}
 
-  function remove({ id }) {
-    localStorage.removeItem(prefix + id);
+// An edit that another tab has saved or discarded stays gone.
+export function amend({ id }, changes) {
+  const edit = readOutbox().find((each) => each.id === id);
+  if (edit) put({ ...edit, ...changes });
+}
+
+export function remove(edits) {
+  for (const { id } of edits) {
+    localStorage.removeItem(keyOf(id));
     inMemory.delete(id);
   }
-
-  // The id is also the idempotency key, so an edit is made once however often it is sent.
-  function add(edit) {
-    const id = [...crypto.getRandomValues(new Uint32Array(4))].map((part) => part.toString(16)).join("-");
-    put({ ...edit, id, time: Math.max(Date.now(), (all().at(-1)?.time ?? 0) + 1) });
-  }
-
-  addEventListener("beforeunload", (event) => inMemory.size && event.preventDefault());
-  return { all, add, put, remove };
+  readOutbox();
 }
+
+addEventListener("beforeunload", (event) => inMemory.size && event.preventDefault());

@@ -1,131 +1,123 @@
 // Asks what one sample is, or what the selected ones are. It needs only the keyboard.
 
-import { request } from "./api.js";
-import { colourOf } from "./charts.js";
-import { button, count, el, help, keepRows, later, notice } from "./dom.js";
-import { spelledOut } from "./edits.js";
-import { nameOf } from "./likeness.js";
+import { swatch } from "./charts.js";
+import { answers } from "./conversation.js";
+import { nameOf, portraitOf } from "./likeness.js";
+import { button, help, html, row } from "./parts.js";
+import * as questions from "./questions.js";
+import { set, state } from "./state.js";
+import { useEffect, useLayoutEffect, useRef } from "./vendor/preact-hooks.js";
+import { count, counted } from "./words.js";
 
-const BATCH = 10;
 const MOST_THUMBNAILS = 60;
 
-export function questionCard(talk, map, drawSample) {
-  let [batch, selected, answered] = [[], [], new Map()];
-  const [skipped, asked] = [new Set(), new Map()];
-  const title = el("h2");
-  const [subject, reason] = [el("div.subject", { "aria-live": "polite" }), help("")];
-  const input = el("input", { type: "text", maxLength: 200, autocomplete: "off", "aria-label": "Its class" });
-  const [suggestions, choices, offer] = [el("datalist", { id: "cluster-names" }), el("div.answers"), el("div.row")];
-  input.setAttribute("list", suggestions.id);
-  const skip = button("Skip", () => (selected.length || (batch.length && skipped.add(batch[0].sample)), next()));
-  const forget = button("Forget their labels", () => give(null));
-  const form = el("form.answer", {}, input, suggestions, el("button.primary", {}, "Answer"), skip);
-  const [justThese, andTheirLike] = [true, false].map((checked) => el("input", { type: "radio", name: "reach", checked }));
-  const reach = el("div.row", {}, el("label.ticked", {}, justThese, "Just these"), el("label.ticked", {}, andTheirLike, "and those like them"));
-  const hint = help("");
-  const classes = () => [...new Set([...talk.result.given_names, ...talk.answers().values(), ...talk.unsaved().flatMap(({ name }) => name ?? [])])];
-  const labelAsked = () => talk.result.labels[batch[0]?.sample];
+export function QuestionCard() {
+  const { known, selected, offer, result } = state;
+  const knownBefore = useRef(known);
+  useEffect(() => {
+    questions.renewQuestions(knownBefore.current);
+    knownBefore.current = known;
+  }, [known]);
+  const samples = questions.askedSamples();
+  const names = result.given_names.toSorted((a, b) =>
+    a.localeCompare(b, undefined, { numeric: true }),
+  );
+  const title =
+    samples.length > 1 ? `What are these ${count(samples.length)} samples?` : "What is this?";
+  return html`<section class="card question" aria-label="Questions">
+    <h2>${samples.length ? title : "Questions"}</h2>
+    <div class="subject" aria-live="polite">${samples.length === 1 && subject(samples[0])}</div>
+    ${selected.length > 0 && reach()}
+    ${form(samples)}
+    <datalist id="cluster-names">${names.map((name) => html`<option value=${name} />`)}</datalist>
+    ${offer && html`<${Offer} ...${offer} />`}
+    <div class="answers">${names.map((name) => choice(name, names.length <= MOST_THUMBNAILS))}</div>
+    ${selected.length > 0 && undoing(selected)}
+    ${help(hint())}
+  </section>`;
+}
 
-  // A typed "5" is a class of that name. Only agreeing means the cluster that is numbered 5.
-  function agree() {
-    const [name, id] = [talk.result.cluster_names[labelAsked()], talk.result.cluster_ids[labelAsked()]];
-    const renamed = talk.unsaved().findLast(({ kind, cluster }) => kind === "rename" && cluster === id)?.name;
-    if (renamed || talk.result.given_names.includes(name)) give(renamed ?? name);
-    else if (name) give(spelledOut(name, talk.result), id);
-  }
+function subject(sample) {
+  const { result, selected, question } = state;
+  const [given, cluster] = [answers().get(sample), result.cluster_names[result.labels[sample]]];
+  const whereItIs = cluster ? `Its cluster is “${cluster}”.` : "It is in no cluster.";
+  const reason = given
+    ? `You answered ${given}.`
+    : (!selected.length && question.reason) || whereItIs;
+  return html`<div class="portrait" key=${sample}>${portraitOf(sample)}</div>
+    <div><strong>${nameOf(sample)}</strong>${help(reason)}</div>`;
+}
 
-  form.onsubmit = (event) => {
+function hint() {
+  if (state.selected.length) return "Type a class, and press Enter.";
+  if (state.question) return "Type a class, or Enter to agree. Esc skips.";
+  if (questions.hasMoreQuestions()) return "Waiting for the next question…";
+  return "No questions are left. Click any sample to label it.";
+}
+
+function reach() {
+  const option = (text, includesTheirLike) => html`<label class="ticked">
+    <input type="radio" name="reach" checked=${state.includesTheirLike === includesTheirLike}
+      onChange=${() => set({ includesTheirLike })} />${text}
+  </label>`;
+  return row(option("Just these", false), option("and those like them", true));
+}
+
+// The form is always there, so that it never loses the focus or what was typed.
+function form(samples) {
+  const { result, selected, typed } = state;
+  const proposed = selected.length ? "A class" : result.cluster_names[result.labels[samples[0]]];
+  function submit(event) {
     event.preventDefault();
-    const name = input.value.trim();
-    if (!name) return selected.length || agree();
-    const alike = !classes().includes(name) && classes().find((each) => each.localeCompare(name, undefined, { sensitivity: "base" }) === 0);
-    if (!alike) return give(name);
-    offer.replaceChildren(button(`Use “${alike}”`, () => give(alike)), button(`A new class “${name}”`, () => give(name)));
-    offer.firstChild.focus({ preventScroll: true });
-  };
-  input.oninput = () => offer.replaceChildren();
-  input.onkeydown = (event) => void (event.key === "Escape" && skip.click());
-
-  function give(name, agreedId) {
-    const samples = selected.length ? selected : batch.slice(0, 1).map(({ sample }) => sample);
-    if (selected.length && name !== null && justThese.checked) talk.edit({ kind: "assign", name, samples });
-    else talk.answer(samples.map((sample) => [sample, name]), agreedId === undefined ? [] : [[agreedId, name]]);
-    next();
+    questions.submit();
   }
+  return html`<form class="answer" onSubmit=${submit}>
+    <input type="text" id="its-class" aria-label="Its class" maxlength="200" autocomplete="off"
+      list="cluster-names" value=${typed} placeholder=${proposed ?? ""}
+      onInput=${(event) => set({ typed: event.target.value, offer: null })}
+      onKeyDown=${(event) => event.key === "Escape" && questions.skip()} />
+    <button class="primary" disabled=${!samples.length}>Answer</button>
+    ${button(selected.length ? "Cancel" : "Skip", questions.skip, { disabled: !samples.length })}
+  </form>`;
+}
 
-  function next() {
-    if (selected.length) selected = [];
-    else if (batch.length) asked.set(batch[0].sample, batch.shift());
-    input.value = "";
-    input.focus({ preventScroll: true });
-    offer.replaceChildren();
-    draw();
-    if (!batch.length) ask();
-  }
+// Two ways to take an answer. The first has the focus.
+function Offer({ name, alike, unlike, unanswered }) {
+  const holder = useRef();
+  useLayoutEffect(() => holder.current.querySelector("button").focus(), [name, alike]);
+  const others = alike ? "" : counted(unlike.length - unanswered.length, "answer");
+  const ways = alike
+    ? [
+        button(`Use “${alike}”`, () => questions.give(alike)),
+        button(`A new class “${name}”`, () => questions.give(name)),
+      ]
+    : [
+        help(`These samples include ${others} of yours with another class.`),
+        button(`Keep ${others}`, () => questions.label(unanswered, name)),
+        button(`Replace with “${name}”`, () => questions.label(unlike, name)),
+      ];
+  return html`<div class="row" ref=${holder}>${ways}</div>`;
+}
 
-  // The question on show stays, as the user may be typing its answer.
-  async function ask() {
-    try {
-      const { items } = await request(`${talk.path()}/questions?limit=${Math.min(1000, BATCH + skipped.size + Math.max(0, talk.answers().size - talk.known.size))}`);
-      const [answers, [shown]] = [talk.answers(), batch];
-      const kept = shown ? [items.find(({ sample }) => sample === shown.sample) ?? shown] : [];
-      batch = [...kept, ...items.filter(({ sample }) => sample !== shown?.sample && !skipped.has(sample))].filter(({ sample }) => !answers.has(sample));
-      draw();
-    } catch (problem) {
-      if (problem.passing) setTimeout(() => batch.length || ask(), 2000);
-      else subject.replaceChildren(notice("error", problem.message));
-    }
-  }
+function choice(name, mayHaveThumbnail) {
+  const { result, pictures, question } = state;
+  const label = result.cluster_names.indexOf(name);
+  const hasThumbnail = mayHaveThumbnail && pictures.get(question?.sample)?.kind === "picture";
+  const example = result.clusters[label]?.examples[0];
+  return html`<button type="button" key=${name} title=${name} onClick=${() => questions.give(name)}>
+    ${hasThumbnail && example !== undefined && portraitOf(example, null)}${swatch(label, result)}
+    <span>${name}</span>
+  </button>`;
+}
 
-  function draw() {
-    const [question] = selected.length ? [] : batch;
-    const sample = question?.sample ?? (selected.length === 1 ? selected[0] : null);
-    const label = talk.result.labels[sample];
-    map.show({ selected: selected.length > 1 ? selected : [], marked: sample });
-    form.hidden = choices.hidden = !question && !selected.length;
-    reach.hidden = !selected.length;
-    forget.hidden = !selected.some((each) => talk.known.has(each));
-    input.placeholder = question ? (talk.result.cluster_names[label] ?? "") : "A class";
-    skip.textContent = question ? "Skip" : "Cancel";
-    title.textContent = selected.length > 1 ? `What are these ${count(selected.length)} samples?` : sample !== null ? "What is this?" : "Questions";
-    hint.textContent = question ? "Type a class, or Enter to agree. Esc skips." : selected.length ? "Type a class, and press Enter." : "No questions are waiting.";
-    const whereItIs = talk.known.has(sample) ? `You answered ${talk.known.get(sample)}.` : label >= 0 ? `Its cluster is “${talk.result.cluster_names[label]}”.` : "It is in no cluster.";
-    reason.textContent = question?.reason ?? whereItIs;
-    if (subject.dataset.sample === `${sample}`) return;
-    subject.dataset.sample = sample;
-    if (sample === null) return subject.replaceChildren();
-    const about = el("div", {}, el("strong", {}, nameOf({ name: talk.result.names?.[sample], sample })), reason);
-    subject.replaceChildren(el("div.portrait", {}, later(drawSample(sample, colourOf(label)), "help")), about);
-  }
-
-  function choice(name) {
-    const mark = el("span.swatch");
-    const labelOf = () => talk.result.cluster_names.indexOf(name);
-    const update = () => (mark.style.background = colourOf(labelOf()));
-    const made = el("button", { type: "button", title: name, onclick: () => give(name), update }, mark, el("span", {}, name));
-    const [example] = talk.result.clusters[labelOf()].examples;
-    if (choices.children.length < MOST_THUMBNAILS) drawSample(example, colourOf(labelOf())).then((drawn) => drawn.matches(".thumbnail") && made.prepend(drawn), () => {});
-    return made;
-  }
-
-  return {
-    element: el("section.card.question", { "aria-label": "Questions" }, title, subject, reach, form, offer, choices, forget, hint),
-    update() {
-      // An answer that has been undone is asked for again.
-      const undone = [...asked.keys()].filter((sample) => answered.has(sample) && !talk.known.has(sample));
-      batch = [...undone.map((sample) => asked.get(sample)), ...batch].map((each) => ({ ...each, reason: undefined }));
-      answered = talk.known;
-      const names = talk.result.given_names.toSorted((a, b) => a.localeCompare(b, undefined, { numeric: true }));
-      keepRows(suggestions, names, (value) => el("option", { value }));
-      keepRows(choices, names, choice);
-      return ask();
-    },
-    select(samples) {
-      selected = samples;
-      // One sample stands for its like, as an answer does. Many are a shape that was meant.
-      (samples.length === 1 ? andTheirLike : justThese).checked = true;
-      draw();
-      input.focus({ preventScroll: true });
-    },
-  };
+function undoing(selected) {
+  const [given, assigned] = [answers(), new Set(state.result.assigned)];
+  const answered = selected.filter((sample) => given.has(sample));
+  const moved = selected.filter((sample) => assigned.has(sample));
+  return row(
+    answered.length > 0 &&
+      button(`Forget ${counted(answered.length, "answer")}`, () => questions.label(answered, null)),
+    moved.length > 0 &&
+      button(`Release ${counted(moved.length, "moved sample")}`, () => questions.release(moved)),
+  );
 }
