@@ -32,6 +32,8 @@ _MOST_CLUSTERS, _STEP, _RUNNERS_UP = 300, 1.1, 3
 _COUNTED, _MOST_AMONG_MANY, _FEWEST_OF_MANY, _USEFUL = 3000, 2000, 20, 0.9
 # A dendrogram's cut is rougher than a spectral one, so its scores are weighed on a wider scale.
 _ROUGH = 0.05
+# The labels of a recording must last at least so well.
+_STEADY = 0.5
 # A count is settled if it leads by what a gap of this width would add to its score.
 _SETTLING_GAP = 0.4
 
@@ -55,7 +57,7 @@ class Count:
 def count_clusters(nodes: Nodes, least: int = 1, most: int | None = None) -> Count | None:
     """Count from `least` to `most`. Return None if the samples are too few to count by."""
     count = _count_on(part := nodes.part(max(_COUNTED, 2 * FEWEST_MEMBERS * least)), least, most)
-    if part is nodes or count is None or least == most:
+    if part is nodes or count is None or least == most or nodes.form.recording:
         return count
     finer = _finer_count(nodes, count.n_clusters, most or max(_MOST_AMONG_MANY, 2 * least))
     return Count([finer, *count.candidates[:_RUNNERS_UP]]) if finer else count
@@ -97,6 +99,8 @@ def _count_on(nodes: Nodes, least: int, most: int | None) -> Count | None:
     if not len(counts := np.arange(max(2, least), highest + 1)):
         return None
     geometry, graphs = geometry_of(nodes), all_graphs(nodes, None)
+    if nodes.form.recording:
+        return _count_of_rhythms(nodes, graphs, counts, least)
     linked = [each for each in graphs if not isinstance(each, Dense | Mixture)]
     gaps = np.transpose(in_parallel(lambda each: each.dendrogram.gap(counts), linked))
     n_subspaces = count_of_subspaces(nodes)
@@ -122,6 +126,21 @@ def _count_on(nodes: Nodes, least: int, most: int | None) -> Count | None:
     order = [*dict.fromkeys([best, *np.argsort(-scores, kind="stable")])][: 1 + _RUNNERS_UP]
     found = [CountCandidate(n_clusters=counts[i], gap_ratio=np.exp(gaps[i].mean())) for i in order]
     return Count(found, is_settled=not are_rivals.any())
+
+
+def _count_of_rhythms(
+    nodes: Nodes, graphs: list[AffinityGraph], counts: Array, least: int
+) -> Count:
+    """Take the widest gap of any rank. One rhythm alone has no cut whose labels last."""
+    dense = [each for each in graphs if isinstance(each, Dense)]
+    gaps = np.array(in_parallel(lambda each: each.gaps(counts), dense))
+    widest = gaps.max(axis=0)
+    order = np.argsort(-widest, kind="stable")[: 1 + _RUNNERS_UP]
+    k, best = int(counts[order[0]]), dense[gaps[:, order[0]].argmax()]
+    if least == 1 and Scorer.of(nodes, k).steadiness(best.rough_cut(k)) < _STEADY:
+        return Count.of(1)
+    found = [CountCandidate(n_clusters=counts[i], gap_ratio=np.exp(widest[i])) for i in order]
+    return Count(found, is_settled=bool((widest > widest.max() - _SETTLING_GAP).sum() == 1))
 
 
 def _are_only_copies(nodes: Nodes) -> bool:

@@ -24,6 +24,7 @@ class Terms(NamedTuple):
     `modularity` is in its own graph, and `fit` is that of Gaussian clusters. `separation` is how
     cleanly the plain graph falls apart along it. `gap` is how much harder its graph would be to cut
     once more, and `agreement` is with other cuts. `fineness` is the logarithm of its count.
+    `steadiness` is how well a recording's labels last.
     """
 
     modularity: Any = 0.0
@@ -32,6 +33,7 @@ class Terms(NamedTuple):
     gap: Any = 0.0
     agreement: Any = 0.0
     fineness: Any = 0.0
+    steadiness: Any = 0.0
 
     def score(self, weights: "Terms") -> Any:
         return sum(weight * term for weight, term in zip(weights, self, strict=True))
@@ -39,7 +41,7 @@ class Terms(NamedTuple):
 
 # Among cuts with one count. Modularity alone prefers lighting to people, and the fit alone is blind
 # to curved clusters. Flat clusters touch, so there the fit takes modularity's share.
-CUTS_BY_LINKS = Terms(modularity=1, fit=1.5, separation=0.25, gap=0.08)
+CUTS_BY_LINKS = Terms(modularity=1, fit=1.5, separation=0.25, gap=0.08, steadiness=3)
 CUTS_BY_FIT = CUTS_BY_LINKS._replace(modularity=0, fit=3)
 # Among counts or features. Modularity and the fit prefer the finest cuts, and agreement and gaps
 # the coarsest. Graphs that are all alike agree on cuts that mean nothing, so there the fit decides.
@@ -58,6 +60,7 @@ _DIRECTIONS_PER_CLUSTER = 4
 _NOISE_FACTOR = 8.0
 # A smaller share of an even size may be only a clump of near copies.
 _SIZEABLE = 0.2
+_LAGS = 8
 
 
 def weights_of(scores: Sequence[float] | Array, scale: float = _SCORE_SCALE) -> Array:
@@ -71,12 +74,14 @@ def weights_of(scores: Sequence[float] | Array, scale: float = _SCORE_SCALE) -> 
 class Scorer:
     """`points` are the principal components of the `judged` nodes, in units of the noise.
 
-    Of many nodes, only a part is judged.
+    Of many nodes, only a part is judged. `window` is the share of a recording that one window
+    covers, and 0 for other data.
     """
 
     points: Array
     geometry: Geometry
     judged: Array
+    window: float
     _likelihoods: dict[bytes, float] = field(default_factory=dict)
 
     @classmethod
@@ -84,7 +89,9 @@ class Scorer:
         part = nodes.for_weighing(n_clusters)
 
         def make() -> "Scorer":
-            return cls(_points(part, n_clusters), geometry_of(part), nodes.places_of(part))
+            recording = nodes.form.recording
+            window = float(recording.window / nodes.samples.shape[0]) if recording else 0.0
+            return cls(_points(part, n_clusters), geometry_of(part), nodes.places_of(part), window)
 
         return nodes.remember(("score", n_clusters), make)
 
@@ -94,6 +101,7 @@ class Scorer:
             # So many Gaussians would each fit its few judged members exactly.
             return float(Terms(modularity(graph, labels), gap=gap).score(CUTS_BY_LINKS))
         terms = Terms(modularity(graph, labels), self.fit(labels), self.separation(labels), gap)
+        terms = terms._replace(steadiness=self.steadiness(labels))
         return float(terms.score(CUTS_BY_FIT if self.geometry.is_flat else CUTS_BY_LINKS))
 
     def fit(self, labels: Array) -> float:
@@ -112,6 +120,18 @@ class Scorer:
         sizes = np.bincount(labels)
         sizeable = min(1, sizes.min() / sizes.mean() / _SIZEABLE)
         return float(sizeable * max(0, -np.log(relative + CLEAN_LEAK)))
+
+    def steadiness(self, labels: Array) -> float:
+        """Return how much more often than by chance moments within a window share their label.
+
+        A rhythm that repeats exactly gives a tight clump for each phase, which a cut may part.
+        """
+        if not self.window or not labels.any():
+            return 0.0
+        lags = np.linspace(1, max(1, self.window * len(labels) / 2), _LAGS).astype(int)
+        lasting = np.mean([np.mean(labels[lag:] == labels[:-lag]) for lag in lags])
+        chance = ((np.bincount(labels) / len(labels)) ** 2).sum()
+        return float((lasting - chance) / (1 - chance))
 
     def is_clean(self, labels: Array) -> bool:
         """Return whether the cut has nine tenths of the most separation that there can be."""

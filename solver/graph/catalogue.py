@@ -67,6 +67,13 @@ def _room_for_steep(nodes: Nodes) -> int:
     return room if geometry.is_flat and not nodes.are_many else 0
 
 
+def _powers_in_z(nodes: Nodes, k: int | None) -> list[AffinityGraph]:
+    """A moment's neighbours all have its phase, and only a dense graph links a whole rhythm."""
+    ranks = rank_grid(nodes, 4, 1.3 if k else 1.5, _MOST_PER_CLUSTER * (k or FEW_CLUSTERS // 2))
+    above = [rank for rank in ranks if rank > (k or 0)] or ranks[-1:]
+    return [_approximated(nodes, "power", rank) for rank in above]
+
+
 def _neighbours_in_embeddings(nodes: Nodes, k: int | None) -> list[AffinityGraph]:
     by_angle: list[Affinity] = ["cosine", "root"]
     names = by_angle if nodes.form.is_scale_free else [*by_angle, "euclidean"]
@@ -108,7 +115,8 @@ GRAPHS: list[Callable[[Nodes, int | None], list[AffinityGraph]]] = [
 
 def all_graphs(nodes: Nodes, k: int | None) -> list[AffinityGraph]:
     nodes.samples.basis(nodes.width)  # Outside any piece, it may use BLAS's own threads.
-    return list(chain(*in_parallel(lambda kind: kind(nodes, k), GRAPHS)))
+    kinds = [_powers_in_z] if nodes.form.recording else GRAPHS
+    return list(chain(*in_parallel(lambda kind: kind(nodes, k), kinds)))
 
 
 def graphs_without_z(nodes: Nodes, k: int | None) -> list[AffinityGraph]:
@@ -118,6 +126,8 @@ def graphs_without_z(nodes: Nodes, k: int | None) -> list[AffinityGraph]:
 def graphs_of_solution(nodes: Nodes, model: Model, solution: Solution) -> list[AffinityGraph]:
     if not model.has_embedding:
         return [from_solution(nodes, model, solution, "abs")]
+    if nodes.form.recording:
+        return [from_solution(nodes, model, solution, "power")]
     dense: list[Affinity] = ["steep", "power"] if _room_for_steep(nodes) else []
     return [from_solution(nodes, model, solution, each) for each in ("knn", *dense)]
 

@@ -26,6 +26,7 @@ _IMBALANCE = 5
 _LEAST_MULTIPLIER = 1e-9
 # The paper's test is in the units of c. It is trusted while ours is within this factor of passing.
 _PAPERS_LEEWAY = 100
+_PAPERS_LIMIT = 1e10
 
 
 class Splitting(Protocol):
@@ -192,7 +193,7 @@ def ladmap(
     feasibility_tol: float = 1e-4,
     change_tol: float = 1e-5,
     beta: float | None = None,
-    beta_max: float | None = None,
+    beta_max: float = _PAPERS_LIMIT,
     rho: float = 1.9,
     max_iter: int = 10_000,
     callback: Callable[[Iteration], None] | None = None,
@@ -208,10 +209,11 @@ def ladmap(
 
     The run stops when |r| / |c| < `feasibility_tol`, and the move m = beta max(sqrt(eta_A) |dx|,
     sqrt(eta_B) |dy|) has m / |lambda| < `change_tol` / 10. Neither test depends on the units of c,
-    of the maps, or of f and g. Beta rises or falls by `rho` so that the two stay alike.
+    of the maps, or of f and g. Beta rises or falls by `rho` so that the two stay alike, and the
+    default of `beta_max`, which has units, does not limit it.
 
     A given `beta` starts the paper's own rule. A step is *settled* when m / |c| < `change_tol`,
-    and beta then grows by `rho`, up to `beta_max` or else 1e10. The run stops at a settled step
+    and beta then grows by `rho`, up to `beta_max`. The run stops at a settled step
     that is feasible. No step is settled while m / |lambda| is over 100 times `change_tol`.
 
     The data and the maps may be complex.
@@ -234,10 +236,10 @@ def ladmap(
     penalty: Penalty | BalancedPenalty
     if beta is None:
         start = 1 / (frobenius(target) or 1) / max(A.norm, B.norm)
-        limit = 1e30 * start if beta_max is None else beta_max
+        limit = 1e30 * start if beta_max == _PAPERS_LIMIT else beta_max
         penalty = BalancedPenalty(min(start, limit), rho, limit, splitting.dual_residual)
     else:
-        penalty = Penalty(beta, rho, 1e10 if beta_max is None else beta_max, settled)
+        penalty = Penalty(beta, rho, beta_max, settled)
     if not (0 < penalty.start <= penalty.limit and rho >= 1 and max_iter >= 1):
         raise InputError("LADMAP needs 0 < beta <= beta_max, rho >= 1 and max_iter >= 1.")
     steps, converged = [], False

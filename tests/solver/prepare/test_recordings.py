@@ -30,6 +30,19 @@ def test_each_moment_gets_its_rhythm_whatever_the_channels_units(seed, channels,
     assert accuracy(truth, found.labels) > 0.92
 
 
+@pytest.mark.parametrize(("seed", "noise"), [(0, 0.03), (1, 0.2), (2, 0.4)])
+def test_rhythms_that_repeat_exactly_are_counted_and_not_parted_by_phase(seed, noise):
+    truth = np.repeat([0, 1, 2, 1], 200)
+    angles = np.cumsum(2 * np.pi / np.array([10, 16, 25])[truth])
+    X = np.c_[np.sin(angles), np.cos(2 * angles)]
+    X += np.random.default_rng(seed).normal(0, noise, X.shape)
+    assert accuracy(truth, cluster(X, window="auto").labels) > 0.92
+
+
+def test_one_rhythm_is_one_cluster():
+    assert cluster(recording(1, turns=(0, 0, 0))[0], window="auto").n_clusters == 1
+
+
 def test_a_further_recording_is_predicted_followed_and_may_have_holes(tmp_path):
     X, truth = recording(4)
     X[::17, 0], X[300] = np.nan, np.nan
