@@ -150,12 +150,12 @@ def assert_one_clean_outcome(service, job_id):
     assert len(names) == len(set(names)) > 0
 
 
-def assert_nested(levels, level_labels, labels):
+def assert_nested(levels, level_labels, labels, most=6):
     (chosen,) = (place for place, level in enumerate(levels) if level.chosen)
     np.testing.assert_array_equal(level_labels[:, chosen], labels)
     counts = [level.n_clusters for level in levels]
     assert counts == sorted(set(counts)) == (level_labels.max(axis=0) + 1).tolist()
-    assert len(counts) <= 6
+    assert len(counts) <= most
     for coarse, fine in pairwise(level_labels.T):
         assert len({*zip(coarse, fine, strict=True)}) == len(set(fine))
 

@@ -63,7 +63,8 @@ def _file_body(**more: Any) -> dict[str, Any]:
 
 FILE_BODY = _file_body()
 # openapi-python-client writes a broken module for a route with several bodies and no parameter.
-NAME_IN_QUERY = [{"name": "name", "in": "query", "schema": _properties(UploadOptions)["name"]}]
+_NAME = _properties(UploadOptions)["name"]
+NAME_IN_QUERY = [{"name": "name", "in": "query", "required": False, "schema": _NAME}]
 _SAMPLES = {
     "type": "array",
     "minItems": 1,

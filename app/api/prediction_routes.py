@@ -41,6 +41,7 @@ router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
 T = TypeVar("T")
 
 _FEW_SAMPLES, _SHOWN_AT_ONCE = 10_000, 100
+_TAKES_A_FILE = {"requestBody": FILE_BODY, "parameters": NAME_IN_QUERY}
 
 
 @router.post("/predict", response_model=Prediction, openapi_extra={"requestBody": PREDICTION_BODY})
@@ -78,7 +79,7 @@ async def predict(
     "/predict.csv",
     response_class=Response,
     responses=download("text/csv"),
-    openapi_extra={"requestBody": FILE_BODY},
+    openapi_extra=_TAKES_A_FILE,
 )
 async def predict_as_csv(request: Request, job: SucceededJob, service: ServiceDep) -> Response:
     """As `predict` for a file, with a row for each new sample. Nothing is stored."""
@@ -92,7 +93,7 @@ async def predict_as_csv(request: Request, job: SucceededJob, service: ServiceDe
     return await _with_sent_file(request, service, job, write)
 
 
-@router.post("/pictures/new/{first}", tags=["pictures"], openapi_extra={"requestBody": FILE_BODY})
+@router.post("/pictures/new/{first}", tags=["pictures"], openapi_extra=_TAKES_A_FILE)
 async def get_new_pictures(
     request: Request, job: SucceededJob, first: Annotated[int, Path(ge=0)], service: ServiceDep
 ) -> views.NamedPictures:
@@ -108,9 +109,7 @@ async def get_new_pictures(
     return await _with_sent_file(request, service, job, show)
 
 
-@router.post(
-    "/novel", status_code=201, openapi_extra={"requestBody": FILE_BODY, "parameters": NAME_IN_QUERY}
-)
+@router.post("/novel", status_code=201, openapi_extra=_TAKES_A_FILE)
 async def store_novel_samples(
     request: Request, job: SucceededJob, service: ServiceDep
 ) -> DatasetDocument:

@@ -58,7 +58,7 @@ export function AnswerList() {
       value=${answerQuery} onInput=${(event) => set({ answerQuery: event.target.value })} />`
     }
     <ul class="steps">${shown.map(answerRow)}</ul>
-    ${found.length > MOST_SHOWN && help(`These are the first ${MOST_SHOWN}. Search for the others.`)}
+    ${found.length > MOST_SHOWN && help(`These are the first ${MOST_SHOWN}. Search for others.`)}
     ${
       moved.length > 0 &&
       html`<h3>${counted(result.assigned.length, "sample")} moved by hand</h3>

@@ -16,8 +16,7 @@ import { useEffect } from "./vendor/preact-hooks.js";
 import { counted } from "./words.js";
 
 const POINTING_MILLISECONDS = 60;
-const HOW =
-  "Click or lasso samples to label them. Drag to move, and scroll to zoom. Rings mark answers.";
+const HOW = "Click or lasso to label. Drag to move, and scroll to zoom.";
 
 export function Board() {
   const { job, result, known, layout, selected, question, isScene } = state;
@@ -39,7 +38,9 @@ export function Board() {
       ${!layout && html`<p class="help" aria-busy="true">Laying out the map…</p>`}
       ${state.pointed && html`<${Tip} ...${state.pointed} />`}
     <//>
-    <div class="row spread">${help(HOW)}${saving()}</div>
+    <div class="footing">
+      <div>${help(HOW)}${saving()}</div>${downloadButton("Download labels", "labels.csv")}
+    </div>
   </section>`;
 }
 
@@ -73,7 +74,6 @@ function tools() {
     }),
     levelSlider(),
     codes.length > 0 && button(caution, showWarnings, { class: "status caution" }),
-    downloadButton("Download labels", "labels.csv"),
   ];
 }
 

@@ -65,7 +65,9 @@ function Plot({ description, type, data, options, kind }) {
     return () => chart.current.destroy();
   }, [type]);
   useLayoutEffect(() => Object.assign(chart.current, { data, options }).update(), [data]);
-  return html`<div class=${kind}><canvas ref=${canvas} role="img" aria-label=${description} /></div>`;
+  return html`<div class=${kind}>
+    <canvas ref=${canvas} role="img" aria-label=${description} />
+  </div>`;
 }
 
 export const plot = (description, type, data, options, kind = "plot") =>

@@ -47,6 +47,7 @@ function rename(id, name) {
   if (name && isNews) makeEdit({ kind: "rename", cluster: id, name });
 }
 
+// It stays once the cluster has a name, or the rows would move under the pointer.
 function hintFor(label) {
   const { result } = state;
   const markers = result.clusters[label].markers.slice(0, MARKERS_IN_A_HINT);
@@ -74,7 +75,7 @@ function clusterRow(id) {
       title="Type a name" onCommit=${(text) => rename(id, text)} />
     ${link(count(result.cluster_sizes[label]), () => showMembers(id), `Members of ${name}`)}
     ${button("Split", split, { class: "link", disabled, "aria-label": `Split ${name}` })}
-    ${!isNamed(id) && hasTellingMarkers(result) && hintFor(label)}
+    ${hasTellingMarkers(result) && hintFor(label)}
   </li>`;
 }
 
@@ -84,7 +85,7 @@ export function ClusterList() {
   useLayoutEffect(() => leave, [result]);
   const apart = result.labels.length - d3.sum(result.cluster_sizes);
   const way = (value) =>
-    html`<option value=${value}>${value === "auto" ? "Split as it falls" : `Split in ${value}`}</option>`;
+    html`<option value=${value}>Split ${+value ? `in ${value}` : "as it falls"}</option>`;
   const inNone = link(`${counted(apart, "sample")} in none`, () => showMembers(-1));
   return html`<h2>${counted(result.n_clusters, "cluster")}${apart > 0 && [", and ", inNone]}</h2>
     <ul class="clusters" onPointerLeave=${leave}>${d3.sort(result.cluster_ids).map(clusterRow)}</ul>

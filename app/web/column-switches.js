@@ -4,8 +4,6 @@ import { readWith } from "./choosing.js";
 import { aside, checkbox, help, html } from "./parts.js";
 import { count } from "./words.js";
 
-const ROLES = { id: "names the samples" };
-
 // The option is names between commas, or a JSON list.
 function listed(text) {
   try {
@@ -50,7 +48,7 @@ export function columnSwitches({ columns, views, n_features }, options) {
 
   function chip(column) {
     const { name, role, used } = column;
-    const about = used || role === "id" ? (ROLES[role] ?? role) : `${role}, left out`;
+    const about = used ? role : `${role}, left out`;
     return html`<label key=${name} class="chip ${used ? "" : "lower"}">
       ${options && columnSwitch(column, options)}${name} ${aside(about)}
     </label>`;

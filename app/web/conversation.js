@@ -1,4 +1,4 @@
-// A piece of work is a job and its revisions. The current one is shown, and edits are saved in turn.
+// A piece of work is a job and its revisions. The current one is shown. Edits are saved in turn.
 
 import { everyItem, fetchLabels, pause, request, UNFINISHED } from "./api.js";
 import { fieldsOf, sampleKeys } from "./edits.js";

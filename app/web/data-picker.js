@@ -58,7 +58,9 @@ export function dataPicker() {
     </div>`,
     stored.length > 0 && storedList(),
     absent > 0 && notice("warning", `${gone} not there: deleted, or of another key.`),
-    html`<div class="stack notices" aria-live="polite">${upload ? ofUpload(upload) : ofStored()}</div>`,
+    html`<div class="stack notices" aria-live="polite">
+      ${upload ? ofUpload(upload) : ofStored()}
+    </div>`,
     upload && readingForm(upload),
   );
 }

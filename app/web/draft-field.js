@@ -18,7 +18,8 @@ export function DraftField({ draft, value, onCommit, ...attributes }) {
     addEventListener("pagehide", keep);
     return () => removeEventListener("pagehide", keep);
   }, []);
-  return html`<input type="text" maxlength="200" ...${attributes} value=${state.drafts[draft] ?? value}
+  return html`<input type="text" maxlength="200" ...${attributes}
+    value=${state.drafts[draft] ?? value}
     onInput=${(event) => setIn("drafts", { [draft]: event.target.value })}
     onKeyDown=${(event) => event.key === "Enter" && !event.isComposing && commit.current()}
     onBlur=${() => commit.current()} />`;

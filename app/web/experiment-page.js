@@ -53,7 +53,9 @@ export function view() {
   const tally = Object.entries(counts)
     .filter(([, n]) => n)
     .map(([name, n]) => `${n} ${name}`);
-  const extent = `${counted(dataset_ids.length, "dataset")} × ${counted(summary.length, "setting")}`;
+  const extent = [counted(dataset_ids.length, "dataset"), counted(summary.length, "setting")].join(
+    " × ",
+  );
   const again = new URLSearchParams([
     ...dataset_ids.map((id) => ["dataset", id]),
     ...Object.entries(options),
@@ -223,16 +225,14 @@ function againstMu(summary, others) {
 
   function chart(title, y, value, caption) {
     if (!numbered.some((each) => value(each) != null)) return null;
-    const datasets = lines
-      .slice(0, MOST_LINES)
-      .map(([label, settings], index) => ({
-        label,
-        data: settings.map((each) => ({ x: each.options.mu, y: value(each) })),
-        borderColor: colourOf(index),
-        backgroundColor: colourOf(index),
-        borderWidth: 2,
-        clip: false,
-      }));
+    const datasets = lines.slice(0, MOST_LINES).map(([label, settings], index) => ({
+      label,
+      data: settings.map((each) => ({ x: each.options.mu, y: value(each) })),
+      borderColor: colourOf(index),
+      backgroundColor: colourOf(index),
+      borderWidth: 2,
+      clip: false,
+    }));
     const options = {
       scales: { x: logAxis("μ"), y },
       layout: { padding: 6 },

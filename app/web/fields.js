@@ -93,7 +93,9 @@ function menus(name, schema, value, { onInput, onChange, takesSeveral }, attribu
       onChange=${(event) => choose(chosen.with(place, event.target.value))}>
       ${offered.map((each) => html`<option value=${each}>${words(each)}</option>`)}
     </select>
-    ${chosen.length > 1 && link("Remove", () => choose(chosen.toSpliced(place, 1)), `Remove ${own}`)}
+    ${
+      chosen.length > 1 && link("Remove", () => choose(chosen.toSpliced(place, 1)), `Remove ${own}`)
+    }
   </div>`;
   const canAdd = takesSeveral && chosen[0] && unused;
   const add = () => choose([...chosen, unused]);
@@ -105,7 +107,8 @@ function menus(name, schema, value, { onInput, onChange, takesSeveral }, attribu
 
 function fileControl(name, file, { onFile }, attributes) {
   return row(
-    html`<${FileButton} text="Choose its file" onFiles=${([own]) => onFile(name, own)} ...${attributes} />`,
+    html`<${FileButton} text="Choose its file" onFiles=${([own]) => onFile(name, own)}
+      ...${attributes} />`,
     file && [aside(file.name), link("Remove", () => onFile(name, null), `Remove ${file.name}`)],
   );
 }

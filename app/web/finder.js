@@ -92,7 +92,9 @@ function foundList() {
   const more = button("Show more", () => setIn("finding", { pages: finding.pages + 1 }));
   const again = link("Try again", () => setIn("finding", {}));
   return html`<div class="row spread">
-      <h2 aria-live="polite">${found?.items ? counted(found.total, "sample") : "Looking"}${where}</h2>
+      <h2 aria-live="polite">
+        ${found?.items ? counted(found.total, "sample") : "Looking"}${where}
+      </h2>
       ${link("All clusters", () => set({ finding: NOTHING }))}
     </div>
     ${found?.problem && notice("error", [found.problem.message, " ", again])}

@@ -28,6 +28,6 @@ export function HistoryList() {
   return html`<section class="card" aria-label="History">
     <h2>History</h2>
     <ol class="steps" ref=${list}>${memo([steps, job], () => stepRows(steps, job))}</ol>
-    ${help("Choose a step to return to it. Steps that were undone are struck through, and are kept.")}
+    ${help("Choose a step to return to it. Undone steps are struck through, and are kept.")}
   </section>`;
 }

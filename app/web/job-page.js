@@ -82,11 +82,15 @@ function heading(job, isUnfinished) {
       <p class="lead">${shapeOf(job.dataset)} · ${when(job.created_at)}</p>
     </div>
     ${row(
-      html`<span class="row" role="status">${badge(job.status)}${isUnfinished && aside(doing(job))}</span>`,
+      html`<span class="row" role="status">
+        ${badge(job.status)}${isUnfinished && aside(doing(job))}
+      </span>`,
       isUnfinished && button("Cancel", cancel),
       job.experiment_id &&
         html`<a class="button" href="/experiments/${job.experiment_id}">Its experiment</a>`,
-      html`<a class="button" href="/?from=${job.id}" onClick=${runAgain}>Run again with other options</a>`,
+      html`<a class="button" href="/?from=${job.id}" onClick=${runAgain}>
+        Run again with other options
+      </a>`,
       button("Delete", () => deleteJob().catch(report)),
     )}
   </div>`;

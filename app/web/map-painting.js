@@ -1,4 +1,4 @@
-// Paints the map. A layout has `x` and `y` for each of its places, and `samples` if not all are there.
+// Paints the map. A layout has `x` and `y` for each place, and `samples` if not all are there.
 
 import { BLUE, colourOf, INK } from "./charts.js";
 import { cut } from "./words.js";

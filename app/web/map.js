@@ -14,7 +14,7 @@ export function gridLayout([height, width]) {
   return { x, y, isGrid: true };
 }
 
-// `onPoint` gets what is under the pointer or null, `onLasso` samples, and `onPick` the clicked one.
+// `onPoint` gets what is under the pointer or null, `onLasso` samples, and `onPick` a clicked one.
 export function Surface({ children, ...given }) {
   const [canvas, latest, surface] = [useRef(), useRef(), useRef()];
   latest.current = given;

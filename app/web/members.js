@@ -12,7 +12,7 @@ import { counted } from "./words.js";
 
 const QUOTES = 3;
 const ABOUT =
-  "Each figure is set against that of all other samples. Typical members have the most neighbours " +
+  "Each figure is set against that of the rest. Typical members have the most neighbours " +
   "in their cluster and fit it best, and doubtful ones the least. Click one to correct it.";
 
 const clustersPath = (job, query) =>
@@ -67,7 +67,8 @@ function sizeForm(job) {
     }
   }
   const box = (title, name) => html`<label>${title}
-    <input type="number" min="1" name=${name} defaultValue=${imageSize[name]} placeholder=${square} />
+    <input type="number" min="1" name=${name} defaultValue=${imageSize[name]}
+      placeholder=${square} />
   </label>`;
   const isByColumn = imageSize.by_column ?? job.dataset.format.startsWith("mat");
   return html`<details>

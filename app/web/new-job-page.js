@@ -6,7 +6,7 @@ import { dataPicker, takeDrops } from "./data-picker.js";
 import { fields, filledIn, loadOptions, unfoldFor } from "./fields.js";
 import { keep, kept } from "./kept-files.js";
 import { card, checkbox, help, html, notice } from "./parts.js";
-import { set, setIn, state } from "./state.js";
+import { report, set, setIn, state } from "./state.js";
 import { useLayoutEffect } from "./vendor/preact-hooks.js";
 import { counted, when } from "./words.js";
 
@@ -50,9 +50,13 @@ export async function open() {
   set({ isOpen: true, earlier, options, labelFiles, absent: ids.length - datasets.length });
   takeDrops();
   if (isFresh) document.getElementById("option-n_clusters").focus();
-  // This also asks for a key, if one is needed, before a long upload.
+  await offerEarlierWork(!query.size).catch(report);
+}
+
+// This also asks for a key, if one is needed, before a long upload.
+async function offerEarlierWork(isBlank) {
   await listStored();
-  if (!query.size) set({ latest: (await request("/v1/jobs?current=true&limit=1")).items[0] });
+  if (isBlank) set({ latest: (await request("/v1/jobs?current=true&limit=1")).items[0] });
 }
 
 const datasetIfThere = (id) =>
@@ -116,7 +120,8 @@ function jobBody() {
 function experimentBody() {
   if (Object.keys(state.labelFiles).length) {
     throw new Error(
-      "An experiment takes labels only from its datasets. Name them under “More ways to read the file”.",
+      "An experiment takes labels only from its datasets. Name them under " +
+        "“More ways to read the file”.",
     );
   }
   if (takesLabels() && state.earlier.answers) {

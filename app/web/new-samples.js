@@ -1,4 +1,4 @@
-// Next week's file: its samples on the map and in a list, and the unusual ones as a job of their own.
+// Next week's file: its samples on the map and in a list, and the unusual ones as a new job.
 
 import { formOf, request } from "./api.js";
 import { colourOf, swatch } from "./charts.js";

@@ -85,7 +85,8 @@ function Loaded({ of, load, draw }) {
       .then((drawn) => isWanted && setOutcome({ of, drawn }));
     return () => (isWanted = false);
   }, [of, attempt]);
-  return html`<div class="loaded" aria-busy=${outcome.of === of ? null : "true"}>${outcome.drawn}</div>`;
+  const busy = outcome.of === of ? null : "true";
+  return html`<div class="loaded" aria-busy=${busy}>${outcome.drawn}</div>`;
 }
 
 // Shows `draw` of what `load` gives. When the text `of` changes, the old drawing stays until the

@@ -1,4 +1,4 @@
-// What is asked: the samples that the user has selected, or else the next of the service's questions.
+// What is asked: the samples that the user has selected, or else the service's next question.
 
 import { pause, request } from "./api.js";
 import { answer, answers, jobPath, makeEdit, newNameOf } from "./conversation.js";

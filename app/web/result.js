@@ -90,9 +90,7 @@ function diagnostics({ job, result }) {
       card(
         "Affinity, sorted by cluster",
         picture(job, "affinity", (found) => pictures.affinityPicture(found, result)),
-        help(
-          "How alike a few hundred samples are: dark is alike. The coloured strips mark the clusters.",
-        ),
+        help("How alike a few hundred samples are: dark is alike. The strips mark the clusters."),
       ),
       card(
         "Highest outlier scores",
@@ -137,7 +135,7 @@ function aboutTheCount({ eigenvalues, n_clusters: k, n_clusters_candidates }) {
   const verdict =
     steps[k - 1] > least
       ? `They jump after the first ${k}, so the graph supports that many clusters.`
-      : `The first ${k} are blue. No clear jump follows them, so this picture does not confirm that count.`;
+      : `The first ${k} are blue. No clear jump follows them, so that count is not confirmed.`;
   return verdict + (others.length ? ` Runners-up: ${others.join(", ")}.` : "");
 }
 

@@ -16,7 +16,8 @@ export function Frames({ samples, images, names }) {
   const name = names?.[samples[at]] ?? samples[at];
   return card(
     "Background and foreground",
-    html`<${Bitmap} class="frames" blob=${blob} aria-label="A frame, its background and its foreground" />`,
+    html`<${Bitmap} class="frames" blob=${blob}
+      aria-label="A frame, its background and its foreground" />`,
     html`<input class="frames" type="range" aria-label="Frame" max=${samples.length - 1} value=${at}
       onInput=${(event) => setAt(+event.target.value)} />`,
     help(`Frame ${name}, its background (low rank), and the size of its foreground (sparse).`),

@@ -1,4 +1,4 @@
-// A page has one state, and is drawn from it whenever it changes. Nothing is read back from the DOM.
+// A page has one state, and is drawn from it whenever that changes.
 
 import { render } from "./vendor/preact.js";
 

@@ -122,7 +122,7 @@ def test_stored_chains_are_families_with_one_current_job(upgraded):
         assert annotated.text.startswith("name,kind,f0,")
         assert annotated.text.splitlines()[0].count(",") > 17
     else:
-        refusal(annotated, 409, "not_annotatable")
+        assert annotated.text.splitlines()[0].endswith("f15,cluster,confidence,outlier_score")
 
 
 @ON_SQLITE

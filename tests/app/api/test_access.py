@@ -37,7 +37,7 @@ def test_keys_keep_their_owners_apart_and_never_reopen_the_service(deploy, kind)
             "/v1/experiments", json=body, headers=bearer(first)
         ).json()["id"]
         owned = [
-            (method, path.format(**ids, name="U", sample=0))
+            (method, path.format(**ids, name="U", sample=0, first=0))
             for path, methods in http.get("/openapi.json").json()["paths"].items()
             for method in methods
             if "_id}" in path

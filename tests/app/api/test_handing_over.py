@@ -62,7 +62,7 @@ def test_the_report_needs_nothing_else_and_keeps_text_as_text(embedded, named):
 
 def test_the_command_line_writes_the_report(ladmap, where, tmp_path):
     ladmap("cluster", "X.npy", "-k", "3", "-o", "report.html", *where)
-    assert "3 clusters of 75 samples" in Page((tmp_path / "report.html").read_text()).text
+    assert "75 samples, in 3 groups" in Page((tmp_path / "report.html").read_text()).text
 
 
 def test_markers_csv_has_every_effect(embedded, named):
@@ -115,7 +115,7 @@ def test_an_h5ad_gains_the_map(embedded):
 
 def test_a_dataset_without_its_file_says_so(embedded):
     answer = embedded.http.get(f"/v1/jobs/{first_job(embedded)}/annotated")
-    assert "without its file" in refusal(answer, 409, "not_annotatable")
+    assert "only to a file of" in refusal(answer, 409, "not_annotatable")
 
 
 def test_the_novel_samples_of_a_file_become_a_dataset(embedded):

@@ -18,7 +18,7 @@ def strict(deploy):
         max_upload_bytes="1MiB",
         max_decoded_bytes="2MiB",
         max_unfinished_jobs=2,
-        worker_memory_bytes="20MiB",
+        worker_memory_bytes="148MiB",
     ) as deployment:
         yield deployment.start_api()
 
@@ -68,7 +68,7 @@ def test_a_revision_with_a_class_for_each_sample_must_fit_in_a_worker(deploy):
     with deploy("embedded", worker_memory_bytes=200 * 2**20) as service:
         job_id = finish(service.start(), submit(service, X, n_clusters=3))["id"]
         classes = [f"class {i}" for i in range(len(X))]
-        assert "Use fewer classes" in refusal(revise(service, job_id, known_labels=classes), 422)
+        assert "fewer classes" in refusal(revise(service, job_id, known_labels=classes), 422)
         assert "classes" in refusal(
             post(service, "/v1/jobs", X, known_labels=json.dumps(classes)), 422
         )

@@ -114,7 +114,7 @@ def test_an_experiment_over_seeds_gives_tables_for_a_paper(service, require, tmp
         assert cell.ari.mean == pytest.approx(fmean(ari))
     lines = service.http.get(f"{path}/table.md").text.splitlines()[2:6]
     header, _, *rows = ([x.strip() for x in re.split(r"(?<!\\)\|", line)[1:-1]] for line in lines)
-    assert (header[2:], [row[0] for row in rows]) == (["clean", "Mean"], ["ssc", "lsr"])
+    assert (header[2:], [row[0][:5] for row in rows]) == (["clean", "Mean"], ["ssc (", "lsr ("])
     assert "<b>" not in header[1]
     means = [cell.accuracy.mean for cell in found.over_seeds if cell.dataset == AWKWARD]
     assert [row[1].startswith("**") for row in rows] == [x == max(means) for x in means]

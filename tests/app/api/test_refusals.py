@@ -30,7 +30,7 @@ BAD = {
     "empty file": (b"", {}, "empty"),
     "truncated": (npy(SMALL)[:-9], {}, "truncated"),
     "lying header": (lying_header(), {}, "header"),
-    "a picture": (b"\x89PNG\r\n\x1a\n" + bytes(99), {}, ".npy"),
+    "a picture": (b"\x89PNG\r\n\x1a\n" + bytes(99), {}, "is corrupt"),
     "mu 0": (SMALL, {"mu": 0}, "mu must be"),
     "mu negative": (SMALL, {"mu": -1}, "mu must be"),
     "mu NaN": (SMALL, {"mu": "nan"}, "mu must be"),
@@ -47,7 +47,7 @@ BAD = {
 def test_a_bad_job_is_named_and_not_stored(service, name):
     content, options, cause = BAD[name]
     before, answer = stored(service), post(service, "/v1/jobs", content, **options)
-    assert cause in refusal(answer, 415 if name == "a picture" else 422)
+    assert cause in refusal(answer, 422)
     assert stored(service) == before
 
 

@@ -97,7 +97,7 @@ def test_absent_entries_are_missing_among_measurements_and_zero_among_counts():
 def test_columns_are_chosen_in_their_order_and_labels_are_the_samples():
     long, wide = sales(0)
     table = long.assign(kind=long["shop"].str[-1], unit="kg").iloc[:, ::-1].to_csv(index=False)
-    refused(table, "Name those in use_columns", layout="long")
+    refused(table, "name them in use_columns", layout="long")
     refused(table, "must hold numbers", layout="long", use_columns="sales,month,shop")
     X, found = read(table, layout="long", use_columns="shop,month,sales", labels_variable="kind")
     np.testing.assert_allclose(X, wide.loc[found.names])

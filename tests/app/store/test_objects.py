@@ -22,6 +22,7 @@ from app.store.tables import Chunk
 from benchmarks.deployment import Deployment
 from benchmarks.servers import until
 from solver.streams.named import BytesStream
+from solver.streams.ranged import CHUNK_BYTES
 from tests.helpers import (
     SMALL,
     administer,
@@ -78,7 +79,7 @@ def test_a_job_lives_in_the_store_until_its_last_revision_goes(on_s3):
     on_s3.http.delete(f"/v1/jobs/{job_id}")
     assert "Removed 0 object" in administer(on_s3, "prune")
     assert array(on_s3, revision, "U").shape[0] == 75
-    first, path = chunks.CHUNK_BYTES - 5, f"/v1/jobs/{revision}/arrays/repaired.npy"
+    first, path = CHUNK_BYTES - 5, f"/v1/jobs/{revision}/arrays/repaired.npy"
     part = on_s3.http.get(path, headers={"Range": f"bytes={first}-{first + 9}"})
     assert part.content == npy(TWO_CHUNKS)[first : first + 10]
     on_s3.http.delete(f"/v1/jobs/{revision}")

@@ -5,6 +5,8 @@ import re
 import pytest
 from playwright.sync_api import sync_playwright
 
+SMALL_LAPTOP = {"width": 1366, "height": 650}
+
 
 @pytest.fixture(scope="package")
 def browser(require):
@@ -20,7 +22,7 @@ def page(browser):
         trouble.append(route.request.url)
         route.abort()
 
-    page, trouble = browser.new_context().new_page(), []
+    page, trouble = browser.new_context(viewport=SMALL_LAPTOP).new_page(), []
     page.set_default_timeout(60_000)
     page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), refuse)
     page.on("pageerror", lambda error: trouble.append(error))

@@ -112,5 +112,5 @@ def test_a_tables_columns_and_markers_are_shown_as_text(phone, embedded):
     phone.fill("#option-n_clusters", "4")
     button(phone, "Run").click()
     expect(phone.get_by_label("Result")).to_contain_text("A table")
-    expect(phone.locator(".chip", has_text=f"{MARKUP}=plan 1 +")).to_have_count(1)
+    expect(phone.locator(".markers li", has_text=f"{MARKUP} is plan 1 in").first).to_be_visible()
     assert fits(phone)

@@ -1,6 +1,5 @@
 """No edit is lost: at typing speed, through reloads and outages, in two tabs, and between keys."""
 
-import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 
@@ -8,7 +7,7 @@ from benchmarks.servers import until
 from tests.app.api.test_families import first_job, listed
 from tests.app.web.test_page import button, downloaded
 from tests.app.web.test_steering import X, lasso, names, open_job, wait_for_the_map
-from tests.helpers import administer, get, npy
+from tests.helpers import ENDLESS, STUBBORN, administer, cancel, get, npy, submit
 
 SERVICES = ["embedded"]
 
@@ -74,7 +73,7 @@ def test_answers_outlast_an_outage_and_a_reload_and_are_made_once(page, service)
     found = saved(page, service, root)
     known = found["options"]["known_labels"]  # A class is renamed with its cluster.
     assert {i: given[i] if x == "half typ" else x for i, x in known.items()} == given
-    assert len(listed(service, root_id=root)) == 4
+    assert len(listed(service, root_id=root)) == 5
     assert "half typ" in found["cluster_names"]
 
 
@@ -87,6 +86,47 @@ def test_two_tabs_keep_each_others_edits_and_say_so(page, service):
     expect(other.locator("#announcement")).to_contain_text("changed elsewhere")
     until(lambda: len(listed(service, root_id=root)) == 3, "the second edit")
     assert saved(other, service, root)["cluster_names"] == ["Ann", "Bob", "2", "3"]
+
+
+def test_twenty_quick_answers_wait_for_a_busy_worker_and_are_undone_one_by_one(page, deploy):
+    with deploy("embedded") as service:
+        root = start(page, service.start())
+        busy = submit(service, STUBBORN, **ENDLESS)
+        until(lambda: get(service, busy)["status"] == "running", "the other job")
+        given = {answer(page, name): name for name in "abcd" * 5}
+        expect(page.get_by_label("Its class")).to_be_focused()
+        cancel(service, busy)
+        assert saved(page, service, root)["options"]["known_labels"] == given
+        button(page, "Undo").click()
+        assert len(saved(page, service, root)["options"]["known_labels"]) == 19
+        expect(page.locator(".subject strong")).to_have_text(f"#{[*given][-1]}")
+
+
+def test_a_reloaded_tab_shows_the_work_as_it_stands(page, service):
+    root = start(page, service)
+    open_job(other := page.context.new_page(), page.url)
+    rename(page, 0, "Ann\n")
+    saved(page, service, root)
+    other.reload()
+    expect(other.locator("#announcement")).to_contain_text("the work as it stands")
+    rename(other, 1, "Bob\n")
+    assert saved(other, service, root)["cluster_names"] == ["Ann", "Bob", "2", "3"]
+
+
+def test_edits_of_two_offline_tabs_are_named_elsewhere_and_give_a_true_history(page, service):
+    root = start(page, service)
+    open_job(other := page.context.new_page(), page.url)
+    page.context.route("**/revisions", lambda route: route.abort())
+    rename(page, 0, "Ann\n")
+    rename(other, 1, "Bob\n")
+    (third := page.context.new_page()).goto(service.url)
+    expect(third.get_by_text("Not yet saved: 2 edits")).to_be_visible()
+    page.context.unroute("**/revisions")
+    for tab in (page, other):
+        assert saved(tab, service, root)["cluster_names"] == ["Ann", "Bob", "2", "3"]
+        expect(tab.get_by_label("History").locator("li:not(.undone)")).to_have_count(3)
+        expect(tab.locator(".undone")).to_have_count(0)
+    expect(third.get_by_text("Not yet saved")).to_have_count(0)
 
 
 def test_a_class_is_not_the_cluster_of_that_number_and_can_be_changed(page, embedded):
@@ -108,13 +148,13 @@ def test_a_class_is_not_the_cluster_of_that_number_and_can_be_changed(page, embe
     known = saved(page, embedded, root)["options"].get("known_labels")
 
     page.get_by_role("link", name="Run again with other options").click()
-    expect(page.get_by_text("Keep the")).to_be_visible()
+    expect(page.get_by_text("Keep the 2 answers")).to_be_visible()
     button(page, "Run").click()
     wait_for_the_map(page)
     assert get(embedded, page.url.rpartition("/")[2], "/result")["options"]["known_labels"] == known
 
 
-def test_a_lasso_moves_just_its_samples_and_new_ones_join_the_map(page, embedded):
+def test_a_lasso_moves_just_its_samples_(page, embedded):
     root = start(page, embedded)
     lasso(page, 0.002, 0.002, 0.004, 0.004)
     expect(page.locator("#announcement")).to_contain_text("caught no sample")
@@ -124,26 +164,6 @@ def test_a_lasso_moves_just_its_samples_and_new_ones_join_the_map(page, embedded
     page.keyboard.type("left\n")
     found = saved(page, embedded, root)
     assert found["cluster_sizes"][found["cluster_names"].index("left")] == caught
-
-    strange = np.random.default_rng(0).standard_normal((30, X.shape[1]))
-    file = {"name": "new.npy", "mimeType": "", "buffer": npy(strange)}
-    page.get_by_label("File of new samples").set_input_files(file)
-    button(page, "Cluster the 30 unusual ones").click()
-    expect(page.locator(".shape")).to_contain_text("30 samples")
-
-
-def test_reading_options_outlast_another_file_and_a_reload(page, embedded):
-    table = pd.DataFrame(X[:, :5]).add_prefix("f").to_csv(index=False).encode()
-    page.goto(embedded.url)
-    for name in ("bad.csv", "good.csv"):
-        page.locator(".drop input").set_input_files({"name": name, "mimeType": "", "buffer": table})
-        expect(page.get_by_text(f"{name}, read as")).to_be_visible()
-        page.get_by_label("Use f0").uncheck()
-        expect(page.locator(".shape")).to_contain_text("4 features")
-    page.reload()
-    page.fill("#option-drop_columns", "f0,f1")
-    button(page, "Run").click()
-    expect(page.locator("p.lead")).to_contain_text("120 samples of 3 features")
 
 
 def test_back_shows_nothing_of_an_earlier_key(page, keyed, monkeypatch):

@@ -53,7 +53,7 @@ def test_from_a_dropped_table_to_downloads_and_another_run(page, embedded):
 
     wait_for_pictures(page)
     until(lambda: page.locator(".surface > canvas").evaluate(INKED), "the map")
-    assert [canvas.evaluate(INKED) for canvas in page.locator("canvas").all()] == [True] * 38
+    assert [canvas.evaluate(INKED) for canvas in page.locator("canvas").all()] == [True] * 42
     expect(page.locator("h1")).to_have_text(f"{MARKUP}.csv")
     expect(page.locator(".members")).to_contain_text(MARKUP)
     expect(page.locator("main img")).to_have_count(0)
@@ -63,7 +63,7 @@ def test_from_a_dropped_table_to_downloads_and_another_run(page, embedded):
 
     page.get_by_role("link", name="Run again with other options").click()
     expect(page.locator("#option-n_clusters")).to_have_value("3")
-    expect(page.locator("#option-mu")).to_have_value("auto")
+    expect(page.locator("#option-mu")).to_have_value("")
     page.fill("#option-n_clusters", "2")
     button(page, "Run").click()
     expect(page.locator(".figures strong").first).to_have_text("2")

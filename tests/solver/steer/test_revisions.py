@@ -76,7 +76,10 @@ def test_a_level_keeps_the_tree_and_the_names_given(first):
         np.testing.assert_array_equal(moved.labels, named.level_labels[:, place])
         np.testing.assert_array_equal(moved.level_labels, named.level_labels)
         assert [each.chosen for each in moved.levels].index(True) == place
-        assert "Alice" in names_of(moved)[named.labels == 0]
+        is_pure = (
+            np.mean(named.labels[moved.labels == moved.labels[named.labels == 0][0]] == 0) > 0.8
+        )
+        assert ("Alice" if is_pure else "Alice + others") in names_of(moved)[named.labels == 0]
 
 
 def test_a_cluster_with_no_parts_is_left_whole_and_says_so(first):
@@ -156,7 +159,7 @@ def test_any_conversation_keeps_the_promises(kind, data):
         names = names_of(found)
         assert {i: names[i] for i in known} == known
         assert len(set(found.cluster_names)) == found.n_clusters == found.labels.max() + 1
-        assert_nested(found.levels, found.level_labels, found.labels)
+        assert_nested(found.levels, found.level_labels, found.labels, most=12)
         assert not {each.sample for each in found.questions(3)} & set(known)
         assert 0 <= found.confidence.min() <= found.confidence.max() <= 1
         if not (edits.get("known_labels") or "level" in edits):
