@@ -48,7 +48,7 @@ export function columnSwitches({ columns, views, n_features }, options) {
 
   function chip(column) {
     const { name, role, used } = column;
-    const about = used ? role : `${role}, left out`;
+    const about = used ? role : role === "id" ? "id, may name the samples" : `${role}, left out`;
     return html`<label key=${name} class="chip ${used ? "" : "lower"}">
       ${options && columnSwitch(column, options)}${name} ${aside(about)}
     </label>`;

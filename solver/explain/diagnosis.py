@@ -116,6 +116,8 @@ def _unlinked(found: Symptoms) -> str | None:
 def _repaired(found: Symptoms) -> str | None:
     done = found.nodes.prepared.repairs
     features, copies = done.rescaled_features, done.repeated_samples
+    if recording := found.nodes.form.recording:  # The moments at each end share a stretch.
+        copies = max(0, copies - int(recording.window))
     listed = ", ".join(map(str, features[:10])) + ", …" * (len(features) > 10)
     steps = {
         f"filled {done.missing_entries} missing entries": done.missing_entries,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 # The hub's own client would retry for minutes.
 _PATIENCE_SECONDS, _REMEMBERED_SECONDS = 8, 300
+_IN_EVERY_MODEL = "config.json"
 
 
 class OutOfReach(Exception):
@@ -46,6 +47,9 @@ def fetch(name: str, file: str) -> Path | None:
     except Exception as error:  # The hub's client has many errors, and wraps some in others.
         answers = (getattr(each, "response", None) for each in (error, error.__cause__))
         is_refused = any(x is not None and x.status_code in (401, 403, 404) for x in answers)
+        # A mirror of the hub answers for a file that it lacks as it does for a model.
+        if is_refused and file != _IN_EVERY_MODEL and fetch(name, _IN_EVERY_MODEL):
+            return None
         if is_refused or isinstance(error, errors.HFValidationError):
             raise NoSuchModel from error
         raise OutOfReach(type(error).__name__) from error

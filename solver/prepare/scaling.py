@@ -61,8 +61,8 @@ def _fence_of(X: Matrix) -> float:
 class Scaling:
     """Affine samples are centred and get one more feature, `lift`, which makes them linear.
 
-    The lift is their root-mean-square length, so that it follows the data's units. Unless only
-    directions count, a sample that is longer than `fence` is an outlier by its size alone.
+    The lift is their root-mean-square length, so that it follows the data's units. A sample that is
+    longer than `fence` is an outlier by its size alone. Among directions, it lies further out.
     """
 
     normalize: bool
@@ -73,7 +73,7 @@ class Scaling:
     @classmethod
     def fit(cls, X: Matrix, *, normalize: bool, affine: bool) -> "Scaling":
         if not affine:
-            return cls(normalize, fence=math.inf if normalize else _fence_of(X))
+            return cls(normalize, fence=_fence_of(X) * (_OVERSIZED if normalize else 1))
         scale, n = safe_scale(entries(X)), X.shape[0]
         centred = with_entries(X, X.data / scale) if is_sparse(X) else X / scale
         centre = centred.mean(axis=0)

@@ -187,3 +187,11 @@ def test_a_loom_file_gives_its_cells(seed):
     np.testing.assert_array_equal(X, table.T * (1 + seed % 2))
     assert (found.names, found.feature_names) == ([*table], [*table.index])
     assert found.labels.names == ["type 0", "type 1"]
+
+
+def test_the_entities_of_an_older_loom_file_are_decoded():
+    with h5py.File(file := io.BytesIO(), "w") as loom:
+        loom["matrix"], loom.attrs["LOOM_SPEC_VERSION"] = np.eye(3), np.bytes_("2.0.1")
+        loom["row_attrs/Gene"] = np.array([b"a", b"b", b"c"])
+        loom["col_attrs/CellID"] = np.array([b"M&#252;ller", b"R&D", b"x"])
+    assert read(file.getvalue())[1].names == ["Müller", "R&D", "x"]

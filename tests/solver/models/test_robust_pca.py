@@ -78,7 +78,7 @@ def test_an_empty_row_or_column_is_a_mean(seed):
         assert np.abs(L - 1000).max() < 20
 
 
-@pytest.mark.parametrize("options", [{"model": "rpca"}, {"affine": True}, {"mu": 1}])
+@pytest.mark.parametrize("options", [{"model": "rpca"}, {"affine": True}, {"mu": 1}, {}])
 @pytest.mark.parametrize(("seed", "width"), [(0, 2), (1, 6), (2, 40)])
 def test_rows_that_are_far_too_large_are_the_first_outliers(seed, width, options):
     L, _, noise = spiked(seed, (200, width), 2)
