@@ -11,6 +11,15 @@ from tests.app.web.test_page import MARKUP, button, downloaded
 from tests.app.web.test_steering import X, lasso, open_job
 from tests.helpers import npy, submit
 
+# Places where a cross of the map is solid ink, as its thinner titles and rings are not.
+IN_INK = """canvas => {
+    const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const isInk = (at) => data[4 * at] === 0x1b && data[4 * at + 2] === 0x30;
+    const isSolid = (at) => d3.range(9).every((i) => isInk(at + (i % 3) + ((i / 3) | 0) * width));
+    const places = d3.range(data.length / 4).filter(isSolid);
+    return places.map((at) => ({ x: 1 + (at % width), y: 1 + Math.floor(at / width) }));
+}"""
+
 
 def test_a_text_is_found_corrected_and_listed_by_its_words(page, embedded):
     texts = list(described.texts()[0])
@@ -60,6 +69,11 @@ def test_new_samples_are_seen_downloaded_kept_and_stored_once(page, embedded):
         button(page, "Download their clusters").click()
     assert download.value.suggested_filename == "later-predict.csv"
     assert len(pd.read_csv(download.value.path())) == 130
+
+    canvas = page.locator(".surface > canvas")
+    crosses = canvas.evaluate(IN_INK)
+    canvas.hover(position=crosses[len(crosses) // 2])
+    expect(page.get_by_role("tooltip")).to_contain_text("New: #")
 
     before = len(embedded.http.get("/v1/datasets?limit=1000").json()["items"])
     button(page, "Cluster the 130 unusual ones").dblclick()
