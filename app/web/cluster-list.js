@@ -19,8 +19,12 @@ const answersIn = (id) => d3.sum(answers().values(), (name) => name === savedNam
 const tickedIds = () => state.ticked.filter((id) => labelOf(id) >= 0);
 
 // The features of pictures and series are places, which say nothing in words.
-export const hasTellingMarkers = ({ are_texts, options }) =>
-  are_texts || (options.features === "raw" && !options.image_shape);
+export function hasTellingMarkers({ are_texts, options }) {
+  const isRaw = options.features === "raw" && !options.image_shape;
+  return are_texts || (isRaw && isFlat(state.job.dataset));
+}
+
+export const isFlat = ({ shape, sample_axes }) => shape.length - sample_axes.length === 1;
 
 function mayForget(ids) {
   const [given, names] = [d3.sum(ids, answersIn), ids.map(savedName).join(", ")];

@@ -6,6 +6,8 @@ import { aside, badge, button, card, grid, help, html, notice, scrolling, table 
 import { report, set, state } from "./state.js";
 import { counted, fixed, percent, short, when } from "./words.js";
 
+export const width = "wide";
+
 const MOST_ROWS = 500;
 const MOST_LINES = 10;
 const WARNINGS = {

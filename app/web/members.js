@@ -2,7 +2,7 @@
 
 import { request } from "./api.js";
 import { BLUE, colourOf, GREY, swatch } from "./charts.js";
-import { hasTellingMarkers } from "./cluster-list.js";
+import { hasTellingMarkers, isFlat } from "./cluster-list.js";
 import { showMembers } from "./finder.js";
 import { likeness, nameOf, rangeOf, keepImageSize } from "./likeness.js";
 import { button, card, help, html, link, loaded, notice, row } from "./parts.js";
@@ -29,7 +29,7 @@ async function loadPages(job, imageSize, count) {
 export function members({ job, result }) {
   const [{ imageSize, memberPages }, { dataset }] = [state, job];
   const arePoints = result.options.treat_as === "points" && !dataset.views;
-  const isFlat = dataset.shape.length - dataset.sample_axes.length === 1;
+  const mayBeImages = arePoints && isFlat(dataset) && !result.are_texts && !result.options.window;
   function draw(pages) {
     const [{ image, repairs }, clusters] = [pages[0], pages.flatMap((page) => page.clusters)];
     const portraits = clusters.flatMap(({ portrait }) => portrait ?? []);
@@ -45,7 +45,7 @@ export function members({ job, result }) {
   return card(
     "What each cluster is like",
     help(ABOUT),
-    isFlat && arePoints && !result.are_texts && !dataset.grid && sizeForm(job),
+    mayBeImages && !dataset.grid && sizeForm(job),
     loaded(of, () => loadPages(job, imageSize, memberPages), draw),
   );
 }

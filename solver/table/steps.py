@@ -11,6 +11,8 @@ from solver.algebra.partitions import groups
 from solver.table.numbers import parse
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d.*")
+# None stands for ISO 8601.
+_DATE_FORMS = [None, "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%b %d, %Y"]
 # A measurement is correlated at least so much with the one before. A rating or a purchase is not.
 _LEAST_CORRELATION = 0.5
 # An interpolated series has twice as many steps as its samples usually have values, or so many.
@@ -25,15 +27,23 @@ def in_order(features: Sequence[str]) -> list[str]:
 
 
 def times_of(titles: Sequence[str]) -> Array | None:
-    """Return the titles as numbers, or None unless all are numbers or all are ISO dates."""
+    """Return the titles as numbers, or None unless all are numbers or dates of one plain form."""
     numbers = [parse(title, "point") for title in titles]
     if None not in numbers:
         return np.array(numbers)
+    readings = [moments for form in _DATE_FORMS if (moments := _as_dates(titles, form))]
+    if not readings or readings[0] != readings[-1]:  # Such as 01/02/2025, with no day above 12.
+        return None
+    return np.array([x.replace(tzinfo=x.tzinfo or UTC).timestamp() for x in readings[0]])
+
+
+def _as_dates(titles: Sequence[str], form: str | None) -> list[datetime] | None:
     try:
-        moments = [datetime.fromisoformat(x + "-01" * (len(x) == 7)) for x in titles]
+        if form:
+            return [datetime.strptime(title, form) for title in titles]
+        return [datetime.fromisoformat(x + "-01" * (len(x) == 7)) for x in titles]
     except ValueError:
         return None
-    return np.array([x.replace(tzinfo=x.tzinfo or UTC).timestamp() for x in moments])
 
 
 def are_measured(rows: Array, times: Array, values: Array) -> bool:

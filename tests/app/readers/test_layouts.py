@@ -14,6 +14,7 @@ from ladmap import cluster
 from solver.explain.scoring import accuracy
 from tests.app.readers import writers as w
 from tests.app.readers.reading import read, refused
+from tests.as_people_have_them import channel_columns, irregular_visits
 
 SEEDS = pytest.mark.parametrize("seed", range(20))
 WRITERS = [
@@ -195,3 +196,27 @@ def test_the_entities_of_an_older_loom_file_are_decoded():
         loom["row_attrs/Gene"] = np.array([b"a", b"b", b"c"])
         loom["col_attrs/CellID"] = np.array([b"M&#252;ller", b"R&D", b"x"])
     assert read(file.getvalue())[1].names == ["Müller", "R&D", "x"]
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d %b %Y"])
+def test_visits_are_interpolated_alike_along_dates_in_any_plain_form(form):
+    content, options, _ = irregular_visits(1)
+    table = pd.read_csv(io.BytesIO(content), parse_dates=["when"])
+    X, _ = read(table.to_csv(index=False, date_format=form), **options)
+    np.testing.assert_allclose(X, read(content, **options)[0])
+
+
+def test_dates_that_can_be_read_in_two_ways_are_not_interpolated_along():
+    content = "who,when,weight\na,01/02/2025,70.5\na,03/01/2025,71.5\nb,02/05/2025,60.5\n"
+    refused(content, "dates such as 2025-03-31", layout="long", absent="interpolated")
+
+
+def test_channels_are_predicted_by_name_and_their_total_is_skipped():
+    content, options, _ = channel_columns(0)
+    table = pd.read_csv(io.BytesIO(content))
+    total = ",".join(["Total", *map(str, table.iloc[:, 1:].sum())])
+    X, _ = read(content + total.encode(), **options)
+    np.testing.assert_array_equal(X, read(content, **options)[0])
+    found = cluster(table, n_clusters=3, **options)
+    reordered = table[["who", "step", *table.columns[:1:-1]]]
+    np.testing.assert_array_equal(found.predict(reordered)[0], found.labels)
