@@ -87,6 +87,16 @@ def compiled(table, folder, require):
     assert run.returncode == 0, run.stdout
 
 
+def test_a_table_says_so_when_seeds_have_been_deleted(embedded):
+    dataset = post(embedded, "/v1/datasets", SMALL, true_labels=SMALL_TRUTH.tolist()).json()
+    body = {"dataset_ids": [dataset["id"]], "options": {"seed": [0, 1, 2], "n_clusters": 3}}
+    made = embedded.http.post("/v1/experiments", json=body).json()
+    for job_id in Client(embedded.url).wait_for_experiment(made["id"]).job_ids[1:]:
+        embedded.http.delete(f"/v1/jobs/{job_id}")
+    table = embedded.http.get(f"/v1/experiments/{made['id']}/table.md").text
+    assert ("| 100.0 (1 of 3) |" in table, "**" in table) == (True, False)
+
+
 def test_an_experiment_over_seeds_gives_tables_for_a_paper(service, require, tmp_path):
     X, truth, _ = noisy_subspaces([25] * 3, 8, 3, 0.3)
     ids = [

@@ -82,6 +82,19 @@ def test_a_level_keeps_the_tree_and_the_names_given(first):
         assert ("Alice" if is_pure else "Alice + others") in names_of(moved)[named.labels == 0]
 
 
+def test_a_named_level_outlasts_an_answer_at_a_finer_one(first):
+    named = first.revise(names={name: f"kind {name}" for name in first.cluster_names})
+    finer = named.revise(level=named.levels[-1].n_clusters)
+    back = finer.revise({0: names_of(finer)[0]}).revise(level=5)
+    np.testing.assert_array_equal(names_of(back), names_of(named))
+
+
+def test_a_released_sample_goes_back_to_its_like(first):
+    moved = first.revise(assign={"1": [stray := member(first, "0")]})
+    released = moved.revise(release=[stray])
+    assert (names_of(moved)[stray], names_of(released)[stray]) == ("1", "0")
+
+
 def test_a_cluster_with_no_parts_is_left_whole_and_says_so(first):
     found = first.revise(split={"0": "auto"})
     assert (found.cluster_names, found.warning_codes) == (first.cluster_names, ["not_split"])
