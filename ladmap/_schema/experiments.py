@@ -69,7 +69,6 @@ class OverSeeds(Compared):
 
 
 class ExperimentInfo(Tagged):
-    id: str
     status: Status
     """Once no job is unfinished: cancelled if it was, failed if no job succeeded, or succeeded."""
     counts: dict[Status, int]

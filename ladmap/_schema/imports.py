@@ -8,7 +8,6 @@ from ladmap._schema.jobs import JobError, Status, Tagged
 
 
 class ImportDocument(Tagged):
-    id: str
     status: Status
     source: str
     options: dict[str, Any]

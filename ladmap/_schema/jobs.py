@@ -74,6 +74,8 @@ class JobError(Document):
 
 
 class Tagged(Document):
+    # It stays first, as shell scripts cut it out of the answer by its place.
+    id: str
     metadata: dict[str, Any] | None = None
     """As it was sent."""
     webhook: str | None = None
@@ -81,7 +83,6 @@ class Tagged(Document):
 
 
 class JobDocument(Tagged):
-    id: str
     status: Status
     dataset: DatasetDocument
     options: dict[str, Any]
