@@ -47,7 +47,7 @@ def upgraded(request, deploy):
             subprocess.run([*psql, service.settings["database_url"]], input=dump, check=True)
         recorded = json.loads(gzip.decompress((folder / f"{kind}.json.gz").read_bytes()))
         service.http.headers["Authorization"] = f"Bearer {recorded['key']}"
-        service.jobs = recorded["jobs"]
+        service.release, service.jobs = folder.name, recorded["jobs"]
         yield service.start()
 
 
@@ -121,6 +121,8 @@ def test_stored_chains_are_families_with_one_current_job(upgraded):
     if "root_id" in upgraded.jobs["counted"]["answers"]["job"]:  # That release kept the file too.
         assert annotated.text.startswith("name,kind,f0,")
         assert annotated.text.splitlines()[0].count(",") > 17
+    elif upgraded.release == "83893b1":  # That release kept no names of columns.
+        refusal(annotated, 409, "not_annotatable")
     else:
         assert annotated.text.splitlines()[0].endswith("f15,cluster,confidence,outlier_score")
 

@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import select
 
 from app.store.tables import ApiKey
-from tests.helpers import SMALL, administer, finish, post, refusal, submit
+from tests.helpers import SMALL, administer, finish, npy, post, refusal, submit
 
 SERVICES = ["team"]
 
@@ -14,8 +14,8 @@ def bearer(secret):
 
 
 @pytest.mark.parametrize("kind", ["embedded", "team"])
-def test_keys_keep_their_owners_apart_and_never_reopen_the_service(deploy, kind):
-    with deploy(kind) as service:
+def test_keys_keep_their_owners_apart_and_never_reopen_the_service(deploy, kind, tmp_path):
+    with deploy(kind, sources=tmp_path.as_uri()) as service:
         http = service.start_api().http
         early = submit(service)
         first = administer(service, "keys", "create", "first", "--take-over=local")
@@ -36,8 +36,11 @@ def test_keys_keep_their_owners_apart_and_never_reopen_the_service(deploy, kind)
         ids["experiment_id"] = http.post(
             "/v1/experiments", json=body, headers=bearer(first)
         ).json()["id"]
+        (file := tmp_path / "X.npy").write_bytes(npy(SMALL))
+        body = {"source": file.as_uri()}
+        ids["import_id"] = http.post("/v1/imports", json=body, headers=bearer(first)).json()["id"]
         owned = [
-            (method, path.format(**ids, name="U", sample=0, first=0))
+            (method, path.format(**ids, name="U", sample=0, first=0, format="gif"))
             for path, methods in http.get("/openapi.json").json()["paths"].items()
             for method in methods
             if "_id}" in path

@@ -37,7 +37,7 @@ def test_the_file_comes_back_whole_with_three_more_columns(ladmap, suffix):
     flags = "-k", "4", "--categories", "plan,channel,region,device", "--annotate", f"out.{suffix}"
     report = ladmap("cluster", given, *flags).stdout
     assert "a table: numbers standardised" in report
-    assert "plan is plan 1 in" in report
+    assert "Plan is plan 1 in" in report
     back = read(f"out.{suffix}")
     pd.testing.assert_frame_equal(back.drop(columns=ADDED), read(given))
     assert accuracy(TRUTH, back["cluster"].to_numpy()) > 0.9
